@@ -1,0 +1,1 @@
+"""The frequentist estimators and their standard errors."""

@@ -1,0 +1,1 @@
+"""What both schools share: the study, its grid, the learners, the estimands and the results."""

@@ -1,0 +1,52 @@
+"""The estimands, written once for both schools as functions of each arm's RMST and survival."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from bayes_rmst.models.arrays import Floats
+
+RMST, SURVIVAL = 0, 1  # positions on the axis that `Grid.functionals` puts first
+
+
+@dataclass(frozen=True)
+class Estimand:
+    """A quantity per arm, and how an arm's is set against the reference's.
+
+    measure: RMST or SURVIVAL.
+    lost: the quantity is the complement: time lost (tau - RMST) or risk (1 - survival).
+    """
+
+    name: str
+    title: str
+    measure: int
+    lost: bool
+    contrast: Literal["difference", "ratio"] | None
+
+    def ceiling(self, horizon: Floats | float) -> Floats | float:
+        """The largest value that the measure can take."""
+        return horizon if self.measure == RMST else 1.0
+
+    def evaluate(self, arm: Floats, reference: Floats, horizon: Floats | float) -> Floats:
+        """The estimand from the measure in an arm and in the reference; NaN where it is undefined."""
+        if self.lost:
+            arm, reference = self.ceiling(horizon) - arm, self.ceiling(horizon) - reference
+        if self.contrast == "ratio":
+            out = np.full(np.broadcast_shapes(np.shape(arm), np.shape(reference)), np.nan)
+            return np.divide(arm, reference, out=out, where=reference > 0)
+        return arm - reference if self.contrast else arm
+
+
+ESTIMANDS = {
+    estimand.name: estimand
+    for estimand in (
+        Estimand("rmst", "RMST", RMST, False, None),
+        Estimand("survival", "Survival at tau", SURVIVAL, False, None),
+        Estimand("rmst_difference", "RMST difference", RMST, False, "difference"),
+        Estimand("rmst_ratio", "RMST ratio", RMST, False, "ratio"),
+        Estimand("rmtl_ratio", "Ratio of time lost", RMST, True, "ratio"),
+        Estimand("risk_difference", "Risk difference", SURVIVAL, True, "difference"),
+        Estimand("risk_ratio", "Risk ratio", SURVIVAL, True, "ratio"),
+    )
+}

@@ -1,0 +1,185 @@
+"""The validated arrays that every model and estimator works on: the long form, in compact shape."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Literal
+
+import numpy as np
+
+from bayes_rmst.models.arrays import Bools, Floats, Ints, tail_sum
+from bayes_rmst.models.grid import Grid
+
+Role = Literal["event", "censoring", "treatment"]
+ROLES: tuple[Role, ...] = ("event", "censoring", "treatment")
+OUTSIDE = -1  # the arm code of a row of an external target population
+
+
+@dataclass(frozen=True, eq=False)
+class Design:
+    """Covariates as centred and scaled numbers, without an intercept."""
+
+    matrix: Floats
+    names: tuple[str, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class History:
+    """Time-varying covariates: rows (start, stop], sorted by subject and start, from 0 without gaps.
+
+    Two-valued columns are `binary` and hold -1 or 1; the others are centred and scaled.
+    """
+
+    subject: Ints
+    start: Floats
+    stop: Floats
+    values: Floats
+    names: tuple[str, ...]
+    binary: Bools
+
+    def take(self, keep: Bools) -> "History":
+        """The rows of the kept subjects, renumbered."""
+        rows = keep[self.subject]
+        subject = (np.cumsum(keep) - 1)[self.subject[rows]]
+        return replace(
+            self, subject=subject, start=self.start[rows], stop=self.stop[rows], values=self.values[rows]
+        )
+
+    def first_index(self, grid: Grid) -> Ints:
+        """The first grid time that each row covers; a subject's first row covers time 0."""
+        return np.where(self.start == 0, 0, grid.floor(self.start) + 1)
+
+    def covering(self, grid: Grid, subjects: Ints) -> Ints:
+        """The row that covers each grid time, shape (subjects, K + 1); the last row carries forward."""
+        stride = grid.size + 1
+        low, high = np.searchsorted(self.subject, [subjects.min(), subjects.max() + 1])
+        start = self.start[low:high]
+        keys = self.subject[low:high] * stride + np.where(start == 0, 0, grid.floor(start) + 1)
+        wanted = subjects[:, None] * stride + np.arange(grid.size)
+        return low + np.searchsorted(keys, wanted, side="right") - 1
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    """One entry per subject, in an order that does not depend on the order of the table's rows.
+
+    Subjects are sorted by arm, then time. Arm 0 is the reference. The rows of an external target
+    population follow them, with arm OUTSIDE and weight 0: models predict for them and never learn
+    from them.
+
+    time, event: the whole follow-up, not cut at tau.
+    dropout: the subject's censoring is a drop-out. Without a drop-out column, every censoring is.
+    weight: what a subject counts for in a fit; 1 without sampling weights.
+    target: the subject's weight in the target population, not normalised.
+    population: "all", "external", or the code of the arm whose subjects are the target.
+    stratum, cluster, subgroup: codes from 0, or None. External rows have -1.
+    """
+
+    grid: Grid
+    arms: tuple[str, ...]
+    arm: Ints
+    time: Floats
+    event: Bools
+    dropout: Bools
+    weight: Floats
+    target: Floats
+    designs: Mapping[Role, Design]
+    population: Literal["all", "external"] | int = "all"
+    history: History | None = None
+    stratum: Ints | None = None
+    cluster: Ints | None = None
+    subgroup: Ints | None = None
+
+    @property
+    def n(self) -> int:
+        return len(self.arm)
+
+    @property
+    def n_arms(self) -> int:
+        return len(self.arms)
+
+    @cached_property
+    def observed(self) -> Bools:
+        """The study's own subjects, as against the rows of an external population."""
+        return self.arm != OUTSIDE
+
+    @cached_property
+    def members(self) -> tuple[Ints, ...]:
+        """The subjects of each arm."""
+        return tuple(np.flatnonzero(self.arm == a) for a in range(self.n_arms))
+
+    @cached_property
+    def share(self) -> Floats:
+        """Each subject's share of the target population."""
+        return self.target / self.target.sum()
+
+    @cached_property
+    def died(self) -> Bools:
+        """The event was seen at or before tau."""
+        return self.event & (self.time <= self.grid.tau)
+
+    @cached_property
+    def last(self) -> Ints:
+        """The last grid index at which the subject is at risk of the event."""
+        last = self.grid.locate(self.time, self.event)
+        for rows in self.members:
+            # Rounding must not let a censoring outlive the event that takes an arm's curve to zero.
+            if not self.grid.exact and len(rows) and self.time[rows].max() < self.grid.tau:
+                censored = rows[~self.event[rows]]
+                last[censored] = np.minimum(last[censored], max(last[rows].max() - 1, 0))
+        return last
+
+    @cached_property
+    def censored(self) -> Bools:
+        """Follow-up ended before tau without the event."""
+        return self.observed & ~self.died & (self.last < self.grid.size - 1)
+
+    @cached_property
+    def dropped(self) -> Bools:
+        """Censored before tau by drop-out."""
+        return self.censored & self.dropout
+
+    def counts(self, arm: int, which: Bools) -> Floats:
+        """The weight of an arm's subjects in `which` whose follow-up ends at each grid time."""
+        rows = self.members[arm]
+        return np.bincount(self.last[rows], self.weight[rows] * which[rows], self.grid.size)
+
+    def at_risk(self, arm: int) -> Floats:
+        """The weight of an arm's subjects at risk of the event at each grid time."""
+        return tail_sum(self.counts(arm, self.observed))
+
+    def follow_up_limit(self, arm: int) -> float:
+        """The largest tau that an arm supports: no limit if its curve reaches zero, 0 if it is empty."""
+        rows = self.members[arm]
+        if not len(rows):
+            return 0.0
+        longest = self.time[rows].max()
+        return np.inf if self.event[rows][self.time[rows] == longest].all() else float(longest)
+
+    def on_exact_grid(self) -> "Sample":
+        return replace(self, grid=Grid.observed(self.time[self.observed], self.grid.tau))
+
+    def take(self, keep: Bools) -> "Sample":
+        """The kept subjects, on the same grid and in the same order."""
+
+        def kept(codes: Ints | None) -> Ints | None:
+            return None if codes is None else codes[keep]
+
+        return replace(
+            self,
+            arm=self.arm[keep],
+            time=self.time[keep],
+            event=self.event[keep],
+            dropout=self.dropout[keep],
+            weight=self.weight[keep],
+            target=self.target[keep],
+            designs={role: Design(d.matrix[keep], d.names) for role, d in self.designs.items()},
+            history=None if self.history is None else self.history.take(keep),
+            stratum=kept(self.stratum),
+            cluster=kept(self.cluster),
+            subgroup=kept(self.subgroup),
+        )
+
+    def repeated(self, copies: Ints) -> "Sample":
+        """The sample in which each subject stands `copies` times, as a weight: a bootstrap resample."""
+        return replace(self, weight=self.weight * copies, target=self.target * copies).take(copies > 0)

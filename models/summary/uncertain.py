@@ -1,0 +1,138 @@
+"""Estimates with their joint uncertainty: a normal approximation, or posterior draws.
+
+Both kinds offer the same operations, so that rows, bands and multiple comparisons are written once.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from statistics import NormalDist
+from typing import ClassVar
+
+import numpy as np
+
+from bayes_rmst.models.arrays import Floats
+
+LinearMap = Callable[[Floats], Floats]
+MAXIMUM_DRAWS = 50_000
+
+
+def normal_quantile(level: float) -> float:
+    """The two-sided critical value."""
+    return NormalDist().inv_cdf((1 + level) / 2)
+
+
+def _log(values: Floats, floor: Floats | float) -> Floats:
+    return np.log(np.where(values > floor, values, np.nan))
+
+
+@dataclass(frozen=True, eq=False)
+class Normal:
+    """Estimates whose covariance is D'D, for `deviations` D of shape (rows, *value.shape).
+
+    D holds influence values or centred bootstrap replicates, suitably scaled; NaN where there are none.
+    """
+
+    value: Floats
+    deviations: Floats
+    kind: ClassVar[str] = "confidence"
+
+    @classmethod
+    def without_error(cls, value: Floats) -> "Normal":
+        return cls(value, np.full((1, *value.shape), np.nan))
+
+    @property
+    def center(self) -> Floats:
+        return self.value
+
+    @property
+    def se(self) -> Floats:
+        return np.sqrt(np.square(self.deviations).sum(axis=0))
+
+    @property
+    def covariance(self) -> Floats:
+        flat = self.deviations.reshape(len(self.deviations), -1)
+        return flat.T @ flat
+
+    def linear(self, function: LinearMap) -> "Normal":
+        """Apply a linear function of the trailing axes, such as an index or a difference."""
+        return Normal(function(self.value), function(self.deviations))
+
+    def subtracted_from(self, ceiling: Floats | float) -> "Normal":
+        return Normal(ceiling - self.value, -self.deviations)
+
+    def log(self, floor: Floats | float = 0.0) -> "Normal":
+        """The logarithm, by the delta method; NaN at or below the floor."""
+        logged = _log(self.value, floor)
+        return Normal(logged, self.deviations * np.exp(-logged))
+
+    def exp_se(self) -> Floats:
+        """The standard error of the exponential."""
+        return np.exp(self.value) * self.se
+
+    def interval(self, level: float) -> tuple[Floats, Floats]:
+        half = normal_quantile(level) * self.se
+        return self.value - half, self.value + half
+
+    def largest_deviation(self) -> Floats:
+        """Draws of the largest standardised error over all entries. A fixed stream keeps it repeatable."""
+        se = self.se.ravel()
+        varying = se > 0
+        if not varying.any():
+            return np.zeros(1)
+        correlation = self.covariance[np.ix_(varying, varying)] / np.outer(se[varying], se[varying])
+        roots, vectors = np.linalg.eigh(correlation)
+        # The symmetric root is unique, where eigenvectors may flip with rounding.
+        root = (vectors * np.sqrt(np.maximum(roots, 0))) @ vectors.T
+        noise = np.random.default_rng(0).standard_normal((MAXIMUM_DRAWS, len(roots)))
+        return np.abs(noise @ root).max(axis=1)
+
+    def band(self, level: float) -> tuple[Floats, Floats]:
+        """Intervals that hold jointly."""
+        critical = normal_quantile(level)
+        if self.value.size > 1:
+            critical = max(critical, float(np.quantile(self.largest_deviation(), level)))
+        return self.value - critical * self.se, self.value + critical * self.se
+
+
+@dataclass(frozen=True, eq=False)
+class Draws:
+    """Posterior draws, of shape (draws, ...)."""
+
+    values: Floats
+    kind: ClassVar[str] = "credible"
+
+    @property
+    def center(self) -> Floats:
+        return self.values.mean(axis=0)
+
+    @property
+    def se(self) -> Floats:
+        return self.values.std(axis=0, ddof=1)
+
+    def linear(self, function: LinearMap) -> "Draws":
+        return Draws(function(self.values))
+
+    def subtracted_from(self, ceiling: Floats | float) -> "Draws":
+        return Draws(ceiling - self.values)
+
+    def log(self, floor: Floats | float = 0.0) -> "Draws":
+        return Draws(_log(self.values, floor))
+
+    def exp_se(self) -> Floats:
+        return np.exp(self.values).std(axis=0, ddof=1)
+
+    def interval(self, level: float) -> tuple[Floats, Floats]:
+        lower, upper = np.quantile(self.values, [(1 - level) / 2, (1 + level) / 2], axis=0)
+        return lower, upper
+
+    def band(self, level: float) -> tuple[Floats, Floats]:
+        """The equal-tailed intervals, stretched about the median until they hold whole draws."""
+        lower, upper = self.interval(level)
+        middle = np.median(self.values, axis=0)
+        reach = np.where(self.values < middle, lower - middle, upper - middle)
+        needed = np.divide(self.values - middle, reach, out=np.zeros_like(reach), where=reach != 0)
+        stretch = max(1.0, float(np.quantile(needed.reshape(len(needed), -1).max(axis=1), level)))
+        return middle + stretch * (lower - middle), middle + stretch * (upper - middle)
+
+
+Uncertain = Normal | Draws

@@ -10,7 +10,7 @@ from bayes_rmst.models.limits import MAX_INTERVALS
 
 MAX_EXACT_TIMES = 1000
 DEFAULT_INTERVALS = 200
-# Times this close, as a share of tau, differ by floating-point rounding alone.
+# Times this close, as a share of their size, differ by floating-point rounding alone.
 ROUNDING = 1e-12
 
 
@@ -46,7 +46,7 @@ class Grid:
                 f"{MAX_INTERVALS:,}. Give a step of at least {tau / MAX_INTERVALS:g}."
             )
         times = np.append(step * np.arange(np.ceil(tau / step * (1 - ROUNDING))), tau)
-        on_grid = np.abs(early - step * np.round(early / step)) <= ROUNDING * tau
+        on_grid = np.abs(early - step * np.round(early / step)) <= ROUNDING * early
         return cls(times, exact=bool(on_grid.all()), step=step)
 
     @property
@@ -65,20 +65,22 @@ class Grid:
 
     def ceiling(self, time: Floats) -> Ints:
         """The index of the first grid time at or after each time; K + 1 past tau."""
-        slack = 0.0 if self.step is None else ROUNDING * self.tau
-        return np.searchsorted(self.times, time - slack)
+        return np.searchsorted(self.times, time * (1 - ROUNDING))
 
     def floor(self, time: Floats) -> Ints:
         """The index of the last grid time at or before each time."""
-        slack = 0.0 if self.step is None else ROUNDING * self.tau
-        return np.searchsorted(self.times, time + slack, side="right") - 1
+        return np.searchsorted(self.times, time * (1 + ROUNDING), side="right") - 1
+
+    def first_after(self, start: Floats) -> Ints:
+        """The first index that a row (start, stop] covers; a row that starts at 0 covers time 0."""
+        return np.where(start == 0, 0, self.floor(start) + 1)
 
     def nearest(self, time: Floats) -> Ints:
         """The index of the nearest grid time; half-way goes up."""
         if self.exact:
             return self.floor(time)
         midpoints = (self.times[1:] + self.times[:-1]) / 2
-        return np.searchsorted(midpoints, time + ROUNDING * self.tau, side="right")
+        return np.searchsorted(midpoints, time * (1 + ROUNDING), side="right")
 
     def locate(self, time: Floats, event: Bools) -> Ints:
         """Each subject's last index: an event counts in its interval, a censoring at the nearest edge."""
@@ -96,7 +98,7 @@ class Grid:
     def survival_weights(self, horizon: float) -> Floats:
         """Weights w for which w @ S is the survival at the horizon."""
         weights = np.zeros(self.size)
-        k = int(np.searchsorted(self.times, horizon + ROUNDING * self.tau, side="right")) - 1
+        k = int(self.floor(np.asarray(horizon)))
         share = 0.0
         if not self.exact and k + 1 < self.size:
             share = max(0.0, (horizon - self.times[k]) / (self.times[k + 1] - self.times[k]))

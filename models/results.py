@@ -76,7 +76,9 @@ class Result:
     source: "Study | None" = None
     posterior: Any = None
 
-    def row(self, estimand: str = "rmst_difference", *, arm: object = None, estimator: str | None = None) -> Row:
+    def row(
+        self, estimand: str = "rmst_difference", *, arm: object = None, estimator: str | None = None
+    ) -> Row:
         """The one row that matches. The arm and the estimator may be left out where there is only one."""
         found = list(self.rows)
         for name, wanted in (("estimand", estimand), ("estimator", estimator), ("arm", arm)):
@@ -84,7 +86,9 @@ class Result:
             if wanted is None and len(present) == 1:
                 continue
             if wanted is None or str(wanted) not in present:
-                raise InputError(f"No single row has the {name} {wanted!r}. {suggestion(wanted or '', present)}")
+                raise InputError(
+                    f"No single row has the {name} {wanted!r}. {suggestion(wanted or '', present)}"
+                )
             found = [row for row in found if getattr(row, name) == str(wanted)]
         if len(found) > 1:
             raise InputError(f"{len(found)} rows match. Use to_frame() to choose among them.")

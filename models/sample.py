@@ -45,16 +45,11 @@ class History:
             self, subject=subject, start=self.start[rows], stop=self.stop[rows], values=self.values[rows]
         )
 
-    def first_index(self, grid: Grid) -> Ints:
-        """The first grid time that each row covers; a subject's first row covers time 0."""
-        return np.where(self.start == 0, 0, grid.floor(self.start) + 1)
-
     def covering(self, grid: Grid, subjects: Ints) -> Ints:
         """The row that covers each grid time, shape (subjects, K + 1); the last row carries forward."""
         stride = grid.size + 1
         low, high = np.searchsorted(self.subject, [subjects.min(), subjects.max() + 1])
-        start = self.start[low:high]
-        keys = self.subject[low:high] * stride + np.where(start == 0, 0, grid.floor(start) + 1)
+        keys = self.subject[low:high] * stride + grid.first_after(self.start[low:high])
         wanted = subjects[:, None] * stride + np.arange(grid.size)
         return low + np.searchsorted(keys, wanted, side="right") - 1
 
@@ -155,6 +150,15 @@ class Sample:
             return 0.0
         longest = self.time[rows].max()
         return np.inf if self.event[rows][self.time[rows] == longest].all() else float(longest)
+
+    def clusters_share(self, codes: Ints) -> bool:
+        """Whether all subjects of a cluster have the same code; for the arms, whether it was randomised whole."""
+        if self.cluster is None:
+            return True
+        cluster, own = self.cluster[self.observed], codes[self.observed]
+        of_cluster = np.zeros(cluster.max() + 1, own.dtype)
+        of_cluster[cluster] = own
+        return bool((of_cluster[cluster] == own).all())
 
     def on_exact_grid(self) -> "Sample":
         return replace(self, grid=Grid.observed(self.time[self.observed], self.grid.tau))

@@ -1,0 +1,138 @@
+"""A study's keywords, with every column name resolved against the table."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, fields
+from typing import Any
+
+import pandas as pd
+
+from bayes_rmst.models.checks import check_choice, check_number
+from bayes_rmst.models.errors import InputError, flag
+from bayes_rmst.models.sample import ROLES, Role
+from bayes_rmst.models.study.columns import find_column
+from bayes_rmst.models.study.formulas import formula_columns
+
+Names = tuple[str, ...]
+_ONE_COLUMN = ("time", "event", "arm", "dropout", "id", "start", "cluster", "weights", "by")
+_MANY_COLUMNS = (
+    "covariates",
+    "censoring_covariates",
+    "treatment_covariates",
+    "categorical",
+    "time_varying",
+    "strata",
+)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Specification:
+    """The keywords of `Study`, which documents them."""
+
+    time: str
+    event: str
+    arm: str
+    tau: float
+    reference: object
+    event_value: object
+    covariates: Names
+    censoring_covariates: Names
+    treatment_covariates: Names
+    formula: str | None
+    censoring_formula: str | None
+    treatment_formula: str | None
+    categorical: Names
+    missing: str
+    step: float | None
+    dropout: str | None
+    id: str | None
+    start: str | None
+    time_varying: Names
+    strata: Names
+    cluster: str | None
+    weights: str | None
+    population: object
+    by: str | None
+
+    @classmethod
+    def resolve(cls, table: pd.DataFrame, given: dict[str, Any]) -> "Specification":
+        values = dict(given)
+        for role in ("censoring", "treatment"):
+            if values[f"{role}_covariates"] is None:
+                values[f"{role}_covariates"] = values["covariates"]
+                values[f"{role}_formula"] = values[f"{role}_formula"] or values["formula"]
+        for keyword in _ONE_COLUMN:
+            if values[keyword] is not None or keyword in ("time", "event", "arm"):
+                values[keyword] = find_column(table, values[keyword], keyword)
+        for keyword in _MANY_COLUMNS:
+            found = (find_column(table, name, keyword) for name in _names(values[keyword]))
+            values[keyword] = tuple(dict.fromkeys(found))
+        values["tau"] = check_number("tau", values["tau"], above=0)
+        values["missing"] = check_choice(
+            "missing", values["missing"] or "refuse", ("refuse", "indicator", "drop")
+        )
+        if values["step"] is not None:
+            values["step"] = check_number("step", values["step"], above=0)
+        specification = cls(**values)
+        for name in specification.baseline_columns:
+            if find_column(table, name, "formula") != name:
+                raise InputError(
+                    f"A formula must spell column {find_column(table, name, 'formula')!r} exactly."
+                )
+        specification._check_roles()
+        return specification
+
+    def main_effects(self, role: Role) -> Names:
+        own = self.covariates if role == "event" else getattr(self, f"{role}_covariates")
+        return tuple(dict.fromkeys((*own, *self.strata)))
+
+    def formula_of(self, role: Role) -> str | None:
+        return self.formula if role == "event" else getattr(self, f"{role}_formula")
+
+    def columns_of(self, role: Role) -> Names:
+        formula = self.formula_of(role)
+        return tuple(
+            dict.fromkeys((*self.main_effects(role), *(formula_columns(formula) if formula else ())))
+        )
+
+    @property
+    def baseline_columns(self) -> Names:
+        return tuple(dict.fromkeys(name for role in ROLES for name in self.columns_of(role)))
+
+    @property
+    def used_columns(self) -> list[str]:
+        single = (getattr(self, keyword) for keyword in _ONE_COLUMN)
+        named = (*single, *self.baseline_columns, *self.time_varying, *self.categorical)
+        return [name for name in dict.fromkeys(named) if name is not None]
+
+    def as_keywords(self) -> dict[str, Any]:
+        return {field.name: getattr(self, field.name) for field in fields(self)}
+
+    def _check_roles(self) -> None:
+        outcome: dict[str, str] = {}
+        for keyword in ("time", "event", "arm", "dropout", "start"):
+            name = getattr(self, keyword)
+            if name in outcome:
+                raise InputError(
+                    f"Column {name!r} is both {flag(outcome[name])} and {flag(keyword)}. Give two."
+                )
+            if name is not None:
+                outcome[name] = keyword
+        for name in (*self.baseline_columns, *self.time_varying, self.by):
+            if name in outcome:
+                raise InputError(
+                    f"Column {name!r} is {flag(outcome[name])}, so it cannot also be a covariate, a stratum "
+                    "or a subgroup. Leave it out there."
+                )
+        for name in self.time_varying:
+            if self.start is None:
+                raise InputError(f"{flag('time_varying')} needs start/stop rows. Give --id and --start.")
+            if name in self.baseline_columns:
+                raise InputError(
+                    f"Column {name!r} is named as a baseline and as a time-varying covariate. Choose."
+                )
+
+
+def _names(value: object) -> list[object]:
+    if value is None:
+        return []
+    return list(value) if isinstance(value, Iterable) and not isinstance(value, str) else [value]

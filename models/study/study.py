@@ -1,0 +1,211 @@
+"""The study: a table with its roles, validated once."""
+
+from collections.abc import Mapping, Sequence
+from types import MappingProxyType
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayes_rmst.models.errors import InputError
+from bayes_rmst.models.limits import MAX_ROWS
+from bayes_rmst.models.results import plain
+from bayes_rmst.models.sample import Role, Sample
+from bayes_rmst.models.study.assemble import assemble
+from bayes_rmst.models.study.covariates import Encoder
+from bayes_rmst.models.study.long_form import long_form
+from bayes_rmst.models.study.specification import Specification
+from bayes_rmst.models.study.subjects import Log, read_subjects
+from bayes_rmst.models.study.support import check_support
+
+Columns = Sequence[str] | str
+
+
+class Study:
+    """A trial's table and the role of each column. It is immutable and never changes the caller's table.
+
+    Args:
+        table: One row per subject, or start/stop rows.
+        time: The column of follow-up time, or of each row's stop.
+        event: The column that says whether the event was seen: 0/1, true/false or yes/no.
+        arm: The column of the arms' labels.
+        tau: The horizon, in the unit of `time`. It must lie within each arm's follow-up.
+        reference: The arm to compare with. By default the first in sorted order.
+        event_value: The value, or values, of `event` that mean an event.
+        covariates: Baseline columns of the event model, and by default of the other two.
+        censoring_covariates: Baseline columns of the censoring model.
+        treatment_covariates: Baseline columns of the treatment model.
+        formula: Further terms, such as "bs(age, df=4) + age:sex". They go wherever `covariates` go.
+        censoring_formula: Further terms of the censoring model.
+        treatment_formula: Further terms of the treatment model.
+        categorical: Covariates whose numbers are labels.
+        missing: For gaps in covariates: "refuse", "indicator" or "drop".
+        step: The width of the grid's intervals. By default the grid is exact, up to 1,000 times.
+        dropout: A 0/1 column that tells drop-out from the end of the study.
+        id: The column that identifies subjects.
+        start: The column of each row's start, for start/stop rows.
+        time_varying: Covariates that change between a subject's rows.
+        strata: The columns by which randomisation was stratified.
+        cluster: The column of clusters, such as centres or pairs.
+        weights: The column of sampling weights.
+        population: Whom the estimand describes: "all", an arm's label, or a table of covariates.
+        by: The column of subgroups.
+
+    Raises:
+        InputError: With the column, the rows, the cause and the remedy.
+    """
+
+    __slots__ = ("_assembly", "_log", "_spec", "_subjects", "_table")
+
+    def __init__(
+        self,
+        table: pd.DataFrame,
+        *,
+        time: str,
+        event: str,
+        arm: str,
+        tau: float,
+        reference: object = None,
+        event_value: object = None,
+        covariates: Columns = (),
+        censoring_covariates: Columns | None = None,
+        treatment_covariates: Columns | None = None,
+        formula: str | None = None,
+        censoring_formula: str | None = None,
+        treatment_formula: str | None = None,
+        categorical: Columns = (),
+        missing: str = "refuse",
+        step: float | None = None,
+        dropout: str | None = None,
+        id: str | None = None,
+        start: str | None = None,
+        time_varying: Columns = (),
+        strata: Columns = (),
+        cluster: str | None = None,
+        weights: str | None = None,
+        population: object = "all",
+        by: str | None = None,
+    ) -> None:
+        given = {name: value for name, value in locals().items() if name not in ("self", "table")}
+        table = _as_frame(table)
+        if isinstance(population, pd.DataFrame):
+            given["population"] = _as_frame(population).copy()
+        self._spec = Specification.resolve(table, given)
+        self._table = table[self._spec.used_columns].copy()
+        self._log = Log()
+        self._subjects = read_subjects(self._table, self._spec, self._log)
+        self._assembly = assemble(self._subjects, self._spec, self._log)
+        check_support(self._assembly, self._spec, self._log)
+
+    @property
+    def tau(self) -> float:
+        """The horizon."""
+        return self._spec.tau
+
+    @property
+    def arms(self) -> tuple[str, ...]:
+        """The arms' labels, the reference first."""
+        return self.sample.arms
+
+    @property
+    def reference(self) -> str:
+        """The label of the arm that the others are compared with."""
+        return self.arms[0]
+
+    @property
+    def subgroups(self) -> tuple[str, ...]:
+        """The labels of the subgroups of `by`."""
+        return self._assembly.subgroups
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """What needs a look. Every result repeats it."""
+        return tuple(self._log.warnings)
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What was assumed of the design. Every result repeats it."""
+        return tuple(self._log.notes)
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """A copy of the columns in use."""
+        return self._table.copy()
+
+    @property
+    def keywords(self) -> dict[str, Any]:
+        """The keywords that rebuild this study from `table`."""
+        return self._spec.as_keywords()
+
+    @property
+    def sample(self) -> Sample:
+        return self._assembly.sample
+
+    @property
+    def encoders(self) -> Mapping[Role, Encoder]:
+        return MappingProxyType(self._assembly.encoders)
+
+    @property
+    def subject_ids(self) -> np.ndarray:
+        """Each subject's `id`, or else row label, in the order of `sample`."""
+        baseline = self._subjects.baseline
+        return np.asarray(baseline.index if self._spec.id is None else baseline[self._spec.id])[
+            self._assembly.order
+        ]
+
+    def long_form(self) -> pd.DataFrame:
+        """One row per subject and grid time at which the subject is at risk (Díaz et al. 2019, eq. 14).
+
+        The columns are `subject`, `interval`, `time` (the interval's end), `width`, `arm`, `event`,
+        `at_risk_censoring`, `censored` and the covariates. Interval 0 is time 0 itself. A covariate that
+        has one of these names gets a trailing underscore.
+        """
+        return long_form(self._assembly, self._subjects, self._spec)
+
+    def describe(self) -> dict[str, Any]:
+        """The counts, the roles of the columns and the grid, as plain values."""
+        sample, spec = self.sample, self._spec
+        keywords = spec.as_keywords()
+        if isinstance(spec.population, pd.DataFrame):
+            keywords["population"] = f"an external table of {len(spec.population)} rows"
+        elif isinstance(sample.population, int):
+            keywords["population"] = self.arms[sample.population]
+        arms = [
+            {
+                "arm": label,
+                "subjects": len(rows),
+                "events": sample.died[rows].sum(),
+                "censored": (~sample.died[rows] & (sample.time[rows] < self.tau)).sum(),
+                "event_free_at_tau": (~sample.died[rows] & (sample.time[rows] >= self.tau)).sum(),
+                "events_after_tau": (sample.event[rows] & ~sample.died[rows]).sum(),
+            }
+            for label, rows in zip(self.arms, sample.members, strict=True)
+        ]
+        return plain(
+            keywords
+            | {
+                "reference": self.reference,
+                "event_value": self._subjects.event_value,
+                "subjects": sample.observed.sum(),
+                "arms": arms,
+                "missing_covariates": self._log.missing,
+                "subjects_left_out": self._log.left_out,
+                "grid": sample.grid.describe(),
+            }
+        )
+
+    def __repr__(self) -> str:
+        arms = ", ".join(
+            f"{label!r}: {len(rows)}" for label, rows in zip(self.arms, self.sample.members, strict=True)
+        )
+        return f"<Study of {{{arms}}} subjects, tau={self.tau:g}, reference={self.reference!r}>"
+
+
+def _as_frame(table: object) -> pd.DataFrame:
+    if not isinstance(table, pd.DataFrame):
+        raise InputError(
+            f"The table is a {type(table).__name__}. Give a data frame; read_table reads a file."
+        )
+    if not 0 < len(table) <= MAX_ROWS:
+        raise InputError(f"The table has {len(table):,} rows. Give from 1 to {MAX_ROWS:,}.")
+    return table if all(isinstance(name, str) for name in table.columns) else table.rename(columns=str)

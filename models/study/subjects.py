@@ -1,0 +1,149 @@
+"""From the table's rows to one record per subject: outcome, weight and baseline columns."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+from bayes_rmst.models.arrays import Bools, Floats
+from bayes_rmst.models.errors import InputError, flag
+from bayes_rmst.models.limits import MAX_SUBJECTS
+from bayes_rmst.models.study.columns import read_labels, read_numbers, read_yes_no, refuse_rows
+from bayes_rmst.models.study.covariates import gaps_in, is_categorical
+from bayes_rmst.models.study.events import read_events
+from bayes_rmst.models.study.intervals import Rows, one_row_each, start_stop_rows
+from bayes_rmst.models.study.specification import Specification
+
+
+@dataclass(eq=False)
+class Log:
+    """What reading the table found worth saying."""
+
+    warnings: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    missing: dict[str, int] = field(default_factory=dict)
+    left_out: int = 0
+
+
+@dataclass(frozen=True, eq=False)
+class Subjects:
+    """The analysed subjects. `baseline` holds each one's first row, and `rows` all their rows in order."""
+
+    baseline: pd.DataFrame
+    time: Floats
+    event: Bools
+    dropout: Bools
+    weight: Floats
+    event_value: str
+    categorical: dict[str, bool]
+    rows: pd.DataFrame
+    row_subject: np.ndarray
+    row_start: Floats
+    row_stop: Floats
+
+
+def read_subjects(table: pd.DataFrame, spec: Specification, log: Log) -> Subjects:
+    stop = read_numbers(table[spec.time], "time")
+    events = read_events(table[spec.event], spec.event_value)
+    log.warnings += events.warnings
+    ids = None if spec.id is None else table[spec.id]
+    if spec.start is None:
+        start, rows = np.zeros(len(table)), one_row_each(len(table), ids)
+    else:
+        start = read_numbers(table[spec.start], "start time")
+        rows = start_stop_rows(ids, table[spec.start], start, stop)
+    if rows.subject[-1] >= MAX_SUBJECTS:
+        raise InputError(f"The table has {rows.subject[-1] + 1:,} subjects; the limit is {MAX_SUBJECTS:,}.")
+    rows.require_at_end(table[spec.event], events.happened, "event")
+    dropout = _read_dropout(table, spec, rows, events.happened)
+    _check_subject_columns(table, spec, rows)
+    weight = np.ones(len(table)) if spec.weights is None else read_numbers(table[spec.weights], "weight")
+    categorical = {
+        name: name in (*spec.categorical, *spec.strata) or is_categorical(table[name])
+        for name in (*spec.baseline_columns, *spec.time_varying)
+    }
+    keep = _complete_subjects(table, spec, rows, categorical, log)
+    keep &= _weighted_subjects(weight[rows.order[rows.is_first]], log)
+    log.left_out = int((~keep).sum())
+    if not keep.any():
+        raise InputError("No subject is left to analyse: each has a missing covariate or a weight of 0.")
+    kept = rows.order[keep[rows.subject]]
+    first, last = rows.order[rows.is_first][keep], rows.order[rows.is_last][keep]
+    return Subjects(
+        baseline=table.iloc[first],
+        time=stop[last],
+        event=events.happened[last],
+        dropout=dropout[last],
+        weight=_normalised(weight[first]),
+        event_value=events.value,
+        categorical=categorical,
+        rows=table.iloc[kept] if spec.time_varying else table.iloc[:0],
+        row_subject=(np.cumsum(keep) - 1)[rows.subject[keep[rows.subject]]],
+        row_start=start[kept],
+        row_stop=stop[kept],
+    )
+
+
+def _read_dropout(table: pd.DataFrame, spec: Specification, rows: Rows, event: Bools) -> Bools:
+    if spec.dropout is None:
+        return ~event
+    column = table[spec.dropout]
+    dropout = read_yes_no(column, "drop-out indicator")
+    remedy = "A drop-out is a censoring: set it to 0 where the event was seen."
+    refuse_rows(column, dropout & event, "both an event and a drop-out", remedy)
+    rows.require_at_end(column, dropout, "drop-out")
+    return dropout
+
+
+def _check_subject_columns(table: pd.DataFrame, spec: Specification, rows: Rows) -> None:
+    labelled = [(spec.arm, "arm"), (spec.cluster, "cluster"), (spec.by, "subgroup")]
+    for name, what in [*labelled, *((name, "stratum") for name in spec.strata)]:
+        if name is not None:
+            read_labels(table[name], what)
+            rows.require_constant(table[name], f"A subject has one {what}.")
+    if spec.weights is not None:
+        rows.require_constant(table[spec.weights], "A subject has one weight.")
+    for name in spec.baseline_columns:
+        rows.require_constant(
+            table[name], f"Repeat the baseline value, or name it in {flag('time_varying')}."
+        )
+
+
+def _complete_subjects(
+    table: pd.DataFrame, spec: Specification, rows: Rows, categorical: dict[str, bool], log: Log
+) -> Bools:
+    incomplete = np.zeros(rows.subject[-1] + 1, bool)
+    for name, is_labels in categorical.items():
+        gaps = gaps_in(table[name], is_labels)
+        if name in spec.time_varying and spec.missing != "drop":
+            remedy = "Fill it in, say from the previous row, or leave these subjects out with --missing drop."
+            refuse_rows(table[name], gaps, "a time-varying covariate is missing", remedy)
+        if spec.missing == "refuse":
+            remedy = "Give --missing indicator to keep these subjects, or --missing drop to leave them out."
+            refuse_rows(table[name], gaps, "the covariate is missing", remedy)
+        if gaps.any():
+            subjects = np.unique(rows.subject[gaps[rows.order]])
+            incomplete[subjects] = True
+            log.missing[name] = len(subjects)
+    if log.missing:
+        counts = ", ".join(f"{name}: {count}" for name, count in log.missing.items())
+        fate = "were left out" if spec.missing == "drop" else "were kept, with an indicator for each gap"
+        log.warnings.append(f"{incomplete.sum()} subjects with missing covariates ({counts}) {fate}.")
+    return ~incomplete if spec.missing == "drop" else np.ones(len(incomplete), bool)
+
+
+def _weighted_subjects(weight: Floats, log: Log) -> Bools:
+    if (weight == 0).any():
+        log.warnings.append(f"{(weight == 0).sum()} subjects with a weight of 0 were left out.")
+    return weight > 0
+
+
+def _normalised(weight: Floats) -> Floats:
+    """Weights without their scale, which matters only to penalties and to the count of ties.
+
+    Whole multiples of the smallest weight count as copies of a subject; others get a mean of 1.
+    """
+    copies = weight / weight.min()
+    if np.allclose(copies, np.round(copies), rtol=1e-12, atol=0):
+        return np.round(copies)
+    return weight / weight.mean()

@@ -1,0 +1,75 @@
+"""The priors, as a handful of scales that do not depend on the unit of time or of any covariate."""
+
+from dataclasses import dataclass, fields
+from statistics import NormalDist
+from typing import Any
+
+from bayes_rmst.models.checks import check_number
+from bayes_rmst.models.errors import InputError
+
+# On the log hazard, a wider prior than this only risks overflow.
+WIDEST_SCALE = 20.0
+
+
+@dataclass(frozen=True, kw_only=True)
+class Priors:
+    """The priors of the event and censoring models. Scales are on the log hazard.
+
+    A slope is per standard deviation of a covariate, or per half the gap between its two values.
+
+    Attributes:
+        level: The SD of each arm's log hazard about the crude rate of all arms together.
+        roughness: The prior median of the SD of a step between neighbouring baseline coefficients.
+        slope: The SD of a covariate's slope, shared by the arms.
+        arm_slope: The SD of an arm's departure from a shared slope, in the event model.
+        censoring_arm_slope: The same in the censoring model.
+        period_slope: The SD of a period's departure from a slope, with time-varying effects.
+        cluster: The prior median of the SD of the clusters' random intercepts.
+        subgroup: The prior median of the SD of an arm's effect across subgroups.
+        drift: The prior median of the SD of the gap between historical and current controls.
+        difference_mean: The prior mean of each RMST difference, in the unit of time.
+        difference_sd: Its prior SD. Without it, the scales above imply the prior of the difference.
+    """
+
+    level: float = 2.0
+    roughness: float = 0.5
+    slope: float = 1.0
+    arm_slope: float = 0.3
+    censoring_arm_slope: float = 1.5
+    period_slope: float = 0.3
+    cluster: float = 0.4
+    subgroup: float = 0.15
+    drift: float = 0.05
+    difference_mean: float = 0.0
+    difference_sd: float | None = None
+
+    def __post_init__(self) -> None:
+        for name in (field.name for field in fields(self)):
+            value = getattr(self, name)
+            if name == "difference_mean":
+                value = check_number(f"priors.{name}", value)
+            elif name != "difference_sd":
+                value = check_number(f"priors.{name}", value, above=0, below=WIDEST_SCALE)
+            elif value is not None:
+                value = check_number(f"priors.{name}", value, above=0)
+            object.__setattr__(self, name, value)
+        if self.difference_sd is None and self.difference_mean != 0:
+            raise InputError("The prior has a difference_mean but no difference_sd. Give both.")
+
+    @classmethod
+    def sceptical(cls, difference: float, *, probability: float = 0.05, **scales: Any) -> "Priors":
+        """Centred on no difference, with only `probability` of one beyond the hoped-for `difference`."""
+        return cls(difference_sd=_tail_sd(difference, probability), **scales)
+
+    @classmethod
+    def enthusiastic(cls, difference: float, *, probability: float = 0.05, **scales: Any) -> "Priors":
+        """Centred on the hoped-for RMST `difference`, with only `probability` of the opposite sign."""
+        return cls(difference_mean=difference, difference_sd=_tail_sd(difference, probability), **scales)
+
+
+def _tail_sd(difference: float, probability: float) -> float:
+    if check_number("difference", difference) == 0:
+        raise InputError("The hoped-for difference is 0. Give the RMST difference that the trial looks for.")
+    return abs(difference) / -NormalDist().inv_cdf(
+        check_number("probability", probability, above=0, below=0.5)
+    )

@@ -1,0 +1,161 @@
+"""Read a data file into a table whose index is the line or row that the user sees in the file."""
+
+import difflib
+import gzip
+import hashlib
+import io
+import zlib
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from bayes_rmst.files.options import Reading
+from bayes_rmst.files.reading import adsl, datasets, delimited, workbook
+from bayes_rmst.files.reading.layout import find_table
+from bayes_rmst.files.reading.limits import MAX_FILE_BYTES, too_large
+from bayes_rmst.files.reading.log import Log
+from bayes_rmst.files.reading.values import typed_table
+from bayes_rmst.files.writing import PathLike
+from bayes_rmst.models.errors import InputError, emit, flag
+from bayes_rmst.models.options import split_options
+
+_OPTIONS_OF = {
+    "text": {"header_row", "encoding", "separator", "decimal", "gaps"},
+    "workbook": {"sheet", "header_row", "decimal", "gaps"},
+    "parquet": set(),
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Source:
+    """A table with the story of its reading.
+
+    checksum: the SHA-256 of the file, as `sha256sum` prints it.
+    codes: the numbers behind each column that the file gives value labels.
+    """
+
+    table: pd.DataFrame
+    checksum: str
+    log: Log
+    codes: pd.DataFrame
+    adsl_checksum: str | None = None
+
+
+def read_table(path: PathLike, *, text: Iterable[str] = (), **options: Any) -> pd.DataFrame:
+    """Read CSV, TSV, Excel, SAS (xpt, sas7bdat), Stata, SPSS or Parquet, as people really save them.
+
+    Args:
+        path: The file. Its content, not its extension, tells the format.
+        text: Columns to keep as they are spelled, even if they hold numbers.
+        **options: `adsl`, `sheet`, `header_row`, `encoding`, `separator`, `decimal` and `gaps`.
+
+    Returns:
+        The table. Its index is the line or row of the file, which later error messages cite.
+
+    Raises:
+        InputError: The file is missing, damaged, too large or ambiguous.
+    """
+    (reading,) = split_options(options, Reading)
+    source = read_source(path, reading, [text] if isinstance(text, str) else text)
+    emit(source.log.warnings)
+    return source.table
+
+
+def read_source(path: PathLike, reading: Reading, text: Iterable[str] = ()) -> Source:
+    """`read_table`, with the checksum, the warnings and the notes kept for a result."""
+    spelled = {name.strip().casefold() for name in text} | {adsl.KEY.casefold()}
+    source = _read(Path(path).expanduser(), reading, spelled)
+    if reading.adsl is None:
+        return source
+    # A study's files share an encoding and a way to write numbers, but not a sheet or a header row.
+    shared = replace(reading, sheet=None, header_row=None)
+    subjects = _read(Path(reading.adsl).expanduser(), shared, spelled, strict=False)
+    source.log.absorb(subjects.log)
+    table = adsl.join(source.table, subjects.table, source.log, subjects.log.name)
+    return replace(source, table=table, adsl_checksum=subjects.checksum)
+
+
+def _read(path: Path, reading: Reading, spelled: set[str], strict: bool = True) -> Source:
+    log = Log(path.name)
+    stored = _content(path, log)
+    content = _unpacked(stored, log)
+    kind = _kind(content, path, log)
+    if strict:
+        _check_options_apply(reading, kind, log)
+    codes = pd.DataFrame()
+    if kind in ("text", "workbook"):
+        cells = (delimited if kind == "text" else workbook).read_cells(content, reading, log)
+        table = typed_table(find_table(cells, reading.header_row, log), reading, spelled, log)
+    else:
+        table, codes = datasets.read_dataset(content, kind, reading.encoding, log)
+    if table.empty:
+        raise log.error("It has column names but no rows of data. Export it again.")
+    return Source(table, hashlib.sha256(stored).hexdigest(), log, codes)
+
+
+def _content(path: Path, log: Log) -> bytes:
+    try:
+        if path.is_dir():
+            raise InputError(f"{str(path)!r} is a folder. Give the data file itself.")
+        if path.stat().st_size > MAX_FILE_BYTES:
+            raise too_large(log)
+        with path.open("rb") as file:
+            return _bounded(file, log)
+    except FileNotFoundError:
+        raise missing_file(path) from None
+    except (OSError, UnicodeError) as error:
+        raise InputError(f"Cannot read {str(path)!r}: {getattr(error, 'strerror', error)}.") from None
+
+
+def missing_file(path: Path) -> InputError:
+    """The error for a file that is not there, with the nearest name that is."""
+    beside = {item.name.casefold(): item for item in path.parent.glob("*")}
+    near = difflib.get_close_matches(path.name.casefold(), beside, n=1)
+    remedy = f"Did you mean {str(beside[near[0]])!r}?" if near else "Check the path."
+    return InputError(f"There is no file {str(path)!r}. {remedy}")
+
+
+def _bounded(file: io.BufferedIOBase, log: Log) -> bytes:
+    """All of a stream whose size is not known in advance, such as a pipe."""
+    parts, size = [], 0
+    while part := file.read(1 << 24):
+        parts.append(part)
+        size += len(part)
+        if size > MAX_FILE_BYTES:
+            raise too_large(log)
+    return b"".join(parts)
+
+
+def _unpacked(content: bytes, log: Log) -> bytes:
+    if not content.startswith(b"\x1f\x8b"):
+        return content
+    try:
+        return _bounded(gzip.GzipFile(fileobj=io.BytesIO(content)), log)
+    except (OSError, EOFError, zlib.error) as error:
+        raise log.error(f"This gzip file is damaged ({error}). Copy or export it again.") from None
+
+
+def _kind(content: bytes, path: Path, log: Log) -> str:
+    if not content.strip():
+        raise log.error("The file is empty. Export it again.")
+    if content.startswith(workbook.SIGNATURES):
+        return "workbook"
+    if kind := datasets.recognise(content, path.suffix.lower()):
+        return kind
+    if content.startswith(b"**COMPRESSED**"):
+        raise log.error("This is a SAS CPORT file, which only SAS can open. Write it with the XPORT engine.")
+    foreign = (b"%PDF", b"\x89HDF", b"\x89PNG", b"RDX", b"X\n\x00", b"ARROW1", b"\x80\x04", b"\x80\x05")
+    if content.startswith(foreign) or path.suffix.lower() in (".json", ".toml", ".xml", ".html", ".rds"):
+        raise log.error(
+            "This is not a kind of table that can be read. Give CSV, TSV, Excel, SAS, Stata, SPSS or Parquet."
+        )
+    return "text"
+
+
+def _check_options_apply(reading: Reading, kind: str, log: Log) -> None:
+    for name, value in vars(reading).items():
+        if value is not None and name not in _OPTIONS_OF.get(kind, {"encoding"}) | {"adsl"}:
+            raise log.error(f"{flag(name)} does not apply to this kind of file ({kind}). Leave it out.")

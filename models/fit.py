@@ -9,7 +9,7 @@ import numpy as np
 from bayes_rmst.models.arrays import Floats
 from bayes_rmst.models.options import Reporting
 from bayes_rmst.models.sample import Sample
-from bayes_rmst.models.summary.uncertain import Uncertain
+from bayes_rmst.models.uncertain import Uncertain
 
 CURVE_POINTS = 40
 

@@ -152,7 +152,7 @@ class Sample:
         return np.inf if self.event[rows][self.time[rows] == longest].all() else float(longest)
 
     def clusters_share(self, codes: Ints) -> bool:
-        """Whether all subjects of a cluster have the same code; for the arms, whether it was randomised whole."""
+        """Whether all subjects of a cluster have the same code, as arms do if it was randomised whole."""
         if self.cluster is None:
             return True
         cluster, own = self.cluster[self.observed], codes[self.observed]

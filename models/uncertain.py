@@ -5,15 +5,16 @@ Both kinds offer the same operations, so that rows, bands and multiple compariso
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import lru_cache
 from statistics import NormalDist
 from typing import ClassVar
 
 import numpy as np
 
-from bayes_rmst.models.arrays import Floats
+from bayes_rmst.models.arrays import Floats, ratio
 
 LinearMap = Callable[[Floats], Floats]
-MAXIMUM_DRAWS = 50_000
+MAXIMUM_DRAWS = 40_000
 
 
 def normal_quantile(level: float) -> float:
@@ -73,25 +74,31 @@ class Normal:
         half = normal_quantile(level) * self.se
         return self.value - half, self.value + half
 
-    def largest_deviation(self) -> Floats:
-        """Draws of the largest standardised error over all entries. A fixed stream keeps it repeatable."""
-        se = self.se.ravel()
-        varying = se > 0
+    def largest_deviation(self, scale: Floats | None = None) -> Floats:
+        """Draws of the largest error over all entries, in units of `scale` or of the standard errors."""
+        scale = (self.se if scale is None else scale).ravel()
+        varying = scale > 0
         if not varying.any():
             return np.zeros(1)
-        correlation = self.covariance[np.ix_(varying, varying)] / np.outer(se[varying], se[varying])
-        roots, vectors = np.linalg.eigh(correlation)
+        scaled = self.covariance[np.ix_(varying, varying)] / np.outer(scale[varying], scale[varying])
+        roots, vectors = np.linalg.eigh(scaled)
         # The symmetric root is unique, where eigenvectors may flip with rounding.
         root = (vectors * np.sqrt(np.maximum(roots, 0))) @ vectors.T
-        noise = np.random.default_rng(0).standard_normal((MAXIMUM_DRAWS, len(roots)))
-        return np.abs(noise @ root).max(axis=1)
+        return np.abs(_noise(len(roots)) @ root).max(axis=1)
 
-    def band(self, level: float) -> tuple[Floats, Floats]:
-        """Intervals that hold jointly."""
+    def band(self, level: float, narrowest: float = 0.0) -> tuple[Floats, Floats]:
+        """Intervals that hold jointly, none narrower than a share of the widest."""
+        scale = np.maximum(self.se, narrowest * self.se.max())
         critical = normal_quantile(level)
         if self.value.size > 1:
-            critical = max(critical, float(np.quantile(self.largest_deviation(), level)))
-        return self.value - critical * self.se, self.value + critical * self.se
+            critical = max(critical, float(np.quantile(self.largest_deviation(scale), level)))
+        return self.value - critical * scale, self.value + critical * scale
+
+
+@lru_cache(maxsize=2)
+def _noise(size: int) -> Floats:
+    """Fixed normal draws, so that a critical value is a function of the covariance alone."""
+    return np.random.default_rng(0).standard_normal((MAXIMUM_DRAWS, size))
 
 
 @dataclass(frozen=True, eq=False)
@@ -125,14 +132,14 @@ class Draws:
         lower, upper = np.quantile(self.values, [(1 - level) / 2, (1 + level) / 2], axis=0)
         return lower, upper
 
-    def band(self, level: float) -> tuple[Floats, Floats]:
+    def band(self, level: float, narrowest: float = 0.0) -> tuple[Floats, Floats]:
         """The equal-tailed intervals, stretched about the median until they hold whole draws."""
-        lower, upper = self.interval(level)
         middle = np.median(self.values, axis=0)
-        reach = np.where(self.values < middle, lower - middle, upper - middle)
-        needed = np.divide(self.values - middle, reach, out=np.zeros_like(reach), where=reach != 0)
+        below, above = (np.abs(limit - middle) for limit in self.interval(level))
+        below, above = (np.maximum(reach, narrowest * reach.max()) for reach in (below, above))
+        needed = ratio(np.abs(self.values - middle), np.where(self.values < middle, below, above))
         stretch = max(1.0, float(np.quantile(needed.reshape(len(needed), -1).max(axis=1), level)))
-        return middle + stretch * (lower - middle), middle + stretch * (upper - middle)
+        return middle - stretch * below, middle + stretch * above
 
 
 Uncertain = Normal | Draws

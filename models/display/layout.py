@@ -1,0 +1,103 @@
+"""Paragraphs and tables of plain text, laid out for 80 columns or as HTML. Text is never read as markup."""
+
+import html
+import io
+import textwrap
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+WIDTH = 80
+
+
+@dataclass(frozen=True)
+class Table:
+    """Cells of text. The first `labels` columns are left-aligned; a row of one cell heads a section."""
+
+    header: Sequence[str]
+    rows: Sequence[Sequence[str]]
+    title: str = ""
+    labels: int = 1
+
+
+Part = str | Table
+
+
+def printable(text: str) -> str:
+    """The text with control characters spelled out, so that a label cannot steer a terminal."""
+    return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
+
+
+def text_of(parts: Iterable[Part]) -> str:
+    """The parts, a blank line apart. The lines of a paragraph are wrapped one by one."""
+    return "\n\n".join(
+        _paragraph(part) if isinstance(part, str) else _text_table(part) for part in parts if part
+    )
+
+
+def _paragraph(text: str) -> str:
+    lines = text.split("\n")
+    return "\n".join(
+        textwrap.fill(
+            printable(line), WIDTH, subsequent_indent="  " * (len(lines) > 1), break_on_hyphens=False
+        )
+        for line in lines
+    )
+
+
+def _text_table(table: Table) -> str:
+    from rich import box
+    from rich.cells import cell_len
+    from rich.console import Console
+    from rich.table import Table as RichTable
+    from rich.text import Text
+
+    rules = box.Box("    \n    \n -- \n    \n    \n    \n    \n    \n", ascii=True)
+    grid = RichTable(box=rules, show_edge=False, pad_edge=False, padding=(0, 0, 0, 1))
+    full = [row for row in (table.header, *table.rows) if len(row) > 1]
+    numbers = sum(max(cell_len(row[k]) for row in full) + 2 for k in range(table.labels, len(table.header)))
+    for k, name in enumerate(table.header):
+        is_label = k < table.labels
+        # Numbers are never cut: labels wrap first, and numbers only if they alone are too wide.
+        keep_whole = not is_label and numbers <= WIDTH - 10 * table.labels
+        grid.add_column(
+            Text(printable(name)),
+            justify="left" if is_label else "right",
+            overflow="fold",
+            no_wrap=keep_whole,
+        )
+    for k, row in enumerate(table.rows):
+        if len(row) == 1 and k:
+            grid.add_row()
+        grid.add_row(*(Text(printable(cell)) for cell in row))
+    out = io.StringIO()
+    Console(file=out, width=WIDTH, color_system=None, force_jupyter=False, legacy_windows=False).print(grid)
+    body = "\n".join(line.rstrip() for line in out.getvalue().splitlines())
+    return f"{_paragraph(table.title)}\n{body}" if table.title else body
+
+
+def html_of(parts: Iterable[Part]) -> str:
+    """The parts as an HTML fragment. The classes keep a notebook from reading dollars as mathematics."""
+    body = "\n".join(
+        f"<p>{'<br>'.join(map(html.escape, part.splitlines()))}</p>"
+        if isinstance(part, str)
+        else _html_table(part)
+        for part in parts
+        if part
+    )
+    return f'<div class="bayes-rmst tex2jax_ignore mathjax_ignore">\n{body}\n</div>'
+
+
+def _html_table(table: Table) -> str:
+    def line(cells: Sequence[str], tag: str) -> str:
+        if len(cells) == 1:
+            return f'<tr><th colspan="{len(table.header)}" style="text-align:left">{html.escape(cells[0])}</th></tr>'
+        styles = ["left;white-space:pre-wrap" if k < table.labels else "right" for k in range(len(cells))]
+        inner = "".join(
+            f'<{tag} style="text-align:{style}">{html.escape(cell)}</{tag}>'
+            for cell, style in zip(cells, styles, strict=True)
+        )
+        return f"<tr>{inner}</tr>"
+
+    caption = f"<caption>{html.escape(table.title)}</caption>" if table.title else ""
+    rows = "\n".join(line(row, "td") for row in table.rows)
+    return f"<table>{caption}<thead>{line(table.header, 'th')}</thead><tbody>\n{rows}\n</tbody></table>"

@@ -1,0 +1,122 @@
+"""One result from the fits of any estimators."""
+
+import platform
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict
+from functools import cache
+from importlib import metadata
+from typing import TYPE_CHECKING, Any
+
+from bayes_rmst.models.fit import Fit
+from bayes_rmst.models.options import Reporting
+from bayes_rmst.models.results import Record, Result, Row, plain
+from bayes_rmst.models.summary.curves import curve_records, median_records
+from bayes_rmst.models.summary.decisions import multiple_comparisons, subgroup_tables
+from bayes_rmst.models.summary.rows import estimand_rows, undefined_warnings
+
+if TYPE_CHECKING:
+    from bayes_rmst.models.study import Study
+
+BENCHMARK = "tmle"
+_PACKAGES = ("bayes-rmst", "numpy", "pandas", "numba", "pymc", "nutpie", "arviz")
+
+
+def summarise(
+    study: "Study", fits: Sequence[Fit], reporting: Reporting, options: Mapping[str, Any]
+) -> Result:
+    """The result of the fits. `options` are recorded as given, with the seed if there is one."""
+    rows: list[Row] = []
+    tables: dict[str, list[Record]] = {}
+    for fit in fits:
+        at_tau = fit.estimates.linear(lambda x: x[..., -1])
+        rows += estimand_rows(fit.estimator, at_tau, study.arms, study.tau, reporting, fit.failed_check)
+        for name, records in _tables_of(fit, study, reporting).items():
+            tables.setdefault(name, []).extend(records)
+    if agreement := _agreement(rows):
+        tables["agreement"] = agreement
+    warnings = [*study.warnings, *_by_message(fits, "warnings"), *undefined_warnings(rows, study.tau)]
+    warnings += _subgroup_warnings(tables.get("subgroups", []), study)
+    notes = [*study.notes, *_by_message(fits, "notes")]
+    if any(record["upper"] is None for record in tables.get("medians", [])):
+        notes.append(
+            "A median, or a limit of one, is left empty where its curve stays above one half up to tau."
+        )
+    record = {
+        "estimators": [fit.estimator for fit in fits],
+        "seed": options.get("seed"),
+        "options": {**options, **asdict(reporting)},
+        "versions": _versions(),
+    }
+    return Result(
+        study=study.describe() | plain(record),
+        rows=tuple(rows),
+        warnings=tuple(warnings),
+        notes=tuple(notes),
+        diagnostics=plain({fit.estimator: fit.diagnostics for fit in fits}),
+        tables=plain(tables),
+        source=study,
+    )
+
+
+def _tables_of(fit: Fit, study: "Study", reporting: Reporting) -> dict[str, list[Record]]:
+    tables = dict(fit.tables)
+    if reporting.curves:
+        tables["curves"] = curve_records(fit, study.arms, reporting)
+        tables["medians"] = median_records(fit, study.arms, reporting)
+    if reporting.pairwise:
+        tables |= multiple_comparisons(fit, study.arms, reporting)
+    if fit.subgroups is not None:
+        tables |= subgroup_tables(fit, study.arms, study.subgroups, reporting)
+    return tables
+
+
+def _by_message(fits: Sequence[Fit], kind: str) -> list[str]:
+    """Each message once, led by the estimators that it concerns."""
+    concerned: dict[str, list[str]] = {}
+    for fit in fits:
+        for message in dict.fromkeys(getattr(fit, kind)):
+            concerned.setdefault(message.removeprefix(f"{fit.estimator}: "), []).append(fit.estimator)
+    return [f"{', '.join(names)}: {message}" for message, names in concerned.items()]
+
+
+def _subgroup_warnings(records: list[Record], study: "Study") -> list[str]:
+    warnings = []
+    for label in study.subgroups:
+        own = [dict(record) for record in records if record["subgroup"] == label]
+        rows = [Row(**{key: value for key, value in record.items() if key != "subgroup"}) for record in own]
+        warnings += [f"In subgroup {label!r}: {text}" for text in undefined_warnings(rows, study.tau)]
+    return warnings
+
+
+def _agreement(rows: Sequence[Row]) -> list[Record]:
+    """How far each posterior lies from the TMLE, in its standard errors, and the ratio of their widths."""
+    benchmark = {(row.estimand, row.arm): row for row in rows if row.estimator == BENCHMARK}
+    records = []
+    for row in rows:
+        other = benchmark.get((row.estimand, row.arm))
+        if row.interval != "credible" or other is None or not row.estimand.endswith("_difference"):
+            continue
+        record: Record = {"estimator": row.estimator, "estimand": row.estimand, "arm": row.arm}
+        record |= {
+            "reference": row.reference,
+            "against": BENCHMARK,
+            "distance_in_se": None,
+            "width_ratio": None,
+        }
+        if other.p_value is not None:
+            mine, theirs = asdict(row), asdict(other)
+            record["distance_in_se"] = (mine["estimate"] - theirs["estimate"]) / theirs["se"]
+            record["width_ratio"] = (mine["upper"] - mine["lower"]) / (theirs["upper"] - theirs["lower"])
+        records.append(record)
+    return records
+
+
+@cache
+def _versions() -> dict[str, str]:
+    versions = {"python": platform.python_version()}
+    for package in _PACKAGES:
+        try:
+            versions[package] = metadata.version(package)
+        except metadata.PackageNotFoundError:
+            versions[package] = "not installed"
+    return versions

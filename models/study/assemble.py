@@ -10,10 +10,18 @@ from bayes_rmst.models.errors import InputError, flag, quoted, suggestion
 from bayes_rmst.models.grid import ROUNDING, Grid
 from bayes_rmst.models.limits import MAX_ARMS, MAX_SUBGROUPS
 from bayes_rmst.models.sample import OUTSIDE, ROLES, Design, History, Role, Sample
-from bayes_rmst.models.study.columns import factorise, match_label, refuse_respellings
+from bayes_rmst.models.study.columns import (
+    factorise,
+    match_label,
+    plain_code,
+    refuse_respellings,
+    refuse_rows,
+)
 from bayes_rmst.models.study.covariates import Covariate, Encoder, two_valued
 from bayes_rmst.models.study.specification import Specification
 from bayes_rmst.models.study.subjects import Log, Subjects
+
+FEWEST_IN_A_REAL_ARM = 10
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,6 +91,7 @@ def _groups(column: pd.Series, keyword: str, most: int) -> tuple[Ints, list[str]
 
 def _arms(column: pd.Series, reference: object) -> tuple[Ints, tuple[str, ...]]:
     codes, labels = _groups(column, "arm", MAX_ARMS)
+    _refuse_stray_arms(column, codes, labels)
     first = labels[0] if reference is None else match_label(reference, labels)
     if first is None:
         raise InputError(
@@ -91,6 +100,20 @@ def _arms(column: pd.Series, reference: object) -> tuple[Ints, tuple[str, ...]]:
         )
     arms = (first, *(label for label in labels if label != first))
     return np.array([arms.index(label) for label in labels])[codes], arms
+
+
+def _refuse_stray_arms(column: pd.Series, codes: Ints, labels: list[str]) -> None:
+    """A typing error in one cell must not become an arm of its own."""
+    counts = np.bincount(codes)
+    for code in np.argsort(counts):
+        label, rows = labels[code], codes == code
+        others = [other for other, count in zip(labels, counts, strict=True) if count >= counts[code]]
+        others.remove(label)
+        if twin := next((other for other in others if plain_code(other) == plain_code(label)), None):
+            refuse_rows(column, rows, f"the arm {twin!r} is spelled in a second way", "Spell it in one way.")
+        if counts[code] == 1 and np.sort(counts)[-2] >= FEWEST_IN_A_REAL_ARM:
+            remedy = f"Correct its label or remove it. {suggestion(label, others)}"
+            refuse_rows(column, rows, "an arm of one subject, beside much larger ones", remedy)
 
 
 def _strata(table: pd.DataFrame, names: tuple[str, ...]) -> tuple[Ints | None, list[str]]:

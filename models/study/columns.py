@@ -1,5 +1,7 @@
 """One column at a time: finding it, and reading it as numbers, labels or yes/no."""
 
+import re
+import unicodedata
 from collections.abc import Iterable
 from numbers import Real
 
@@ -10,7 +12,8 @@ from bayes_rmst.models.arrays import Bools, Floats, Ints
 from bayes_rmst.models.errors import InputError, flag, listing, quoted, suggestion
 
 GAP_TEXTS = ("", "na", "n/a", "nan", ".")
-YES_NO = (("0", "1"), ("false", "true"), ("no", "yes"))
+YES_NO = (("0", "1"), ("false", "true"), ("no", "yes"), ("n", "y"))
+_TERMINAL_CODE = re.compile(r"\x1b\[[\d;]*m")
 
 
 def find_column(table: pd.DataFrame, name: object, keyword: str) -> str:
@@ -43,12 +46,15 @@ def label_of(value: object) -> str:
     """A value as text. Whole numbers lose the ".0" that a float column gives them."""
     if isinstance(value, float | np.floating) and float(value).is_integer():
         return str(int(value))
-    return str(value).strip()
+    return unicodedata.normalize("NFC", str(value).strip())
 
 
 def factorise(column: pd.Series) -> tuple[Ints, list[str]]:
     """Codes and their labels, in sorted order; -1 for a gap."""
-    codes, values = pd.factorize(column)
+    try:
+        codes, values = pd.factorize(column)
+    except (TypeError, NotImplementedError):
+        raise InputError(f"Column {column.name!r} holds lists or tables. Give one value per cell.") from None
     texts = [label_of(value) for value in values]
     labels = sort_labels({text for text in texts if text})
     position = {label: k for k, label in enumerate(labels)}
@@ -90,15 +96,21 @@ def read_labels(column: pd.Series, what: str) -> tuple[Ints, list[str]]:
 
 
 def refuse_respellings(column: pd.Series, codes: Ints, labels: list[str]) -> None:
-    """Labels that differ only in letter case are more likely one group than two."""
+    """Labels that differ only in letter case, spacing or a last point are more likely one group than two."""
     groups: dict[str, list[int]] = {}
     for code, label in enumerate(labels):
-        groups.setdefault(_fold(label), []).append(code)
+        groups.setdefault(_likeness(label), []).append(code)
     for same in groups.values():
         if len(same) > 1:
             rarest = min(same, key=lambda code: int((codes == code).sum()))
-            cause = f"the labels {quoted(labels[code] for code in same)} differ only in letter case"
+            how = "letter case" if len({labels[code].casefold() for code in same}) == 1 else "spelling"
+            cause = f"the labels {quoted(labels[code] for code in same)} differ only in {how}"
             refuse_rows(column, codes == rarest, cause, "Spell each group in one way.")
+
+
+def _likeness(label: str) -> str:
+    visible = "".join(c for c in _TERMINAL_CODE.sub("", label) if c.isprintable() and not c.isspace())
+    return _fold(visible).removesuffix(".")
 
 
 def parse_numbers(column: pd.Series) -> tuple[Floats, Bools]:
@@ -144,4 +156,4 @@ def read_yes_no(column: pd.Series, what: str) -> Bools:
 
 
 def _fold(text: str) -> str:
-    return text.strip().casefold()
+    return " ".join(unicodedata.normalize("NFKC", text).casefold().split())

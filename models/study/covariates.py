@@ -1,5 +1,6 @@
 """From covariate columns to a design matrix, in a way that can be repeated on other tables."""
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -19,9 +20,12 @@ from bayes_rmst.models.study.columns import (
     refuse_respellings,
     refuse_rows,
 )
+from bayes_rmst.models.study.dates import looks_like_dates
 from bayes_rmst.models.study.formulas import evaluate_formula
 
 MISSING_LEVEL = "(missing)"
+MOST_DOSES = 6  # so few values like "10 mg" are a factor's levels
+_DISGUISED = re.compile(r"[-+$€£]?\d[\d,. ]*(%|[^\W\d]{0,6})")
 REDUNDANT = 1e-7  # the share of a column's spread that the earlier columns leave unexplained
 
 
@@ -29,14 +33,23 @@ def is_categorical(column: pd.Series) -> bool:
     """Whether a column holds labels. A few stray texts among numbers are typing errors, not labels."""
     if isinstance(column.dtype, pd.CategoricalDtype):
         return True
-    if column.dtype.kind in "Mm":
+    if column.dtype.kind in "Mm" or looks_like_dates(column):
         raise InputError(f"Column {column.name!r} holds dates or durations. Turn it into numbers first.")
     values, other = parse_numbers(column)
     if other.sum() > np.isfinite(values).sum() and not pd.api.types.is_numeric_dtype(column):
+        _refuse_numbers_in_disguise(column)
         return True
     remedy = f"Correct these cells or, if the column holds labels, name it in {flag('categorical')}."
     refuse_rows(column, other, "not a finite number, in a column of numbers", remedy)
     return False
+
+
+def _refuse_numbers_in_disguise(column: pd.Series) -> None:
+    codes, labels = factorise(column)
+    disguised = np.array([bool(_DISGUISED.fullmatch(label)) for label in labels] + [False])
+    if disguised.sum() > max(len(labels) / 2, MOST_DOSES):
+        remedy = f"Make them plain numbers or, if they are labels, name the column in {flag('categorical')}."
+        refuse_rows(column, disguised[codes], "numbers with a comma or a unit", remedy)
 
 
 def gaps_in(column: pd.Series, categorical: bool) -> Bools:

@@ -10,7 +10,8 @@ import pandas as pd
 
 from bayes_rmst.models.errors import InputError
 
-TRANSFORMS = ("bs", "cr", "poly", "log", "log2", "log10", "log1p", "exp", "sqrt", "abs", "center", "scale", "C", "I")  # fmt: skip
+_CURVES = ("bs", "cr", "poly")
+TRANSFORMS = (*_CURVES, "log", "log2", "log10", "log1p", "exp", "sqrt", "abs", "center", "scale", "C", "I")
 MAX_ARGUMENT = 50  # of degrees of freedom, a degree or a power
 _CONTEXT = {"log1p": np.log1p, "sqrt": np.sqrt, "abs": np.abs}
 _ARITHMETIC = (ast.BinOp, ast.UnaryOp, ast.Compare, ast.operator, ast.unaryop, ast.cmpop)
@@ -60,7 +61,7 @@ def _expression_columns(expression: str, formula: str) -> list[str]:
 def _allowed(node: ast.AST) -> bool:
     if isinstance(node, ast.keyword) and node.arg in ("df", "degree"):
         return _small(node.value)
-    if isinstance(node, ast.Call) and getattr(node.func, "id", None) in ("bs", "cr", "poly"):
+    if isinstance(node, ast.Call) and getattr(node.func, "id", None) in _CURVES:
         return all(_small(argument) or isinstance(argument, ast.List) for argument in node.args[1:])
     if isinstance(node, ast.BinOp):
         # Arithmetic on constants alone can build numbers or texts of any size.

@@ -30,7 +30,7 @@ class Rows:
     def refuse(self, column: pd.Series, bad: Bools, cause: str, remedy: str) -> None:
         """Raise an error that names the subjects; `bad` is in the sorted order."""
         if self.ids is not None and bad.any():
-            codes, labels = factorise(self.ids.iloc[self.order[bad]])
+            labels = factorise(self.ids.iloc[self.order[bad]])[1]
             subjects = f"subject{'s' * (len(labels) > 1)} {quoted(labels, 5)}"
             in_table = np.zeros(len(bad), bool)
             in_table[self.order[bad]] = True

@@ -10,10 +10,23 @@ from bayes_rmst.models.checks import check_choice, check_number
 from bayes_rmst.models.errors import InputError, flag
 from bayes_rmst.models.sample import ROLES, Role
 from bayes_rmst.models.study.columns import find_column
+from bayes_rmst.models.study.dates import ORDERS
 from bayes_rmst.models.study.formulas import formula_columns
 
 Names = tuple[str, ...]
-_ONE_COLUMN = ("time", "event", "arm", "dropout", "id", "start", "cluster", "weights", "by")
+_ONE_COLUMN = (
+    "time",
+    "event",
+    "arm",
+    "dropout",
+    "id",
+    "start",
+    "cluster",
+    "weights",
+    "by",
+    "origin",
+    "analysis_set",
+)
 _MANY_COLUMNS = (
     "covariates",
     "censoring_covariates",
@@ -52,6 +65,11 @@ class Specification:
     weights: str | None
     population: object
     by: str | None
+    origin: str | None
+    date_order: str | None
+    count_first_day: bool
+    param: str | None
+    analysis_set: str | None
 
     @classmethod
     def resolve(cls, table: pd.DataFrame, given: dict[str, Any]) -> "Specification":
@@ -72,6 +90,7 @@ class Specification:
         )
         if values["step"] is not None:
             values["step"] = check_number("step", values["step"], above=0)
+        _check_date_options(values)
         specification = cls(**values)
         for name in specification.baseline_columns:
             if find_column(table, name, "formula") != name:
@@ -109,7 +128,7 @@ class Specification:
 
     def _check_roles(self) -> None:
         outcome: dict[str, str] = {}
-        for keyword in ("time", "event", "arm", "dropout", "start"):
+        for keyword in ("time", "event", "arm", "dropout", "start", "origin"):
             name = getattr(self, keyword)
             if name in outcome:
                 raise InputError(
@@ -130,6 +149,16 @@ class Specification:
                 raise InputError(
                     f"Column {name!r} is named as a baseline and as a time-varying covariate. Choose."
                 )
+
+
+def _check_date_options(values: dict[str, Any]) -> None:
+    if values["date_order"] is not None:
+        check_choice("date_order", values["date_order"], ORDERS)
+    if not isinstance(values["count_first_day"], bool):
+        raise InputError(f"{flag('count_first_day')} is {values['count_first_day']!r}. Give True or False.")
+    for keyword in ("date_order", "count_first_day"):
+        if values[keyword] and values["origin"] is None:
+            raise InputError(f"{flag(keyword)} applies to dates. Name the first date with {flag('origin')}.")
 
 
 def _names(value: object) -> list[object]:

@@ -1,22 +1,21 @@
-"""The study: a table with its roles, validated once."""
+"""The study: a table with its roles, validated once.
+
+The command takes its flags and their help from the signature and docstring of `Study`. So that `--help` need
+not wait for pandas, this module imports what does the work only when it is used.
+"""
+
+from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from types import MappingProxyType
-from typing import Any
+from typing import TYPE_CHECKING, Any, Literal
 
-import numpy as np
-import pandas as pd
+if TYPE_CHECKING:
+    import numpy as np
+    import pandas as pd
 
-from bayes_rmst.models.errors import InputError
-from bayes_rmst.models.limits import MAX_ROWS
-from bayes_rmst.models.results import plain
-from bayes_rmst.models.sample import Role, Sample
-from bayes_rmst.models.study.assemble import assemble
-from bayes_rmst.models.study.covariates import Encoder
-from bayes_rmst.models.study.long_form import long_form
-from bayes_rmst.models.study.specification import Specification
-from bayes_rmst.models.study.subjects import Log, read_subjects
-from bayes_rmst.models.study.support import check_support
+    from bayes_rmst.models.sample import Role, Sample
+    from bayes_rmst.models.study.covariates import Encoder
 
 Columns = Sequence[str] | str
 
@@ -25,9 +24,10 @@ class Study:
     """A trial's table and the role of each column. It is immutable and never changes the caller's table.
 
     Args:
-        table: One row per subject, or start/stop rows.
-        time: The column of follow-up time, or of each row's stop.
-        event: The column that says whether the event was seen: 0/1, true/false or yes/no.
+        table: A pandas, Polars or Arrow table with one row per subject, or with start/stop rows.
+        time: The column of follow-up time, or of each row's stop. With `origin`, a column of dates.
+        event: The column that says whether the event was seen: 0/1, true/false or yes/no. In a column
+            named CNSR, 0 is the event.
         arm: The column of the arms' labels.
         tau: The horizon, in the unit of `time`. It must lie within each arm's follow-up.
         reference: The arm to compare with. By default the first in sorted order.
@@ -50,6 +50,11 @@ class Study:
         weights: The column of sampling weights.
         population: Whom the estimand describes: "all", an arm's label, or a table of covariates.
         by: The column of subgroups.
+        origin: The column of the dates on which follow-up begins. Time is then `time` minus it, in days.
+        date_order: How to read a date such as 01/02/2024: "dmy", "mdy" or "ymd".
+        count_first_day: Add one day to the difference of the dates, as ADaM's AVAL usually does.
+        param: The endpoint to analyse, where the column PARAMCD holds several.
+        analysis_set: A flag such as ITTFL. Only the rows in which it is Y are analysed.
 
     Raises:
         InputError: With the column, the rows, the cause and the remedy.
@@ -59,7 +64,7 @@ class Study:
 
     def __init__(
         self,
-        table: pd.DataFrame,
+        table: Any,
         *,
         time: str,
         event: str,
@@ -74,7 +79,7 @@ class Study:
         censoring_formula: str | None = None,
         treatment_formula: str | None = None,
         categorical: Columns = (),
-        missing: str = "refuse",
+        missing: Literal["refuse", "indicator", "drop"] = "refuse",
         step: float | None = None,
         dropout: str | None = None,
         id: str | None = None,
@@ -85,14 +90,26 @@ class Study:
         weights: str | None = None,
         population: object = "all",
         by: str | None = None,
+        origin: str | None = None,
+        date_order: Literal["dmy", "mdy", "ymd"] | None = None,
+        count_first_day: bool = False,
+        param: str | None = None,
+        analysis_set: str | None = None,
     ) -> None:
         given = {name: value for name, value in locals().items() if name not in ("self", "table")}
-        table = _as_frame(table)
-        if isinstance(population, pd.DataFrame):
-            given["population"] = _as_frame(population).copy()
+        from bayes_rmst.models.study.assemble import assemble
+        from bayes_rmst.models.study.frames import as_frame, is_table
+        from bayes_rmst.models.study.selection import select_rows
+        from bayes_rmst.models.study.specification import Specification
+        from bayes_rmst.models.study.subjects import Log, read_subjects
+        from bayes_rmst.models.study.support import check_support
+
+        table = as_frame(table)
+        if is_table(population):
+            given["population"] = as_frame(population).copy()
         self._spec = Specification.resolve(table, given)
-        self._table = table[self._spec.used_columns].copy()
         self._log = Log()
+        self._table = select_rows(table, self._spec, self._log)
         self._subjects = read_subjects(self._table, self._spec, self._log)
         self._assembly = assemble(self._subjects, self._spec, self._log)
         check_support(self._assembly, self._spec, self._log)
@@ -129,7 +146,7 @@ class Study:
 
     @property
     def table(self) -> pd.DataFrame:
-        """A copy of the columns in use."""
+        """A copy of the rows and columns in use."""
         return self._table.copy()
 
     @property
@@ -149,9 +166,8 @@ class Study:
     def subject_ids(self) -> np.ndarray:
         """Each subject's `id`, or else row label, in the order of `sample`."""
         baseline = self._subjects.baseline
-        return np.asarray(baseline.index if self._spec.id is None else baseline[self._spec.id])[
-            self._assembly.order
-        ]
+        ids = baseline.index if self._spec.id is None else baseline[self._spec.id]
+        return ids.to_numpy()[self._assembly.order]
 
     def long_form(self) -> pd.DataFrame:
         """One row per subject and grid time at which the subject is at risk (Díaz et al. 2019, eq. 14).
@@ -160,14 +176,19 @@ class Study:
         `at_risk_censoring`, `censored` and the covariates. Interval 0 is time 0 itself. A covariate that
         has one of these names gets a trailing underscore.
         """
+        from bayes_rmst.models.study.long_form import long_form
+
         return long_form(self._assembly, self._subjects, self._spec)
 
     def describe(self) -> dict[str, Any]:
-        """The counts, the roles of the columns and the grid, as plain values."""
+        """The counts, the roles of the columns, the grid and the data's checksum, as plain values."""
+        from bayes_rmst.models.results import plain
+        from bayes_rmst.models.study.frames import checksum, is_table
+
         sample, spec = self.sample, self._spec
         keywords = spec.as_keywords()
-        if isinstance(spec.population, pd.DataFrame):
-            keywords["population"] = f"an external table of {len(spec.population)} rows"
+        if is_table(spec.population):
+            keywords["population"] = f"an external table of {(~sample.observed).sum()} rows"
         elif isinstance(sample.population, int):
             keywords["population"] = self.arms[sample.population]
         arms = [
@@ -191,6 +212,7 @@ class Study:
                 "missing_covariates": self._log.missing,
                 "subjects_left_out": self._log.left_out,
                 "grid": sample.grid.describe(),
+                "checksum": checksum(self._table),
             }
         )
 
@@ -199,13 +221,3 @@ class Study:
             f"{label!r}: {len(rows)}" for label, rows in zip(self.arms, self.sample.members, strict=True)
         )
         return f"<Study of {{{arms}}} subjects, tau={self.tau:g}, reference={self.reference!r}>"
-
-
-def _as_frame(table: object) -> pd.DataFrame:
-    if not isinstance(table, pd.DataFrame):
-        raise InputError(
-            f"The table is a {type(table).__name__}. Give a data frame; read_table reads a file."
-        )
-    if not 0 < len(table) <= MAX_ROWS:
-        raise InputError(f"The table has {len(table):,} rows. Give from 1 to {MAX_ROWS:,}.")
-    return table if all(isinstance(name, str) for name in table.columns) else table.rename(columns=str)

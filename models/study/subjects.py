@@ -6,10 +6,11 @@ import numpy as np
 import pandas as pd
 
 from bayes_rmst.models.arrays import Bools, Floats
-from bayes_rmst.models.errors import InputError, flag
+from bayes_rmst.models.errors import InputError, flag, quoted
 from bayes_rmst.models.limits import MAX_SUBJECTS
-from bayes_rmst.models.study.columns import read_labels, read_numbers, read_yes_no, refuse_rows
+from bayes_rmst.models.study.columns import factorise, read_labels, read_numbers, read_yes_no, refuse_rows
 from bayes_rmst.models.study.covariates import gaps_in, is_categorical
+from bayes_rmst.models.study.dates import ORDERS, days_since, looks_like_dates
 from bayes_rmst.models.study.events import read_events
 from bayes_rmst.models.study.intervals import Rows, one_row_each, start_stop_rows
 from bayes_rmst.models.study.specification import Specification
@@ -43,14 +44,13 @@ class Subjects:
 
 
 def read_subjects(table: pd.DataFrame, spec: Specification, log: Log) -> Subjects:
-    stop = read_numbers(table[spec.time], "time")
+    start, stop = _read_times(table, spec, log)
     events = read_events(table[spec.event], spec.event_value)
     log.warnings += events.warnings
     ids = None if spec.id is None else table[spec.id]
     if spec.start is None:
-        start, rows = np.zeros(len(table)), one_row_each(len(table), ids)
+        rows = one_row_each(len(table), ids)
     else:
-        start = read_numbers(table[spec.start], "start time")
         rows = start_stop_rows(ids, table[spec.start], start, stop)
     if rows.subject[-1] >= MAX_SUBJECTS:
         raise InputError(f"The table has {rows.subject[-1] + 1:,} subjects; the limit is {MAX_SUBJECTS:,}.")
@@ -62,6 +62,7 @@ def read_subjects(table: pd.DataFrame, spec: Specification, log: Log) -> Subject
         name: name in (*spec.categorical, *spec.strata) or is_categorical(table[name])
         for name in (*spec.baseline_columns, *spec.time_varying)
     }
+    _warn_of_digit_labels([table[name] for name, is_labels in categorical.items() if not is_labels], log)
     keep = _complete_subjects(table, spec, rows, categorical, log)
     keep &= _weighted_subjects(weight[rows.order[rows.is_first]], log)
     log.left_out = int((~keep).sum())
@@ -82,6 +83,28 @@ def read_subjects(table: pd.DataFrame, spec: Specification, log: Log) -> Subject
         row_start=start[kept],
         row_stop=stop[kept],
     )
+
+
+def _read_times(table: pd.DataFrame, spec: Specification, log: Log) -> tuple[Floats, Floats]:
+    """Each row's start and stop."""
+    columns = [table[name] for name in (spec.time, spec.start) if name is not None]
+    if spec.origin is None:
+        for column in filter(looks_like_dates, columns):
+            raise InputError(
+                f"Column {column.name!r} holds dates. Name the column of the dates on which follow-up "
+                f"begins with {flag('origin')}; time is then counted in days."
+            )
+        times = [read_numbers(c, what) for c, what in zip(columns, ("time", "start time"), strict=False)]
+    else:
+        times, order = days_since(table[spec.origin], columns, spec.date_order)
+        if spec.count_first_day and spec.start is not None:
+            raise InputError(f"{flag('count_first_day')} would make start/stop rows overlap. Leave it out.")
+        times[0] += spec.count_first_day
+        read_as = f" Dates were read {ORDERS[order]}." if order else ""
+        log.notes.append(
+            f"Time is in days: {spec.time} - {spec.origin}{' + 1' * spec.count_first_day}.{read_as}"
+        )
+    return np.zeros(len(table)) if spec.start is None else times[1], times[0]
 
 
 def _read_dropout(table: pd.DataFrame, spec: Specification, rows: Rows, event: Bools) -> Bools:
@@ -107,6 +130,17 @@ def _check_subject_columns(table: pd.DataFrame, spec: Specification, rows: Rows)
         rows.require_constant(
             table[name], f"Repeat the baseline value, or name it in {flag('time_varying')}."
         )
+
+
+def _warn_of_digit_labels(numeric: list[pd.Series], log: Log) -> None:
+    """Digits that are stored as text, as a site's number is, are seldom meant as an amount."""
+    for column in numeric:
+        labels = [] if pd.api.types.infer_dtype(column) != "string" else factorise(column)[1]
+        if len(labels) > 2 and all(label.isdigit() for label in labels):
+            log.warnings.append(
+                f"Column {column.name!r} holds digits stored as text ({quoted(labels, 3)}), which were taken "
+                f"as amounts. If they are labels, name it in {flag('categorical')}."
+            )
 
 
 def _complete_subjects(

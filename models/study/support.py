@@ -77,8 +77,8 @@ def _check_clusters(sample: Sample, spec: Specification, log: Log) -> None:
     fewest = min(len(np.unique(sample.cluster[rows])) for rows in sample.members)
     if fewest < 2:
         raise InputError(
-            f"An arm lies within one cluster of column {spec.cluster!r}, so its variance cannot be estimated. "
-            f"Check {flag('cluster')}."
+            f"An arm lies within one cluster of column {spec.cluster!r}, so its variance cannot be "
+            f"estimated. Check {flag('cluster')}."
         )
     if count < FEW_CLUSTERS or fewest < FEW_CLUSTERS // 3:
         log.warnings.append(

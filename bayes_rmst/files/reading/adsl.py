@@ -19,8 +19,8 @@ def join(table: pd.DataFrame, subjects: pd.DataFrame, log: Log, name: str) -> pd
         )
     if (absent := ~wanted.isin(known)).any():
         raise log.error(
-            f"{KEY} {quoted(wanted[absent].unique())} (first on {table.index.name} {absent.idxmax()}) is not in "
-            f"{name}. Give the subject-level file of the same study and data cut."
+            f"{KEY} {quoted(wanted[absent].unique())} (first on {table.index.name} {absent.idxmax()}) is not "
+            f"in {name}. Give the subject-level file of the same study and data cut."
         )
     matched = subjects.set_axis(known).loc[wanted].set_axis(table.index)
     present = {column.casefold(): column for column in table}

@@ -28,9 +28,9 @@ def decode(content: bytes, encoding: str | None, log: Log) -> str:
         line = len(content[: error.start + 1].splitlines())
         if declared or _NOT_WESTERN.search(content):
             raise log.error(
-                f"Line {line} is not {declared or 'UTF-8'} text (byte 0x{content[error.start]:02x}). Save the "
-                f"file as UTF-8, or name its encoding with {flag('encoding')}: cp1252 for Western Europe, "
-                "cp1250, cp1251, gbk, cp932, cp949 and so on."
+                f"Line {line} is not {declared or 'UTF-8'} text (byte 0x{content[error.start]:02x}). Save "
+                f"the file as UTF-8, or name its encoding with {flag('encoding')}: cp1252 for Western "
+                "Europe, cp1250, cp1251, gbk, cp932, cp949 and so on."
             ) from None
         text = content.decode("cp1252")
         log.warn(

@@ -51,6 +51,10 @@ class Reading:
                 given = marks[check_choice(name, given, marks)]
             object.__setattr__(self, name, given)
 
+    def for_other_files(self) -> "Reading":
+        """What holds for a study's other files too: how text and numbers are written, but not the layout."""
+        return Reading(encoding=self.encoding, decimal=self.decimal, gaps=self.gaps)
+
 
 def _check_encoding(name: str) -> None:
     try:

@@ -8,6 +8,7 @@ import pandas as pd
 
 from bayes_rmst.models.errors import InputError
 from bayes_rmst.models.limits import MAX_ROWS
+from bayes_rmst.models.study.columns import label_of
 
 
 def is_table(value: object) -> bool:
@@ -40,6 +41,6 @@ def checksum(table: pd.DataFrame) -> str:
             hashes = pd.util.hash_array(column.to_numpy(float, na_value=np.nan) + 0.0)
         else:
             codes, values = pd.factorize(column)
-            hashes = pd.util.hash_array(np.array([*map(str, values), ""], dtype=object))[codes]
+            hashes = pd.util.hash_array(np.array([*map(label_of, values), ""], dtype=object))[codes]
         rows = pd.util.hash_array(rows) ^ hashes
     return hashlib.sha256("\0".join(names).encode() + np.sort(rows).astype("<u8").tobytes()).hexdigest()

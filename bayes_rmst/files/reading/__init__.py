@@ -1,6 +1,5 @@
 """Read a data file into a table whose index is the line or row that the user sees in the file."""
 
-import difflib
 import gzip
 import hashlib
 import io
@@ -12,14 +11,15 @@ from typing import Any
 
 import pandas as pd
 
+from bayes_rmst.files.opening import read_bounded, read_bytes
 from bayes_rmst.files.options import Reading
 from bayes_rmst.files.reading import adsl, datasets, delimited, workbook
 from bayes_rmst.files.reading.layout import find_table
-from bayes_rmst.files.reading.limits import MAX_FILE_BYTES, too_large
+from bayes_rmst.files.reading.limits import MAX_FILE_BYTES
 from bayes_rmst.files.reading.log import Log
 from bayes_rmst.files.reading.values import typed_table
 from bayes_rmst.files.writing import PathLike
-from bayes_rmst.models.errors import InputError, emit, flag
+from bayes_rmst.models.errors import emit, flag
 from bayes_rmst.models.options import split_options
 
 _OPTIONS_OF = {
@@ -64,23 +64,24 @@ def read_table(path: PathLike, *, text: Iterable[str] = (), **options: Any) -> p
     return source.table
 
 
-def read_source(path: PathLike, reading: Reading, text: Iterable[str] = ()) -> Source:
-    """`read_table`, with the checksum, the warnings and the notes kept for a result."""
+def read_source(path: PathLike, reading: Reading, text: Iterable[str] = (), *, strict: bool = True) -> Source:
+    """`read_table`, with the checksum, the warnings and the notes kept for a result.
+
+    Unless `strict`, an option that does not apply to this kind of file is no error.
+    """
     spelled = {name.strip().casefold() for name in text} | {adsl.KEY.casefold()}
-    source = _read(Path(path).expanduser(), reading, spelled)
+    source = _read(Path(path).expanduser(), reading, spelled, strict)
     if reading.adsl is None:
         return source
-    # A study's files share an encoding and a way to write numbers, but not a sheet or a header row.
-    shared = replace(reading, sheet=None, header_row=None)
-    subjects = _read(Path(reading.adsl).expanduser(), shared, spelled, strict=False)
+    subjects = _read(Path(reading.adsl).expanduser(), reading.for_other_files(), spelled, strict=False)
     source.log.absorb(subjects.log)
     table = adsl.join(source.table, subjects.table, source.log, subjects.log.name)
     return replace(source, table=table, adsl_checksum=subjects.checksum)
 
 
-def _read(path: Path, reading: Reading, spelled: set[str], strict: bool = True) -> Source:
+def _read(path: Path, reading: Reading, spelled: set[str], strict: bool) -> Source:
     log = Log(path.name)
-    stored = _content(path, log)
+    stored = read_bytes(path, MAX_FILE_BYTES, "a data file")
     content = _unpacked(stored, log)
     kind = _kind(content, path, log)
     if strict:
@@ -96,44 +97,13 @@ def _read(path: Path, reading: Reading, spelled: set[str], strict: bool = True) 
     return Source(table, hashlib.sha256(stored).hexdigest(), log, codes)
 
 
-def _content(path: Path, log: Log) -> bytes:
-    try:
-        if path.is_dir():
-            raise InputError(f"{str(path)!r} is a folder. Give the data file itself.")
-        if path.stat().st_size > MAX_FILE_BYTES:
-            raise too_large(log)
-        with path.open("rb") as file:
-            return _bounded(file, log)
-    except FileNotFoundError:
-        raise missing_file(path) from None
-    except (OSError, UnicodeError) as error:
-        raise InputError(f"Cannot read {str(path)!r}: {getattr(error, 'strerror', error)}.") from None
-
-
-def missing_file(path: Path) -> InputError:
-    """The error for a file that is not there, with the nearest name that is."""
-    beside = {item.name.casefold(): item for item in path.parent.glob("*")}
-    near = difflib.get_close_matches(path.name.casefold(), beside, n=1)
-    remedy = f"Did you mean {str(beside[near[0]])!r}?" if near else "Check the path."
-    return InputError(f"There is no file {str(path)!r}. {remedy}")
-
-
-def _bounded(file: io.BufferedIOBase, log: Log) -> bytes:
-    """All of a stream whose size is not known in advance, such as a pipe."""
-    parts, size = [], 0
-    while part := file.read(1 << 24):
-        parts.append(part)
-        size += len(part)
-        if size > MAX_FILE_BYTES:
-            raise too_large(log)
-    return b"".join(parts)
-
-
 def _unpacked(content: bytes, log: Log) -> bytes:
     if not content.startswith(b"\x1f\x8b"):
         return content
     try:
-        return _bounded(gzip.GzipFile(fileobj=io.BytesIO(content)), log)
+        return read_bounded(
+            gzip.GzipFile(fileobj=io.BytesIO(content)), log.name, MAX_FILE_BYTES, "a data file"
+        )
     except (OSError, EOFError, zlib.error) as error:
         raise log.error(f"This gzip file is damaged ({error}). Copy or export it again.") from None
 

@@ -1,20 +1,12 @@
 """Sizes past which a file is refused before it is parsed."""
 
 from bayes_rmst.files.reading.log import Log
-from bayes_rmst.models.errors import InputError
 from bayes_rmst.models.limits import MAX_ROWS
 
 MAX_FILE_BYTES = 2 * 1024**3
 MAX_COLUMNS = 20_000
 MAX_CELLS = 500_000_000
 MAX_SHEET_CELLS = 50_000_000
-
-
-def too_large(log: Log) -> InputError:
-    return log.error(
-        f"It holds more than the limit of {MAX_FILE_BYTES / 1024**3:g} GiB. "
-        "Keep only the columns that the analysis needs, or save it as Parquet."
-    )
 
 
 def check_shape(rows: int, columns: int, log: Log, most_cells: int = MAX_CELLS) -> None:

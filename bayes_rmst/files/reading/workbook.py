@@ -8,9 +8,10 @@ from typing import Any
 
 import pandas as pd
 
+from bayes_rmst.files.opening import too_large
 from bayes_rmst.files.options import Reading
 from bayes_rmst.files.reading.cells import Cells, trimmed
-from bayes_rmst.files.reading.limits import MAX_FILE_BYTES, MAX_SHEET_CELLS, check_shape, too_large
+from bayes_rmst.files.reading.limits import MAX_FILE_BYTES, MAX_SHEET_CELLS, check_shape
 from bayes_rmst.files.reading.log import Log
 from bayes_rmst.models.errors import flag, quoted, suggestion
 
@@ -39,7 +40,7 @@ def _check_size(content: bytes, log: Log) -> None:
     """A small file can unpack to a huge one, and one stray cell far away makes a sheet huge."""
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
         if sum(member.file_size for member in archive.infolist()) > MAX_FILE_BYTES:
-            raise too_large(log)
+            raise too_large(log.name, MAX_FILE_BYTES, "an unpacked workbook")
         for name in archive.namelist():
             if re.fullmatch(r"xl/worksheets/[^/]+\.xml", name):
                 with archive.open(name) as sheet:

@@ -5,12 +5,12 @@ from typing import TYPE_CHECKING, Any
 
 from bayes_rmst.models.bayes.priors import Priors
 
-__all__ = ["Posterior", "Priors", "sample_posterior"]
+__all__ = ["Posterior", "Priors", "pymc_models", "sample_posterior"]
 
-_HOMES = {"Posterior": "posterior", "sample_posterior": "fitting"}
+_HOMES = {"Posterior": "posterior", "pymc_models": "fitting", "sample_posterior": "fitting"}
 
 if TYPE_CHECKING:
-    from bayes_rmst.posterior.fitting import sample_posterior
+    from bayes_rmst.posterior.fitting import pymc_models, sample_posterior
     from bayes_rmst.posterior.posterior import Posterior
 
 

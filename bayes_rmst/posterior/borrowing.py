@@ -1,0 +1,63 @@
+"""Historical controls: reading their table, and how many patients' worth the posterior took from them."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayes_rmst.models.bayes.draws import HazardDraws
+from bayes_rmst.models.bayes.outcomes import Controls
+from bayes_rmst.models.errors import InputError, flag
+from bayes_rmst.models.study import Study
+from bayes_rmst.models.study.columns import find_column, match_label, read_labels, read_numbers, refuse_rows
+from bayes_rmst.models.study.events import read_events
+from bayes_rmst.posterior.gformula import standardised_curves
+from bayes_rmst.posterior.options import BayesOptions
+
+# Historical controls have no place in these parts of a trial's design, or would need their own form of them.
+NOT_WITH_BORROWING = ("cluster", "by", "start", "origin", "param", "analysis_set")
+
+
+def read_controls(study: Study, options: BayesOptions) -> Controls | None:
+    """The controls in `options.historical`, read as the study's own table was, unless they are already."""
+    table, keywords = options.historical, study.keywords
+    if table is None:
+        return None
+    if isinstance(table, Controls):
+        return replace(table, weight=options.historical_weight)
+    if not isinstance(table, pd.DataFrame) or table.empty:
+        raise InputError(f"{flag('historical')} must be a data frame with a row for each historical control.")
+    for keyword in NOT_WITH_BORROWING:
+        if keywords.get(keyword) is not None:
+            raise InputError(f"{flag('historical')} cannot be combined with {flag(keyword)}. Leave one out.")
+    try:
+        time, event, features = _columns(table.rename(columns=str), study, keywords)
+    except InputError as error:
+        raise InputError(f"In the historical controls: {error}") from None
+    order = np.lexsort((*features.T, event, time))
+    return Controls(time[order], event[order], features[order], options.historical_weight)
+
+
+def _columns(table: pd.DataFrame, study: Study, keywords: dict[str, Any]) -> tuple[np.ndarray, ...]:
+    for name in table.columns:
+        if name.strip().casefold() == keywords["arm"].strip().casefold():
+            codes, labels = read_labels(table[name], "arm")
+            other = np.array([match_label(label, study.arms) != study.reference for label in labels])
+            remedy = "Keep the controls only, and give them that label or leave the column out."
+            refuse_rows(table[name], other[codes], f"not the reference arm, {study.reference!r}", remedy)
+    time = read_numbers(table[find_column(table, keywords["time"], "time")], "time")
+    events = read_events(table[find_column(table, keywords["event"], "event")], keywords["event_value"])
+    return time, events.happened, study.encoders["event"].transform(table).matrix
+
+
+def patients_borrowed(borrowing: HazardDraws, alone: HazardDraws) -> float:
+    """n (V0 / V - 1): the further controls that would have narrowed the reference arm's RMST as much.
+
+    V and V0 are its posterior variances with and without borrowing. The population is held fixed, since
+    historical controls say nothing of the trial's covariates.
+    """
+    sample = alone.model.sample
+    area = sample.grid.area_weights(sample.grid.tau)
+    narrowed, plain = (np.var(standardised_curves(draws, None)[:, 0] @ area) for draws in (borrowing, alone))
+    return float(len(sample.members[0]) * (plain / narrowed - 1)) if narrowed > 0 else 0.0

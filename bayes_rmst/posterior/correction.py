@@ -1,0 +1,101 @@
+"""The doubly robust posterior: the one-step correction of Yiu, Fong, Holmes and Rousseau (2025)."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from bayes_rmst.models.arrays import Floats, Ints
+from bayes_rmst.models.bayes.draws import HazardDraws
+from bayes_rmst.models.sample import Sample
+from bayes_rmst.posterior.gformula import summed_curves
+from bayes_rmst.posterior.uncensored import Uncensored
+from bayes_rmst.posterior.weights import Bootstrap
+
+if TYPE_CHECKING:
+    from bayes_rmst.models.learners.nuisances import Nuisances
+
+# So few draws out of range leave every interval of up to 98% as it is, wherever they are put.
+STRAY_SHARE = 0.01
+
+
+@dataclass(frozen=True, eq=False)
+class Treatment:
+    """What the correction keeps of the treatment model, which is the one that the TMLE starts from.
+
+    weight: each subject's sampling weight x share of the target population / P(own arm).
+    smallest: the least probability of an arm.
+    """
+
+    weight: Floats
+    smallest: float
+    warnings: tuple[str, ...]
+    options: dict[str, Any]
+
+    @classmethod
+    def of(cls, nuisances: "Nuisances") -> "Treatment":
+        smallest = float(nuisances.treatment[nuisances.sample.observed].min())
+        return cls(nuisances.treatment_weight, smallest, (), {})
+
+
+def corrections(
+    draws: HazardDraws, bootstrap: Bootstrap, treatment_weight: Floats, uncensored: Uncensored
+) -> Floats:
+    """What to add to the G-formula's curves, shape (draws, arms, K + 1).
+
+    For arm a it is the weighted mean over the arm's subjects of
+
+        sum over m <= t of  S(t | a, x) / S(m | a, x) x (at risk at m x h(m | a, x) - event at m) / G(m),
+
+    the efficient influence function of Díaz et al. (2019), eqs. 11 and 12, at the draw's hazard h. A
+    subject's weight is the Bayesian bootstrap's times `treatment_weight`. The weights are normalised within
+    the arm, which steadies the correction where the arms overlap poorly.
+    """
+    sample = draws.model.sample
+
+    def of_block(block: slice) -> Floats:
+        part, weights = draws.take(block), bootstrap.weights(block)
+        balanced = _balanced_within_strata(sample, weights)
+        curves = []
+        for arm, members in enumerate(sample.members):
+            counted = treatment_weight[members] > 0
+            rows, inverse = members[counted], uncensored.inverse[arm]
+            shares = balanced[rows] * treatment_weight[rows, None] / (treatment_weight[rows] @ weights[rows])
+            curves.append(
+                summed_curves(part, arm, rows, shares, inverse if counted.all() else inverse[counted])
+            )
+        return np.stack(curves, axis=1)
+
+    return bootstrap.map(of_block)
+
+
+def within_range(curves: Floats) -> Floats:
+    """Corrected curves, kept between 0 and 1.
+
+    Where only a few draws stray, they join the most extreme of the others, so that ratios stay defined.
+    """
+    few = STRAY_SHARE * len(curves)
+    low, high = curves <= 0, curves >= 1
+    lowest = np.where(low.sum(axis=0) <= few, curves.min(axis=0, where=~low, initial=1.0), 0.0)
+    highest = np.where(high.sum(axis=0) <= few, curves.max(axis=0, where=~high, initial=0.0), 1.0)
+    return np.where(low, lowest, np.where(high, highest, curves))
+
+
+def _balanced_within_strata(sample: Sample, weights: Floats) -> Floats:
+    """The weights without their chance imbalance between the arms of a stratum, which the design rules out."""
+    if sample.stratum is None:
+        return weights
+    balanced = weights.copy()
+    for stratum in range(sample.stratum.max() + 1):
+        cells = [rows[sample.stratum[rows] == stratum] for rows in sample.members]
+        if min(_units_in(sample, rows) for rows in cells) < 2:
+            continue
+        everybody = np.concatenate(cells)
+        overall = np.average(weights[everybody], axis=0, weights=sample.weight[everybody])
+        for rows in cells:
+            balanced[rows] += overall - np.average(weights[rows], axis=0, weights=sample.weight[rows])
+    return balanced
+
+
+def _units_in(sample: Sample, rows: Ints) -> int:
+    return len(rows if sample.cluster is None else np.unique(sample.cluster[rows]))

@@ -1,0 +1,140 @@
+"""What stands beside a Bayesian estimate: its diagnostics, failed checks, warnings and notes."""
+
+from dataclasses import asdict, dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from bayes_rmst.models.arrays import Floats
+from bayes_rmst.models.errors import flag, quoted
+from bayes_rmst.models.estimands import RMST, SURVIVAL
+from bayes_rmst.posterior.diagnostics import Mixing, divergences, failed_checks
+from bayes_rmst.posterior.uncensored import FLOOR
+
+if TYPE_CHECKING:
+    from bayes_rmst.posterior.posterior import Posterior
+
+# More draws than this at the edge of the range show in a 95% interval.
+SHARE_AT_EDGE = 0.025
+
+
+@dataclass(frozen=True)
+class Remarks:
+    """The fields of a `Fit` with the same names."""
+
+    diagnostics: dict[str, Any]
+    failed_check: str | None
+    warnings: tuple[str, ...]
+    notes: tuple[str, ...]
+
+
+def remarks(posterior: "Posterior", name: str, at_tau: Floats) -> Remarks:
+    """The remarks on an estimator whose draws at tau, of shape (draws, arms, 2), are given."""
+    study, options, robust = posterior.study, posterior.options, name == "bayes_dr"
+    models = [posterior.event, posterior.censoring] if robust else [posterior.event]
+    gains = at_tau[:, 1:] - at_tau[:, :1]
+    mixing = {
+        (estimand, arm): Mixing.of(gains[:, a, measure], options.chains, span)
+        for estimand, measure, span in (
+            ("rmst_difference", RMST, study.tau),
+            ("risk_difference", SURVIVAL, 1.0),
+        )
+        for a, arm in enumerate(study.arms[1:])
+    }
+    diverged = sum(map(divergences, models))
+    failed = failed_checks(list(mixing.values()), diverged)
+    diagnostics: dict[str, Any] = {
+        "r_hat": float(np.max([m.r_hat for m in mixing.values()])),
+        "ess_bulk": float(np.min([m.ess_bulk for m in mixing.values()])),
+        "ess_tail": float(np.min([m.ess_tail for m in mixing.values()])),
+        "mcse": max(mixing["rmst_difference", arm].mcse for arm in study.arms[1:]),
+        "divergences": diverged,
+        "chains": options.chains,
+        "draws": options.draws,
+        "contrasts": [{"estimand": key[0], "arm": key[1], **asdict(m)} for key, m in mixing.items()],
+    }
+    summary = "R-hat {r_hat:.3f}, ESS {ess_bulk:,.0f}, MC error {mcse:.2g}, {divergences} divergences"
+    warnings = [text for _, text in failed] + _warnings(posterior)
+    if robust:
+        diagnostics["min_censoring_probability"] = posterior.uncensored.smallest
+        diagnostics["min_treatment_probability"] = posterior.treatment.smallest
+        diagnostics["censoring_floored"] = posterior.uncensored.floored
+        summary += "; smallest P(uncensored) {min_censoring_probability:.2g}"
+        summary += ", P(arm) {min_treatment_probability:.2g}"
+        warnings += _correction_warnings(posterior, at_tau)
+    elif posterior.patients_borrowed is not None:
+        diagnostics["patients_borrowed"] = posterior.patients_borrowed
+    diagnostics["summary"] = summary.format(**diagnostics)
+    notes = [*_model_notes(posterior), *_prior_notes(posterior, robust), *_design_notes(posterior, robust)]
+    return Remarks(
+        diagnostics, ", ".join(short for short, _ in failed) or None, tuple(warnings), tuple(notes)
+    )
+
+
+def _warnings(posterior: "Posterior") -> list[str]:
+    sample, warnings = posterior.study.sample, []
+    if sample.history is not None:
+        warnings.append("Only baseline covariates were used; the time-varying ones were not.")
+    if sample.grid.exact and not (sample.died & (sample.time < sample.grid.tau)).any():
+        warnings.append(
+            "No arm has an event before tau, so the grid is too coarse for the model and the RMST's interval "
+            f"is too narrow. Give a {flag('step')}."
+        )
+    return warnings
+
+
+def _correction_warnings(posterior: "Posterior", at_tau: Floats) -> list[str]:
+    warnings = list(posterior.treatment.warnings)
+    if floored := posterior.uncensored.floored:
+        warnings.append(
+            f"The chance of being uncensored falls below {FLOOR} for {floored} subjects while at risk, and was "
+            "held at that floor. Consider a smaller tau."
+        )
+    at_edge = np.isin(at_tau[..., SURVIVAL], (0.0, 1.0)).mean(axis=0) > SHARE_AT_EDGE
+    if at_edge.any():
+        warnings.append(
+            f"The corrected survival at tau of {quoted(np.array(posterior.study.arms)[at_edge])} reaches 0 or 1 "
+            "in many draws and was held there. With so few events or survivors the interval may be too narrow."
+        )
+    return warnings
+
+
+def _model_notes(posterior: "Posterior") -> list[str]:
+    study = posterior.study
+    names = study.sample.designs["event"].names
+    return [f"Adjusted for {quoted(names, 12)}." if names else "Not adjusted for covariates."]
+
+
+def _prior_notes(posterior: "Posterior", robust: bool) -> list[str]:
+    options, notes = posterior.options, []
+    if options.priors.difference_sd is not None:
+        notes.append(
+            f"The prior of each RMST difference has mean {options.priors.difference_mean:g} and SD "
+            f"{options.priors.difference_sd:.4g}."
+        )
+    if posterior.patients_borrowed is not None:
+        weight = options.historical_weight
+        kind = "commensurate prior" if weight is None else f"power prior of weight {weight:g}"
+        notes.append(
+            f"A {kind} on {len(options.historical)} historical controls was worth about "
+            f"{posterior.patients_borrowed:.0f} patients in {posterior.study.reference!r}."
+        )
+    if notes and robust:
+        return ["The correction undoes what an informative prior or borrowing adds; `bayes` shows it."]
+    return notes
+
+
+def _design_notes(posterior: "Posterior", robust: bool) -> list[str]:
+    sample, notes = posterior.study.sample, []
+    if sample.subgroup is not None:
+        notes.append(
+            "Subgroup effects are not pooled." if robust else "Subgroup effects are partially pooled."
+        )
+    if posterior.event.model.terms.clustered:
+        notes.append("Clusters have a random intercept, which is averaged out, and share a bootstrap weight.")
+    if not robust and any(np.ptp(sample.weight[rows]) > 0 for rows in sample.members):
+        notes.append(
+            "The likelihood is weighted, to each arm's effective size. Where weights are related to the "
+            "outcome, the interval of `bayes_dr` is the more reliable."
+        )
+    return notes

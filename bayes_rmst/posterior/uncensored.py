@@ -1,0 +1,57 @@
+"""The chance of being uncensored, which the doubly robust posterior holds fixed."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from bayes_rmst.models.arrays import Floats, Ints, blocks, ratio
+from bayes_rmst.models.bayes.draws import HazardDraws
+from bayes_rmst.models.sample import Sample
+
+FLOOR = 0.01
+DRAWS_AVERAGED = {"cloglog": 500, "logit": 50}
+
+
+@dataclass(frozen=True, eq=False)
+class Uncensored:
+    """G[k], the chance of not being censored before grid time k, for each arm's own subjects.
+
+    inverse: per arm, 1 / G of shape (members, K + 1), with G no lower than FLOOR.
+    smallest: the least G of anybody while at risk. floored: how many subjects reach the floor by then.
+    """
+
+    inverse: tuple[Floats, ...]
+    smallest: float
+    floored: int
+
+    @classmethod
+    def of(cls, censoring: HazardDraws) -> "Uncensored":
+        """G = exp(posterior mean of log G). A fresh G for each draw would give heavy tails."""
+        sample = censoring.model.sample
+        draws = censoring.thinned(DRAWS_AVERAGED[censoring.model.terms.link])
+        inverses, at_end = [], []
+        for arm, members in enumerate(sample.members):
+            minus_log = np.zeros((len(members), sample.grid.size))
+            minus_log[:, 1:] = _mean_cumulative(draws, arm, members)[:, :-1]
+            minus_log[:, 1:] -= np.log(administrative_survival(sample, arm)[:-1].clip(1e-300))
+            at_end.append(np.exp(-minus_log[np.arange(len(members)), sample.last[members]]))
+            inverses.append(np.exp(np.minimum(minus_log, -np.log(FLOOR), out=minus_log), out=minus_log))
+        lowest = np.concatenate(at_end)
+        return cls(tuple(inverses), float(lowest.min()), int((lowest < FLOOR).sum()))
+
+
+def administrative_survival(sample: Sample, arm: int) -> Floats:
+    """An arm's Kaplan-Meier curve of the censoring that is not drop-out, which comes last at a tie."""
+    at_risk = sample.at_risk(arm) - sample.counts(arm, sample.died | sample.dropped)
+    return np.cumprod(1 - ratio(sample.counts(arm, sample.censored & ~sample.dropped), at_risk))
+
+
+def _mean_cumulative(draws: HazardDraws, arm: int, subjects: Ints) -> Floats:
+    """The mean over draws of -log survival, shape (subjects, K + 1)."""
+    rates = draws.rates(arm)
+    if draws.model.terms.link == "logit":
+        parts = (-draws.log_survival(arm, rows).mean(axis=0) for rows in blocks(subjects, rates.size))
+    else:
+        cumulative = np.cumsum(rates, axis=1) / len(draws)
+        parts = (draws.risks(arm, rows)[0] @ cumulative for rows in blocks(subjects, len(draws)))
+    return np.concatenate(list(parts))

@@ -1,0 +1,77 @@
+"""The baseline hazard's offset and basis over the grid. Neither depends on the unit of time."""
+
+import numpy as np
+
+from bayes_rmst.models.arrays import Floats, Ints
+from bayes_rmst.models.grid import Grid
+
+SPLINES = 12
+PIECES = 8
+PERIODS = 3
+# Knots follow the failures, with enough weight on plain time that a quiet stretch gets some too.
+SHARE_OF_FAILURES = 0.7
+
+
+def steady(values: Floats) -> Floats:
+    """The values to 30 bits. Rounding error, as from a change of unit, must not send a chain elsewhere."""
+    mantissa, exponent = np.frexp(values)
+    return np.ldexp(np.round(mantissa * 2.0**30) / 2.0**30, exponent)
+
+
+def crude_hazard(grid: Grid, failures: Floats, at_risk: Floats) -> Floats:
+    """Width x (count + 0.5) / exposure, on which the baseline is centred.
+
+    Time 0 has no width: it gets its own crude hazard if anybody fails then, and else none.
+    """
+    width = grid.widths / grid.tau
+    exposure = at_risk @ width
+    crude = width * (failures[1:].sum() + 0.5) / (exposure if exposure > 0 else 1.0)
+    if failures[0] > 0:
+        crude[0] = (failures[0] + 0.5) / at_risk[0]
+    return steady(crude)
+
+
+def pace(grid: Grid, failures: Floats) -> Floats:
+    """Each grid time's share of follow-up, measured mostly in failures and partly in time."""
+    later = np.append(0.0, failures[1:])
+    share = SHARE_OF_FAILURES * later.sum() / (later.sum() + 5)
+    return steady(share * later / max(later.sum(), 1e-300) + (1 - share) * grid.widths / grid.tau)
+
+
+def pieces(shares: Floats, count: int) -> Ints:
+    """Each grid time's piece, numbered from 0, of at most `count` with about equal shares."""
+    middle = np.cumsum(shares) - shares / 2
+    piece = np.minimum((middle * count).astype(int), count - 1)
+    piece[0] = piece[1]
+    return np.unique(piece, return_inverse=True)[1]
+
+
+def shape_basis(grid: Grid, shares: Floats, kind: str) -> Floats:
+    """Columns whose independent normal coefficients give a random walk over splines or pieces.
+
+    The columns have mean 0 over follow-up and are rotated to be uncorrelated over it. A rotation leaves
+    the prior as it is, and lets the sampler treat well and poorly informed directions apart.
+    """
+    if kind == "constant":
+        return np.zeros((grid.size, 0))
+    if kind == "piecewise":
+        piece = pieces(shares, PIECES)
+        local = np.eye(piece.max() + 1)[piece]
+    else:
+        local = _splines(grid, shares)
+    steps = np.cumsum(local[:, :0:-1], axis=1)
+    steps -= shares @ steps / shares.sum()
+    steps[0] = 0.0
+    spread, rotation = np.linalg.eigh(steps.T @ (shares[:, None] * steps))
+    basis = steps @ rotation[:, spread > 1e-9][:, ::-1]
+    return basis * np.where(basis[1] < 0, -1.0, 1.0)
+
+
+def _splines(grid: Grid, shares: Floats) -> Floats:
+    from scipy.interpolate import BSpline
+
+    times = steady(grid.times / grid.tau)
+    inner = np.interp(np.linspace(0, 1, SPLINES - 2)[1:-1], np.cumsum(shares), times)
+    knots = np.concatenate([np.zeros(4), inner, np.ones(4)])
+    middles = np.append(0.0, (times[1:] + times[:-1]) / 2)
+    return BSpline.design_matrix(middles, knots, 3).toarray()

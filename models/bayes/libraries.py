@@ -1,0 +1,23 @@
+"""Imports of the heavy libraries, at the moment when they are needed."""
+
+import warnings
+from collections.abc import Callable
+from importlib import import_module
+from typing import Any
+
+
+def quiet_import(name: str) -> Any:
+    """The module, without the notice of its own next release that ArviZ gives once a day on import."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", r"\s*ArviZ is undergoing", FutureWarning)
+        return import_module(name)
+
+
+def cached_kernel(function: Callable[..., Any], **options: Any) -> Any:
+    """The function under Numba, cached on disk wherever there is a folder to write to."""
+    import numba
+
+    try:
+        return numba.njit(cache=True, nogil=True, **options)(function)
+    except RuntimeError:
+        return numba.njit(nogil=True, **options)(function)

@@ -1,0 +1,204 @@
+"""A hazard model as a list of normal coefficients, and where each of them acts.
+
+Every form of the model is the same graph with other arrays, so one compilation serves them all.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from bayes_rmst.models.arrays import Floats, Ints
+from bayes_rmst.models.bayes.baseline import PERIODS, crude_hazard, pace, pieces, shape_basis
+from bayes_rmst.models.bayes.options import ModelOptions
+from bayes_rmst.models.bayes.outcomes import Outcomes, Process
+from bayes_rmst.models.sample import Sample
+
+# The prior SD of the logarithm of each kind of learnt scale.
+WIDTHS = {"roughness": 0.7, "cluster": 0.8, "subgroup": 1.0, "drift": 2.0, "global": 1.0, "local": 1.0}
+# The prior median of the global scale of shrunken slopes, as a share of the plain slope's.
+SHRUNKEN = 0.1
+
+
+@dataclass(frozen=True, eq=False)
+class Terms:
+    """The model: link(hazard) = log crude[k] + basis[k] @ (time_map[g] @ c) + x @ (slope_map[g, p] @ c) + u.
+
+    Here g is the group, k the grid index, p = period[k], x the features and u a cluster's intercept. The
+    coefficients c are those of time, then the slopes, then the clusters; each map sees its own part.
+    Coefficient j is normal about 0 with SD spread[j] x exp(loading[j] @ log_scale), and each log_scale is
+    normal about log(scale_median) with SD scale_width.
+    """
+
+    link: str
+    names: tuple[str, ...]
+    scale_names: tuple[str, ...]
+    crude: Floats
+    basis: Floats
+    period: Ints
+    time_map: Floats
+    slope_map: Floats
+    spread: Floats
+    loading: Floats
+    scale_median: Floats
+    scale_width: Floats
+
+    @property
+    def times(self) -> slice:
+        """Where the baseline's coefficients lie."""
+        return slice(0, self.time_map.shape[-1])
+
+    @property
+    def slopes(self) -> slice:
+        return slice(self.times.stop, self.times.stop + self.slope_map.shape[-1])
+
+    @property
+    def clustered(self) -> bool:
+        return self.slopes.stop < len(self.names)
+
+    def prior_sd(self, log_scale: Floats) -> Floats:
+        return self.spread * np.exp(log_scale @ self.loading.T)
+
+    def draw(self, count: int, rng: np.random.Generator, *, clusters: bool = True) -> tuple[Floats, Floats]:
+        """Draws of the coefficients and the log scales from these priors."""
+        log_scale = rng.normal(np.log(self.scale_median), self.scale_width, (count, len(self.scale_names)))
+        kept = slice(None if clusters else self.slopes.stop)
+        return rng.normal(0.0, self.spread[kept] * np.exp(log_scale @ self.loading[kept].T)), log_scale
+
+
+@dataclass
+class _Ledger:
+    """The coefficients and learnt scales so far."""
+
+    names: list[str] = field(default_factory=list)
+    spread: list[float] = field(default_factory=list)
+    scaled_by: list[Sequence[str]] = field(default_factory=list)
+    scales: dict[str, tuple[float, float]] = field(default_factory=dict)
+
+    def scale(self, name: str, median: float, kind: str) -> str:
+        self.scales[name] = median, WIDTHS[kind]
+        return name
+
+    def add(self, name: str, spread: float, *scales: str) -> None:
+        self.names.append(name)
+        self.spread.append(spread)
+        self.scaled_by.append(scales)
+
+    def loading(self) -> Floats:
+        return np.array([[name in used for name in self.scales] for used in self.scaled_by], dtype=float)
+
+
+@dataclass
+class _Map:
+    """Adds coefficients to a ledger, each with the entries of an array of `shape` that it acts on."""
+
+    ledger: _Ledger
+    shape: tuple[int, ...]
+    places: list[tuple] = field(default_factory=list)
+
+    def add(self, name: str, place: tuple, spread: float, *scales: str) -> None:
+        self.ledger.add(name, spread, *scales)
+        self.places.append(place)
+
+    def array(self) -> Floats:
+        array = np.zeros((*self.shape, len(self.places)))
+        for j, place in enumerate(self.places):
+            array[..., j][place] = 1.0
+        return array
+
+
+def build_terms(
+    sample: Sample, outcomes: Outcomes, process: Process, options: ModelOptions, subgroups: Sequence[str] = ()
+) -> Terms:
+    """The terms of either model. The alternatives in `options` shape the event model alone."""
+    grid = sample.grid
+    if process == "censoring":
+        options, subgroups = ModelOptions(link=options.link, priors=options.priors), ()
+    failures = outcomes.failures(grid.size)
+    crude = crude_hazard(grid, failures, outcomes.at_risk(grid.size))
+    if process == "censoring":
+        crude[-1] = 0.0
+        crude *= outcomes.failed.any()
+    shares = pace(grid, failures)
+    shape = shape_basis(grid, shares, options.baseline)
+    basis = np.column_stack([np.ones(grid.size), shape, np.arange(grid.size) == 0])
+    period = pieces(shares, PERIODS if options.time_varying_effects else 1)
+
+    # Historical controls with a hazard of their own share the reference arm's terms, and drift from them.
+    groups = max(sample.n_arms, outcomes.group.max() + 1)
+    arms = {label: [a] for a, label in enumerate(sample.arms)}
+    arms[sample.arms[0]] += range(sample.n_arms, groups)
+    ledger = _Ledger()
+    time_map = _Map(ledger, (groups, basis.shape[1]))
+    _add_baseline(time_map, arms, options, at_zero=crude[0] > 0)
+    slope_map = _Map(ledger, (groups, period.max() + 1, outcomes.features.shape[1]))
+    arm_slope = options.priors.arm_slope if process == "event" else options.priors.censoring_arm_slope
+    _add_slopes(slope_map, arms, sample.designs[process].names, options, arm_slope)
+    _add_subgroups(slope_map, arms, subgroups, options)
+    for cluster in range(outcomes.cluster.max() + 1):
+        ledger.add(f"cluster[{cluster}]", 1.0, ledger.scale("cluster", options.priors.cluster, "cluster"))
+    median, width = np.array(list(ledger.scales.values())).T
+    return Terms(
+        link=options.link,
+        names=tuple(ledger.names),
+        scale_names=tuple(ledger.scales),
+        crude=crude,
+        basis=basis,
+        period=period,
+        time_map=time_map.array(),
+        slope_map=slope_map.array(),
+        spread=np.array(ledger.spread),
+        loading=ledger.loading(),
+        scale_median=median,
+        scale_width=width,
+    )
+
+
+def _add_baseline(terms: _Map, arms: dict[str, list[int]], options: ModelOptions, *, at_zero: bool) -> None:
+    """The basis has a column for the level, those of the shape, and one for time 0."""
+    priors, (groups, columns) = options.priors, terms.shape
+    for label, members in arms.items():
+        terms.add(f"level[{label}]", (members, 0), priors.level)
+    for label, members in ({"all": list(range(groups))} if options.proportional else arms).items():
+        roughness = terms.ledger.scale(f"roughness[{label}]", priors.roughness, "roughness")
+        for j in range(1, columns - 1):
+            terms.add(f"shape[{label}, {j}]", (members, j), 1.0, roughness)
+        if at_zero:
+            terms.add(f"time_0[{label}]", (members, -1), priors.level)
+    if groups > len(arms):
+        # A scale each, so that agreement in shape cannot hold back a level that is far off.
+        terms.add("drift[level]", (-1, 0), 1.0, terms.ledger.scale("drift[level]", priors.drift, "drift"))
+        for j in range(1, columns - 1 + at_zero):
+            drift = terms.ledger.scale("drift[shape]", priors.drift, "drift")
+            terms.add(f"drift[shape, {j}]", (-1, j), 1.0, drift)
+
+
+def _add_slopes(
+    terms: _Map, arms: dict[str, list[int]], names: Sequence[str], options: ModelOptions, arm_slope: float
+) -> None:
+    priors, (groups, periods, _), every = options.priors, terms.shape, slice(None)
+    for j, name in enumerate(names):
+        scales = []
+        if options.shrinkage:
+            scales = [terms.ledger.scale("global", SHRUNKEN, "global")]
+            scales += [terms.ledger.scale(f"local[{name}]", 1.0, "local")]
+        terms.add(f"slope[{name}]", (every, every, j), priors.slope, *scales)
+        for label, members in arms.items():
+            terms.add(f"arm_slope[{label}, {name}]", (members, every, j), arm_slope, *scales)
+        for p in range(periods if periods > 1 else 0):
+            terms.add(f"period_slope[{p + 1}, {name}]", (every, p, j), priors.period_slope, *scales)
+        if groups > len(arms):
+            drift = terms.ledger.scale("drift[slope]", priors.drift, "drift")
+            terms.add(f"drift[slope, {name}]", (-1, every, j), 1.0, drift)
+
+
+def _add_subgroups(
+    terms: _Map, arms: dict[str, list[int]], subgroups: Sequence[str], options: ModelOptions
+) -> None:
+    every = slice(None)
+    for j, name in enumerate(subgroups, start=terms.shape[-1] - len(subgroups)):
+        terms.add(f"subgroup[{name}]", (every, every, j), options.priors.slope)
+        pooling = terms.ledger.scale("subgroup", options.priors.subgroup, "subgroup")
+        for label, members in arms.items():
+            # The scale is that of a difference between two arms.
+            terms.add(f"arm_subgroup[{label}, {name}]", (members, every, j), 0.5**0.5, pooling)

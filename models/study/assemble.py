@@ -13,15 +13,12 @@ from bayes_rmst.models.sample import OUTSIDE, ROLES, Design, History, Role, Samp
 from bayes_rmst.models.study.columns import (
     factorise,
     match_label,
-    plain_code,
     refuse_respellings,
-    refuse_rows,
 )
 from bayes_rmst.models.study.covariates import Covariate, Encoder, two_valued
 from bayes_rmst.models.study.specification import Specification
+from bayes_rmst.models.study.spelling import refuse_respellings, refuse_stray_arms
 from bayes_rmst.models.study.subjects import Log, Subjects
-
-FEWEST_IN_A_REAL_ARM = 10
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,7 +76,7 @@ def _groups(column: pd.Series, keyword: str, most: int) -> tuple[Ints, list[str]
             f"Column {column.name!r} has {len(labels):,} different values; the limit for {flag(keyword)} is "
             f"{most}. Check that it is the right column, or merge groups."
         )
-    refuse_respellings(column, codes, labels)
+    refuse_respellings(column, codes, labels, numbers=True)
     if len(labels) < 2:
         what = "arm" if keyword == "arm" else "subgroup"
         raise InputError(
@@ -91,7 +88,7 @@ def _groups(column: pd.Series, keyword: str, most: int) -> tuple[Ints, list[str]
 
 def _arms(column: pd.Series, reference: object) -> tuple[Ints, tuple[str, ...]]:
     codes, labels = _groups(column, "arm", MAX_ARMS)
-    _refuse_stray_arms(column, codes, labels)
+    refuse_stray_arms(column, codes, labels)
     first = labels[0] if reference is None else match_label(reference, labels)
     if first is None:
         raise InputError(
@@ -100,20 +97,6 @@ def _arms(column: pd.Series, reference: object) -> tuple[Ints, tuple[str, ...]]:
         )
     arms = (first, *(label for label in labels if label != first))
     return np.array([arms.index(label) for label in labels])[codes], arms
-
-
-def _refuse_stray_arms(column: pd.Series, codes: Ints, labels: list[str]) -> None:
-    """A typing error in one cell must not become an arm of its own."""
-    counts = np.bincount(codes)
-    for code in np.argsort(counts):
-        label, rows = labels[code], codes == code
-        others = [other for other, count in zip(labels, counts, strict=True) if count >= counts[code]]
-        others.remove(label)
-        if twin := next((other for other in others if plain_code(other) == plain_code(label)), None):
-            refuse_rows(column, rows, f"the arm {twin!r} is spelled in a second way", "Spell it in one way.")
-        if counts[code] == 1 and np.sort(counts)[-2] >= FEWEST_IN_A_REAL_ARM:
-            remedy = f"Correct its label or remove it. {suggestion(label, others)}"
-            refuse_rows(column, rows, "an arm of one subject, beside much larger ones", remedy)
 
 
 def _strata(table: pd.DataFrame, names: tuple[str, ...]) -> tuple[Ints | None, list[str]]:
@@ -211,7 +194,7 @@ def _with_population(sample: Sample, spec: Specification, encoders: dict[Role, E
 
 
 def _with_external_rows(sample: Sample, table: pd.DataFrame, encoders: dict[Role, Encoder]) -> Sample:
-    if table.empty:
+    if not len(table):
         raise InputError(f"The table of {flag('population')} has no rows.")
     if not encoders["event"].names and not encoders["treatment"].names:
         raise InputError(f"An external {flag('population')} needs covariates that describe it. Name some.")

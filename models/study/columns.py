@@ -1,6 +1,5 @@
 """One column at a time: finding it, and reading it as numbers, labels or yes/no."""
 
-import re
 import unicodedata
 from collections.abc import Iterable
 from numbers import Real
@@ -13,7 +12,6 @@ from bayes_rmst.models.errors import InputError, flag, listing, quoted, suggesti
 
 GAP_TEXTS = ("", "na", "n/a", "nan", ".")
 YES_NO = (("0", "1"), ("false", "true"), ("no", "yes"), ("n", "y"))
-_TERMINAL_CODE = re.compile(r"\x1b\[[\d;]*m")
 
 
 def find_column(table: pd.DataFrame, name: object, keyword: str) -> str:
@@ -26,6 +24,12 @@ def find_column(table: pd.DataFrame, name: object, keyword: str) -> str:
     if len(found) > 1:
         raise InputError(f"{flag(keyword)}: {len(found)} columns are named {wanted!r}. Rename all but one.")
     return found[0]
+
+
+def columns_among(table: pd.DataFrame, names: Iterable[str]) -> list[str]:
+    """The table's columns that `find_column` could take for one of the names."""
+    wanted = set(map(_fold, names))
+    return list(dict.fromkeys(column for column in table.columns if _fold(column) in wanted))
 
 
 def refuse_rows(column: pd.Series, bad: Bools, cause: str, remedy: str) -> None:
@@ -93,24 +97,6 @@ def read_labels(column: pd.Series, what: str) -> tuple[Ints, list[str]]:
     codes, labels = factorise(column)
     refuse_rows(column, codes < 0, f"the {what} is missing", "Fill it in or remove these rows.")
     return codes, labels
-
-
-def refuse_respellings(column: pd.Series, codes: Ints, labels: list[str]) -> None:
-    """Labels that differ only in letter case, spacing or a last point are more likely one group than two."""
-    groups: dict[str, list[int]] = {}
-    for code, label in enumerate(labels):
-        groups.setdefault(_likeness(label), []).append(code)
-    for same in groups.values():
-        if len(same) > 1:
-            rarest = min(same, key=lambda code: int((codes == code).sum()))
-            how = "letter case" if len({labels[code].casefold() for code in same}) == 1 else "spelling"
-            cause = f"the labels {quoted(labels[code] for code in same)} differ only in {how}"
-            refuse_rows(column, codes == rarest, cause, "Spell each group in one way.")
-
-
-def _likeness(label: str) -> str:
-    visible = "".join(c for c in _TERMINAL_CODE.sub("", label) if c.isprintable() and not c.isspace())
-    return _fold(visible).removesuffix(".")
 
 
 def parse_numbers(column: pd.Series) -> tuple[Floats, Bools]:

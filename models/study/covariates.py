@@ -17,11 +17,11 @@ from bayes_rmst.models.study.columns import (
     find_column,
     match_label,
     parse_numbers,
-    refuse_respellings,
     refuse_rows,
 )
 from bayes_rmst.models.study.dates import looks_like_dates
 from bayes_rmst.models.study.formulas import evaluate_formula
+from bayes_rmst.models.study.spelling import refuse_respellings
 
 MISSING_LEVEL = "(missing)"
 MOST_DOSES = 6  # so few values like "10 mg" are a factor's levels

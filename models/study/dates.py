@@ -9,7 +9,7 @@ import pandas as pd
 
 from bayes_rmst.models.arrays import Floats
 from bayes_rmst.models.errors import InputError, flag
-from bayes_rmst.models.study.columns import read_labels, refuse_rows
+from bayes_rmst.models.study.columns import number_in, read_labels, refuse_rows
 
 ORDERS = {"dmy": "day-first", "mdy": "month-first", "ymd": "year-first"}
 _ENGLISH_MONTHS = "january february march april may june july august september october november december"
@@ -48,6 +48,9 @@ def days_since(
 def _readings(column: pd.Series) -> dict[str, Floats]:
     """Seconds since 1970 under each order; NaN where that order gives no date."""
     codes, labels = read_labels(column, "date")
+    bare = np.array([number_in(label) is not None and len(label) != len("20240131") for label in labels])
+    remedy = "A spreadsheet or SAS shows a date so when its format is lost: format it as a date again."
+    refuse_rows(column, bare[codes], "a bare number, not a date", remedy)
     return {order: np.array([_seconds(label, order) for label in labels])[codes] for order in ORDERS}
 
 

@@ -14,6 +14,7 @@ from bayes_rmst.models.study.columns import (
     refuse_rows,
 )
 from bayes_rmst.models.study.specification import Specification
+from bayes_rmst.models.study.spelling import unify_letter_case
 from bayes_rmst.models.study.subjects import Log
 
 _INSIDE, _OUTSIDE = ("y", "yes", "true", "1"), ("n", "no", "false", "0")
@@ -33,7 +34,10 @@ def select_rows(table: pd.DataFrame, spec: Specification, log: Log) -> pd.DataFr
         subjects = table[find_column(table, "USUBJID", "id")][keep]
         if subjects.name != spec.cluster:
             _refuse_duplicates(subjects)
-    return table.loc[keep, names].copy()
+    selected = table.loc[keep, names].copy()
+    labelled = (spec.arm, spec.by, *spec.baseline_columns, *spec.time_varying)
+    log.warnings += unify_letter_case(selected, dict.fromkeys(filter(None, labelled)))
+    return selected
 
 
 def _has(table: pd.DataFrame, name: str) -> bool:

@@ -1,7 +1,8 @@
 """A study's keywords, with every column name resolved against the table."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, fields
+from copy import copy
+from dataclasses import dataclass, fields, replace
 from typing import Any
 
 import pandas as pd
@@ -9,7 +10,7 @@ import pandas as pd
 from bayes_rmst.models.checks import check_choice, check_number
 from bayes_rmst.models.errors import InputError, flag
 from bayes_rmst.models.sample import ROLES, Role
-from bayes_rmst.models.study.columns import find_column
+from bayes_rmst.models.study.columns import columns_among, find_column
 from bayes_rmst.models.study.dates import ORDERS
 from bayes_rmst.models.study.formulas import formula_columns
 
@@ -98,6 +99,9 @@ class Specification:
                     f"A formula must spell column {find_column(table, name, 'formula')!r} exactly."
                 )
         specification._check_roles()
+        if isinstance(population := specification.population, pd.DataFrame):
+            used = columns_among(population, specification.baseline_columns)
+            return replace(specification, population=population[used].copy())
         return specification
 
     def main_effects(self, role: Role) -> Names:
@@ -124,7 +128,7 @@ class Specification:
         return [name for name in dict.fromkeys(named) if name is not None]
 
     def as_keywords(self) -> dict[str, Any]:
-        return {field.name: getattr(self, field.name) for field in fields(self)}
+        return {field.name: copy(getattr(self, field.name)) for field in fields(self)}
 
     def _check_roles(self) -> None:
         outcome: dict[str, str] = {}

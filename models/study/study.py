@@ -106,7 +106,7 @@ class Study:
 
         table = as_frame(table)
         if is_table(population):
-            given["population"] = as_frame(population).copy()
+            given["population"] = as_frame(population)
         self._spec = Specification.resolve(table, given)
         self._log = Log()
         self._table = select_rows(table, self._spec, self._log)

@@ -120,6 +120,15 @@ def test_other_kinds_of_table(convert):
     assert other.describe() == plain.describe()
 
 
+def test_a_word_in_another_letter_case_joins_its_group():
+    table = trial()
+    table.loc[3, ["rx", "site"]] = "NEW", "North"
+    typed = study(table, covariates="site")
+    assert_same_sample(typed, study(trial(), covariates="site"))
+    assert "'NEW' (1 of 40 rows) was read as 'new'" in typed.warnings[0]
+    assert table.rx[3] == "NEW"
+
+
 def test_the_study_and_the_callers_table_leave_each_other_alone():
     table = trial()
     built = study(table, covariates="age")

@@ -65,6 +65,7 @@ def test_one_date_does_not_decide_the_order_of_many():
         ("2024-02-30", "not a whole date"),
         ("2024-03", "not a whole date"),
         (None, "missing"),
+        ("45382", "bare number"),
         ("2020-01-01", "before"),
     ],
 )

@@ -13,7 +13,6 @@ from bayes_rmst.models.sample import OUTSIDE, ROLES, Design, History, Role, Samp
 from bayes_rmst.models.study.columns import (
     factorise,
     match_label,
-    refuse_respellings,
 )
 from bayes_rmst.models.study.covariates import Covariate, Encoder, two_valued
 from bayes_rmst.models.study.specification import Specification

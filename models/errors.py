@@ -12,6 +12,10 @@ class InputError(ValueError):
     """The data or the options cannot be analysed. The message gives the cause and the remedy."""
 
 
+class EstimationError(InputError):
+    """One estimator cannot be computed on these data, though others may."""
+
+
 class AnalysisWarning(UserWarning):
     """The analysis ran, but something about it needs a look. Results keep the same text."""
 

@@ -12,6 +12,7 @@ from bayes_rmst.models.sample import Sample
 from bayes_rmst.models.uncertain import Uncertain
 
 CURVE_POINTS = 40
+NO_ESTIMATE = "no estimate"  # the failed check of an estimator that could not be computed
 
 
 @dataclass(frozen=True, eq=False)

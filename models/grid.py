@@ -26,6 +26,7 @@ class Grid:
     times: Floats
     exact: bool
     step: float | None = None
+    coarsened_unasked: bool = False
 
     @classmethod
     def observed(cls, time: Floats, tau: float) -> "Grid":
@@ -36,6 +37,7 @@ class Grid:
     def choose(cls, time: Floats, tau: float, step: float | None = None) -> "Grid":
         """The exact grid while it is small and no step is given, else equal intervals."""
         early = np.unique(time[time < tau])
+        unasked = step is None
         if step is None:
             if len(early) <= MAX_EXACT_TIMES:
                 return cls.observed(early, tau)
@@ -47,7 +49,7 @@ class Grid:
             )
         times = np.append(step * np.arange(np.ceil(tau / step * (1 - ROUNDING))), tau)
         on_grid = np.abs(early - step * np.round(early / step)) <= ROUNDING * early
-        return cls(times, exact=bool(on_grid.all()), step=step)
+        return cls(times, exact=bool(on_grid.all()), step=step, coarsened_unasked=unasked)
 
     @property
     def tau(self) -> float:

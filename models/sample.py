@@ -45,12 +45,12 @@ class History:
             self, subject=subject, start=self.start[rows], stop=self.stop[rows], values=self.values[rows]
         )
 
-    def covering(self, grid: Grid, subjects: Ints) -> Ints:
-        """The row that covers each grid time, shape (subjects, K + 1); the last row carries forward."""
+    def covering(self, grid: Grid, subjects: Ints, indices: Ints | None = None) -> Ints:
+        """Each subject's row at each grid time, or at some `indices`; the last row carries forward."""
         stride = grid.size + 1
         low, high = np.searchsorted(self.subject, [subjects.min(), subjects.max() + 1])
         keys = self.subject[low:high] * stride + grid.first_after(self.start[low:high])
-        wanted = subjects[:, None] * stride + np.arange(grid.size)
+        wanted = subjects[:, None] * stride + (np.arange(grid.size) if indices is None else indices)
         return low + np.searchsorted(keys, wanted, side="right") - 1
 
 

@@ -7,7 +7,7 @@ from functools import cache
 from importlib import metadata
 from typing import TYPE_CHECKING, Any
 
-from bayes_rmst.models.fit import Fit
+from bayes_rmst.models.fit import NO_ESTIMATE, Fit
 from bayes_rmst.models.options import Reporting
 from bayes_rmst.models.results import Record, Result, Row, plain
 from bayes_rmst.models.summary.curves import curve_records, median_records
@@ -60,6 +60,8 @@ def summarise(
 
 def _tables_of(fit: Fit, study: "Study", reporting: Reporting) -> dict[str, list[Record]]:
     tables = dict(fit.tables)
+    if fit.failed_check == NO_ESTIMATE:
+        return tables
     if reporting.curves:
         tables["curves"] = curve_records(fit, study.arms, reporting)
         tables["medians"] = median_records(fit, study.arms, reporting)

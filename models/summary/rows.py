@@ -7,6 +7,7 @@ import numpy as np
 
 from bayes_rmst.models.arrays import Floats
 from bayes_rmst.models.estimands import ESTIMANDS, SURVIVAL, Estimand
+from bayes_rmst.models.fit import NO_ESTIMATE
 from bayes_rmst.models.options import Reporting
 from bayes_rmst.models.results import Row, plain
 from bayes_rmst.models.uncertain import Draws, Normal, Uncertain
@@ -96,6 +97,8 @@ def undefined_warnings(rows: Sequence[Row], horizon: float) -> list[str]:
     for row in rows:
         estimand = ESTIMANDS[row.estimand]
         cause = None
+        if row.failed_check == NO_ESTIMATE:
+            continue
         if row.estimate is None:
             quantity = "risk" if estimand.measure == SURVIVAL else "time lost" if estimand.lost else "RMST"
             cause = (

@@ -1,0 +1,1 @@
+"""Each estimator is a function from `Inputs` to `Values`."""

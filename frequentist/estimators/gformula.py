@@ -1,0 +1,93 @@
+"""The G-formula: every subject's predicted survival under each arm, averaged over the target population."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from bayes_rmst.frequentist.inputs import Inputs, Values
+from bayes_rmst.models.arrays import Floats, Ints, blocks, tail_sum
+from bayes_rmst.models.learners.cox import CoxHazards
+from bayes_rmst.models.learners.hazards import Hazards
+from bayes_rmst.models.learners.spells import Spells, relative_risk
+
+
+@dataclass(frozen=True, eq=False)
+class Standardised:
+    """targets: (subjects, arms, J), given each subject's covariates. curves: (arms, K + 1), their mean."""
+
+    targets: Floats
+    curves: Floats
+
+    def influence(self, share: Floats) -> Floats:
+        """What each subject's covariates contribute."""
+        return share[:, None, None] * (self.targets - np.tensordot(share, self.targets, 1))
+
+
+def standardise(inputs: Inputs, survival: Callable[[int, Ints], Floats]) -> Standardised:
+    sample = inputs.sample
+    targets = np.empty((sample.n, sample.n_arms, len(inputs.functionals)))
+    curves = np.zeros((sample.n_arms, sample.grid.size))
+    for rows in blocks(np.arange(sample.n), sample.grid.size):
+        for arm in range(sample.n_arms):
+            predicted = survival(arm, rows)
+            targets[rows, arm] = predicted @ inputs.functionals.T
+            curves[arm] += sample.share[rows] @ predicted
+    return Standardised(targets, curves)
+
+
+def standardised_event(inputs: Inputs) -> Standardised:
+    return inputs.nuisances.once(
+        ("standardised", inputs.event), lambda: standardise(inputs, inputs.event.survival)
+    )
+
+
+def gformula(inputs: Inputs) -> Values:
+    """S(t) = mean of S(t | arm, W), from one event model per arm. Voinot et al. (2025), eq. 4.
+
+    With Cox models it is the estimator of Chen and Tsiatis, and has an influence function.
+    """
+    mean, x = standardised_event(inputs), inputs.sample.designs["event"].matrix
+    influence = cox_influence(inputs, inputs.event, mean, lambda arm: (arm, x))
+    return inputs.from_curves(mean.curves, influence)
+
+
+def gformula_s(inputs: Inputs) -> Values:
+    """The G-formula from one event model, in which the arm is a covariate. Voinot et al. (2025), 2.2.1."""
+    sample, nuisances = inputs.sample, inputs.nuisances
+    indicators = 2 * np.eye(sample.n_arms)[:, 1:] - 1
+    spells = Spells.of(sample, "event")
+    pooled = replace(
+        spells, n_arms=1, arm=0 * spells.arm, x=np.column_stack([spells.x, indicators[spells.arm]])
+    )
+    learner = nuisances.learner("event", str(inputs.entry.event))
+    event = Hazards.fit(sample, pooled, learner, nuisances.fold(learner.flexible))
+    x = sample.designs["event"].matrix
+    under = [np.column_stack([x, np.tile(indicator, (sample.n, 1))]) for indicator in indicators]
+    mean = standardise(inputs, lambda arm, rows: np.cumprod(1 - event.at(0, rows, under[arm][rows]), axis=1))
+    influence = cox_influence(inputs, event, mean, lambda arm: (0, under[arm]))
+    return inputs.from_curves(mean.curves, influence, used={"event": event})
+
+
+def cox_influence(
+    inputs: Inputs, event: Hazards, mean: Standardised, under: Callable[[int], tuple[int, Floats]]
+) -> Floats | None:
+    """The influence values of a Cox G-formula (Zhang and Schaubel 2011, section 3); None for other learners.
+
+    under: for an arm, which of the Cox fits predicts for it, and everybody's covariates in that fit.
+    """
+    model, sample, functionals = event.models[0], inputs.sample, inputs.functionals
+    if inputs.replicate or event.fold is not None or not isinstance(model, CoxHazards):
+        return None
+    influence = mean.influence(sample.share)
+    for arm in range(sample.n_arms):
+        which, x = under(arm)
+        fit, index, subjects = model.fits[which]
+        cumulative, risk = np.cumsum(model.jumps[which]), relative_risk(x, fit.slopes)
+        moments = np.zeros((1 + x.shape[1], sample.grid.size))
+        for rows in blocks(np.arange(sample.n), sample.grid.size):
+            weighted = np.column_stack([np.ones(len(rows)), x[rows]]).T * (sample.share * risk)[rows]
+            moments += weighted @ np.exp(-np.outer(risk[rows], cumulative))
+        by_jump = np.vstack([-tail_sum((functionals * moments[0]).T), np.zeros(len(functionals))])
+        influence[subjects, arm] += fit.influence(by_jump[index], -(moments[1:] * cumulative) @ functionals.T)
+    return influence

@@ -1,0 +1,158 @@
+"""Estimators whose event model follows time-varying covariates. Every model and mean is within one arm."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import pairwise
+
+import numpy as np
+
+from bayes_rmst.frequentist.inputs import Inputs, Values, mean_influence
+from bayes_rmst.models.arrays import Floats, Ints, blocks, ratio
+from bayes_rmst.models.errors import EstimationError, flag
+from bayes_rmst.models.learners.multinomial import fit_multinomial
+from bayes_rmst.models.learners.transitions import (
+    MOST_VISITS,
+    fit_transitions,
+    values_at_visits,
+    visit_indices,
+)
+from bayes_rmst.models.seeds import stream
+
+# Paths x grid times per arm. A bootstrap replicate gets by with fewer, as its own error is far larger.
+PATH_CELLS, REPLICATE_PATH_CELLS = 1_500_000, 50_000
+
+
+def gformula_longitudinal(inputs: Inputs) -> Values:
+    """S(t) = mean of E[prod_{k <= t} (1 - h_k)], over covariate paths drawn from each subject's baseline.
+
+    Kawahara et al. (2020), eqs. 5 and 6. The paths carry their residual noise, not their means alone.
+    """
+    sample, (visits, notes) = inputs.sample, _visits(inputs)
+    curves = np.zeros((sample.n_arms, sample.grid.size))
+    for arm, members in enumerate(sample.members):
+        for rows, hazard in _hazards_on_paths(inputs, arm, members, visits, known_until=0 * sample.last):
+            curves[arm] += inputs.arm_weights[rows] @ np.cumprod(1 - hazard, axis=2).mean(axis=1)
+    return inputs.from_curves(curves, notes=notes)
+
+
+def kawahara_dr(inputs: Inputs) -> Values:
+    """hazard_k = sum of Z_k [p_k + O_k (Y_k - p_k) / G(k-)] / sum of Z_k. Kawahara et al. (2020), eq. 7.
+
+    O_k: at risk at k. Z_k: no event seen before k. p_k is the fitted hazard or, after censoring, its mean over
+    covariates drawn forward from the last ones seen.
+    """
+    sample, (visits, notes) = inputs.sample, _visits(inputs)
+    index = np.arange(sample.grid.size)
+    events, at_risk = np.zeros((2, sample.n_arms, sample.grid.size))
+    for arm, rows in inputs.own_blocks():
+        hazard, last = inputs.event.hazard(arm, rows), sample.last[rows, None]
+        happened = (index == last) & sample.died[rows, None]
+        augmented = hazard * (index <= last) + inputs.censoring.weights(arm, rows) * (happened - hazard)
+        events[arm] += sample.weight[rows] @ augmented
+        at_risk[arm] += sample.weight[rows] @ ((index <= last) | sample.censored[rows, None])
+    for arm, members in enumerate(sample.members):
+        lost = members[sample.censored[members]]
+        for rows, hazard in _hazards_on_paths(inputs, arm, lost, visits, known_until=sample.last):
+            events[arm] += sample.weight[rows] @ (hazard.mean(axis=1) * (index > sample.last[rows, None]))
+    return inputs.from_curves(np.cumprod(1 - ratio(events, at_risk), axis=1), notes=notes)
+
+
+def sequential_aipw(inputs: Inputs) -> Values:
+    """The mean of U_0 + sum_k O_k / G(k-) [U_k - M_{k-1} - (F_k + M_k)(Y_k - h_k)], which is doubly robust.
+
+    F holds a target's weights on the curve. Backwards in time, U_k = (1 - h_k)(F_k + M_k) is what remains of
+    the target, and M_k the logistic regression of U_{k+1}, as a fraction, on the covariates at k. It needs no
+    model of the covariates. The summands are its influence function when all models are right.
+    """
+    sample, (visits, notes) = inputs.sample, _visits(inputs)
+    targets = np.zeros((sample.n, len(inputs.functionals)))
+    for arm, rows in enumerate(sample.members):
+        targets[rows] = _sequential_scores(inputs, arm, rows, visits)
+    estimates = np.array([inputs.arm_weights[rows] @ targets[rows] for rows in sample.members])
+    return replace(
+        Values(estimates, mean_influence(sample, inputs.arm_weights, targets, estimates)), notes=notes
+    )
+
+
+def _visits(inputs: Inputs) -> tuple[Ints, tuple[str, ...]]:
+    if inputs.sample.history is not None and not inputs.event.time_varying:
+        raise EstimationError(
+            f"A survival forest takes no time-varying covariates. Change {flag('event_learner')}."
+        )
+    visits, thinned = visit_indices(inputs.sample)
+    note = (
+        f"Covariates change at many different times, so their paths are modelled at {MOST_VISITS} equally "
+        "spaced times and held in between. The hazard models are fitted to the rows as given."
+    )
+    return visits, (note,) * thinned
+
+
+def _periods(visits: Ints, size: int) -> list[slice]:
+    return [slice(low, high) for low, high in pairwise([*visits, size])]
+
+
+def _hazards_on_paths(
+    inputs: Inputs, arm: int, subjects: Ints, visits: Ints, known_until: Ints
+) -> Iterator[tuple[Ints, Floats]]:
+    """Blocks of subjects with hazards (subjects, paths, K + 1), on paths drawn after each one's known part."""
+    sample, size = inputs.sample, inputs.sample.grid.size
+    if not len(subjects):
+        return
+    steps = inputs.nuisances.once(("transitions", arm), lambda: fit_transitions(sample, arm, visits))
+    budget = REPLICATE_PATH_CELLS if inputs.replicate else PATH_CELLS
+    paths = int(np.clip(budget // (len(subjects) * size), 2 if inputs.replicate else 16, 500)) if steps else 1
+    # This is numerical integration: a stream of its own keeps the estimate free of the user's seed.
+    generator = stream(0, "paths", int(inputs.nuisances.learner_seed) * inputs.replicate)
+    for rows in blocks(subjects, size * paths // 8 + 1):
+        seen, owner = values_at_visits(sample, rows, visits), np.repeat(rows, paths)
+        baseline, current = sample.designs["event"].matrix[owner], np.repeat(seen[:, 0], paths, axis=0)
+        hazard = np.empty((len(owner), size))
+        for visit, period in enumerate(_periods(visits, size)):
+            if visit:
+                x = np.column_stack([baseline, current])
+                for step in steps:
+                    x = np.column_stack([x, step.draw(visit, x, _stratified(generator, len(rows), paths))])
+                known = known_until[owner, None] >= period.start
+                current = np.where(known, np.repeat(seen[:, visit], paths, axis=0), x[:, -len(steps) :])
+            hazard[:, period] = inputs.event.at(arm, owner, np.column_stack([baseline, current]), period)
+        yield rows, hazard.reshape(len(rows), paths, size)
+
+
+def _stratified(generator: np.random.Generator, subjects: int, paths: int) -> Floats:
+    """Uniform draws of which each subject has one in each of `paths` equal parts of (0, 1)."""
+    parts = generator.permuted(np.tile(np.arange(paths), (subjects, 1)), axis=1)
+    return np.clip((parts + generator.random(parts.shape)).ravel() / paths, 1e-12, 1 - 1e-12)
+
+
+def _sequential_scores(inputs: Inputs, arm: int, rows: Ints, visits: Ints) -> Floats:
+    sample, functionals = inputs.sample, inputs.functionals
+    last, died = sample.last[rows], sample.died[rows]
+    seen, baseline = values_at_visits(sample, rows, visits), sample.designs["event"].matrix[rows]
+    weights = np.vstack(
+        [inputs.censoring.weights(arm, part) for part in blocks(rows, sample.grid.size)]
+    ).T.copy()
+    remaining, scores = np.zeros((2, len(functionals), len(rows)))
+    for visit, period in reversed(list(enumerate(_periods(visits, sample.grid.size)))):
+        hazard = inputs.event.at(arm, rows, np.column_stack([baseline, seen[:, visit]]), period).T.copy()
+        for k in range(period.stop - 1, period.start - 1, -1):
+            h = hazard[k - period.start]
+            remaining += functionals[:, k, None]
+            scores -= remaining * (weights[k] * ((died & (last == k)) - h))
+            remaining *= 1 - h
+        if visit:
+            earlier = np.column_stack([baseline, seen[:, visit - 1]])
+            stayed, whole = last >= period.start, functionals[:, period.start :].sum(axis=1)
+            for j in np.flatnonzero(whole):
+                expected = whole[j] * _regress(earlier, remaining[j] / whole[j], sample.weight[rows] * stayed)
+                scores[j] += weights[period.start] * (remaining[j] - expected)
+                remaining[j] = expected
+    return (scores + remaining).T
+
+
+def _regress(x: Floats, fraction: Floats, weight: Floats) -> Floats:
+    """Everybody's prediction from a logistic regression of fractions among the subjects with a weight."""
+    used = weight > 0
+    if not used.any() or np.ptp(fraction[used]) < 1e-9:
+        return np.full(len(x), fraction[used].mean() if used.any() else 0.0)
+    outcome = np.column_stack([1 - fraction[used], fraction[used]]).clip(0.0, 1.0)
+    return fit_multinomial(x[used], outcome, weight[used]).probabilities(x)[:, 1]

@@ -1,0 +1,88 @@
+"""Curves from weighted risk sets: Kaplan-Meier, its weighted forms, and Nelson-Aalen."""
+
+import numpy as np
+
+from bayes_rmst.frequentist.inputs import Inputs, Values, in_own_arm
+from bayes_rmst.models.arrays import Floats, ratio, tail_sum
+from bayes_rmst.models.sample import Sample
+
+NELSON_AALEN_GAP = 0.01
+
+
+def exact_sample(inputs: Inputs) -> Sample:
+    """The sample on the exact grid, unless the user has set the step."""
+    sample = inputs.sample
+    return inputs.nuisances.once("exact", sample.on_exact_grid) if sample.grid.coarsened_unasked else sample
+
+
+def risk_sets(sample: Sample, weight: Floats) -> tuple[Floats, Floats]:
+    """The weight of events and the weight at risk, per arm and grid time."""
+    size = sample.grid.size
+    events = [
+        np.bincount(sample.last[rows], weight[rows] * sample.died[rows], size) for rows in sample.members
+    ]
+    leaving = [np.bincount(sample.last[rows], weight[rows], size) for rows in sample.members]
+    return np.array(events), tail_sum(np.array(leaving), axis=1)
+
+
+def km(inputs: Inputs) -> Values:
+    """Kaplan-Meier: S(t) = prod_{k <= t} (1 - d_k / n_k). Díaz et al. (2019), eq. 9.
+
+    The influence function is eq. 10, whose sum of squares is Greenwood's variance.
+    """
+    sample = exact_sample(inputs)
+    functionals = inputs.functionals_on(sample)
+    events, at_risk = risk_sets(sample, sample.weight)
+    hazard = ratio(events, at_risk)
+    curves = np.cumprod(1 - hazard, axis=1)
+    contributions = np.zeros((sample.n, len(functionals)))
+    for arm, rows in enumerate(() if inputs.replicate else sample.members):
+        ahead = ratio(tail_sum((functionals * curves[arm]).T), (at_risk[arm] - events[arm])[:, None])
+        expected = np.cumsum(ahead * hazard[arm, :, None], axis=0)
+        last = sample.last[rows]
+        contributions[rows] = sample.weight[rows, None] * (
+            expected[last] - sample.died[rows, None] * ahead[last]
+        )
+    return Values(curves @ functionals.T, in_own_arm(sample, contributions), (sample.grid.times, curves))
+
+
+def weighted_km(inputs: Inputs) -> Values:
+    """Kaplan-Meier with the weight 1 / (P(arm | W) G(t- | arm, W)), or either factor alone, at each time t.
+
+    Voinot et al. (2025), eqs. 12, 18 and 21; with time-varying covariates, Kawahara et al. (2020), who print
+    the weight as a factor where it is a divisor.
+    """
+    if inputs.entry.censoring is None:
+        sample = exact_sample(inputs)
+        events, at_risk = risk_sets(sample, inputs.arm_weights)
+    else:
+        sample = inputs.sample
+        events, at_risk = np.zeros((2, sample.n_arms, sample.grid.size))
+        for arm, rows in inputs.own_blocks():
+            weights, last = inputs.censoring.weights(arm, rows), sample.last[rows]
+            at_risk[arm] += inputs.arm_weights[rows] @ weights
+            at_event = inputs.arm_weights[rows] * sample.died[rows] * weights[np.arange(len(rows)), last]
+            events[arm] += np.bincount(last, at_event, sample.grid.size)
+    curves = np.cumprod(np.maximum(1 - ratio(events, at_risk), 0.0), axis=1)
+    return Values(curves @ inputs.functionals_on(sample).T, curve=(sample.grid.times, curves))
+
+
+def iptw_nelson_aalen(inputs: Inputs) -> Values:
+    """S = exp(-sum of w dN / sum of w Y), with w = 1 / P(arm | W). Zhang and Schaubel (2012), eq. 2."""
+    sample = exact_sample(inputs)
+    return exponential_curves(inputs, sample, ratio(*risk_sets(sample, inputs.arm_weights)))
+
+
+def exponential_curves(inputs: Inputs, sample: Sample, hazard: Floats) -> Values:
+    """exp(-cumulative hazard), with a warning where that is visibly above the product limit."""
+    curves = np.exp(-np.cumsum(hazard, axis=1))
+    gap = np.abs(curves - np.cumprod(1 - hazard, axis=1)).max()
+    warning = (
+        f"Its curve, exp(-cumulative hazard), lies up to {gap:.3f} from the product limit, as times are "
+        "heavily tied or risk sets small. It then overstates survival; prefer a product-limit estimator."
+    )
+    return Values(
+        curves @ inputs.functionals_on(sample).T,
+        curve=(sample.grid.times, curves),
+        warnings=(warning,) * bool(gap > NELSON_AALEN_GAP),
+    )

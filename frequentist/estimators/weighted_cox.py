@@ -1,0 +1,86 @@
+"""The inverse-weighted Cox estimator of Zhang and Schaubel (2011)."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from bayes_rmst.frequentist.estimators.gformula import cox_influence, standardise
+from bayes_rmst.frequentist.inputs import Inputs, Values
+from bayes_rmst.models.arrays import Floats, Ints, blocks
+from bayes_rmst.models.grid import DEFAULT_INTERVALS, MAX_EXACT_TIMES
+from bayes_rmst.models.learners.cox import ChangingWeights, Cox, CoxFit, CoxHazards
+from bayes_rmst.models.learners.hazards import Censoring, Hazards
+from bayes_rmst.models.learners.nuisances import Nuisances
+from bayes_rmst.models.sample import Sample
+
+
+def ipcw_cox(inputs: Inputs) -> Values:
+    """The G-formula of a Cox model per arm on the baseline covariates, fitted with weights exp(K_i(t-)).
+
+    K_i is the cumulative hazard of drop-out along the subject's own covariate path; administrative censoring
+    gets no weight. Both models use all follow-up. The standard error takes the weights as known (section 3),
+    which is conservative.
+    """
+    return _weighted_gformula(inputs, stabilised=False)
+
+
+def ipcw_cox_stabilized(inputs: Inputs) -> Values:
+    """`ipcw_cox` with the weights exp(K_i(t-) - Kb_i(t-)).
+
+    Kb is from a second model of drop-out, on the event model's covariates alone. The paper prints it with the
+    wrong sign.
+    """
+    return _weighted_gformula(inputs, stabilised=True)
+
+
+def _weighted_gformula(inputs: Inputs, *, stabilised: bool) -> Values:
+    sample, shared = inputs.sample, inputs.nuisances
+    whole = shared.once("whole", lambda: Nuisances(_whole_follow_up(sample), shared.learners, shared.seed))
+    dropout = replace(inputs, nuisances=whole).censoring
+    stabiliser = None
+    if stabilised:
+        designs = {**whole.sample.designs, "censoring": whole.sample.designs["event"]}
+        plain = replace(whole.sample, designs=designs, history=None)
+        stabiliser = replace(inputs, nuisances=Nuisances(plain, shared.learners, shared.seed)).censoring
+    fits = [_fit_arm(whole.sample, arm, dropout, stabiliser) for arm in range(sample.n_arms)]
+    fits = [(fit, np.minimum(index, sample.grid.size), rows) for fit, index, rows in fits]
+    model = CoxHazards.of(fits, sample.grid.size, "An arm's Cox model of the event")
+    event = Hazards(sample, "event", Cox(), [model], fold=None, time_varying=False)
+    mean, x = standardise(inputs, event.survival), sample.designs["event"].matrix
+    notes = ("Its event model is a Cox model by definition, whatever the event learner.",)
+    return inputs.from_curves(
+        mean.curves,
+        cox_influence(inputs, event, mean, lambda arm: (arm, x)),
+        used={"event": event, "censoring": dropout.dropout},
+        notes=notes * (shared.learners.event_learner not in (None, "cox")),
+    )
+
+
+def _whole_follow_up(sample: Sample) -> Sample:
+    """The sample on its own grid, continued to the end of follow-up."""
+    grid = sample.grid
+    later = np.unique(sample.time[sample.time > grid.tau])
+    if len(later) and (not grid.exact or len(later) > MAX_EXACT_TIMES):
+        later = np.unique(
+            np.quantile(later, np.linspace(0, 1, DEFAULT_INTERVALS // 2 + 1)[1:], method="higher")
+        )
+    return replace(sample, grid=replace(grid, times=np.append(grid.times, later))) if len(later) else sample
+
+
+def _fit_arm(
+    sample: Sample, arm: int, dropout: Censoring, stabiliser: Censoring | None
+) -> tuple[CoxFit, Ints, Ints]:
+    rows = sample.members[arm]
+    copies = sample.counts(arm, sample.died)
+    times = np.flatnonzero(copies)
+    weights: Floats = np.empty((len(rows), len(times)))
+    for part in blocks(np.arange(len(rows)), sample.grid.size):
+        block = dropout.weights(arm, rows[part])
+        if stabiliser is not None:
+            block *= stabiliser.uncensored(arm, rows[part])
+        weights[part] = block[:, times] * sample.weight[rows[part], None]
+    died = np.flatnonzero(sample.died[rows])
+    slot, event_weight = np.searchsorted(times, sample.last[rows]), np.zeros(len(rows))
+    event_weight[died] = weights[died, slot[died]]
+    x = sample.designs["event"].matrix[rows]
+    return CoxFit(x, event_weight, slot, ChangingWeights(weights), copies[times]), times, rows

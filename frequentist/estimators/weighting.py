@@ -1,0 +1,97 @@
+"""Weighted means of what was observed."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from bayes_rmst.frequentist.estimators.product_limit import exact_sample, km, risk_sets
+from bayes_rmst.frequentist.inputs import Inputs, Values, mean_influence, normalised_within_arms
+from bayes_rmst.models.arrays import Floats, Ints, ratio, tail_sum
+from bayes_rmst.models.errors import EstimationError
+from bayes_rmst.models.learners.hazards import Censoring
+from bayes_rmst.models.sample import Sample
+
+
+def ipw(inputs: Inputs) -> Values:
+    """S(t) = the share of the arm seen to survive t, over Kaplan-Meier's G(t-). Díaz et al. (2019), 5.1.
+
+    With events before censorings at a tie this equals Kaplan-Meier, whose influence function it has (eq. 10).
+    """
+    sample = exact_sample(inputs)
+    events, at_risk = risk_sets(sample, inputs.arm_weights)
+    censored = np.array(
+        [sample.counts(a, sample.censored) / sample.at_risk(a)[0] for a in range(sample.n_arms)]
+    )
+    staying = np.cumprod(1 - ratio(censored, at_risk - events), axis=1)
+    curves = ratio(at_risk - events, np.column_stack([np.ones(sample.n_arms), staying[:, :-1]]))
+    return replace(
+        km(inputs), estimates=curves @ inputs.functionals_on(sample).T, curve=(sample.grid.times, curves)
+    )
+
+
+def adjusted_ipw(inputs: Inputs) -> Values:
+    """S(t) = mean of I(in the arm, seen to survive t) / (P(arm | W) G(t- | arm, W)). Díaz et al., 5.2.
+
+    Taking its weights as known would overstate its standard error severalfold, so it is bootstrapped.
+    """
+    sample = inputs.sample
+
+    def seen_to_survive(arm: int, rows: Ints) -> Floats:
+        weights = inputs.censoring.weights(arm, rows)
+        died = np.flatnonzero(sample.died[rows])
+        weights[died, sample.last[rows][died]] = 0.0
+        return weights
+
+    return inputs.from_curves(inputs.sum_over_arms(seen_to_survive)[1])
+
+
+def naive(inputs: Inputs) -> Values:
+    """The mean of min(T, tau) among subjects whose event was seen, at any time. Voinot et al. (2025), 5.2."""
+    sample = inputs.sample
+    weight = _among(sample, sample.weight * sample.event, "no observed event")
+    values = inputs.from_curves(_survivors(sample, weight))
+    reached = np.vstack([np.zeros(len(inputs.functionals)), np.cumsum(inputs.functionals.T, axis=0)])
+    targets = reached[sample.last + ~sample.died]
+    return replace(values, influence=mean_influence(sample, weight, targets, values.estimates))
+
+
+def ipcw(inputs: Inputs) -> Values:
+    """The mean of min(T, tau) among the uncensored, weighted by 1 / G(min(T, tau)- | arm, W).
+
+    For `iptw_ipcw` the weight is also divided by P(arm | W). Voinot et al. (2025), eqs. 11 and 20, divided by
+    the sum of the weights (Hájek).
+    """
+    sample, censoring = inputs.sample, inputs.censoring
+    weight = (
+        inputs.arm_weights * ~sample.censored / np.maximum(staying_to_end(inputs, censoring), censoring.floor)
+    )
+    return inputs.from_curves(_survivors(sample, _among(sample, weight, "no uncensored subject")))
+
+
+def staying_to_end(inputs: Inputs, censoring: Censoring) -> Floats:
+    """Each subject's probability of staying uncensored for as long as the subject was seen."""
+
+    def compute() -> Floats:
+        staying = np.ones(inputs.sample.n)
+        for arm, rows in inputs.own_blocks():
+            staying[rows] = censoring.uncensored(arm, rows)[np.arange(len(rows)), inputs.sample.last[rows]]
+        censoring.require_positive(staying)
+        return staying
+
+    return inputs.nuisances.once(("staying", censoring), compute)
+
+
+def _among(sample: Sample, weight: Floats, lack: str) -> Floats:
+    for label, rows in zip(sample.arms, sample.members, strict=True):
+        if not weight[rows].any():
+            raise EstimationError(f"It is undefined, as arm {label!r} has {lack}.")
+    return normalised_within_arms(sample, weight)
+
+
+def _survivors(sample: Sample, weight: Floats) -> Floats:
+    """The weighted share of each arm that outlives each grid time, for weights on uncensored subjects."""
+    stop = sample.last + ~sample.died
+    ending = np.array(
+        [np.bincount(stop[rows], weight[rows], sample.grid.size + 1) for rows in sample.members]
+    )
+    return tail_sum(ending, axis=1)[:, 1:]

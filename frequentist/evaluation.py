@@ -1,0 +1,81 @@
+"""Run estimators on one sample and on each of its subgroups."""
+
+from dataclasses import dataclass
+from importlib import import_module
+
+import numpy as np
+
+from bayes_rmst.frequentist.catalogue import FREQUENTIST
+from bayes_rmst.frequentist.inputs import Inputs, Values
+from bayes_rmst.models.arrays import Floats
+from bayes_rmst.models.errors import EstimationError
+from bayes_rmst.models.learners.nuisances import Nuisances
+from bayes_rmst.models.learners.options import Learners
+
+
+@dataclass(frozen=True, eq=False)
+class Job:
+    """What to estimate, on the study or on any resample of it."""
+
+    names: tuple[str, ...]
+    horizons: Floats
+    learners: Learners
+    subgroups: tuple[str, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Answer:
+    """One estimator's inputs and values: for everybody, and then at tau for each subgroup."""
+
+    parts: list[tuple[Inputs, Values]]
+
+    def flat_estimates(self) -> Floats:
+        return np.concatenate([values.estimates.ravel() for _, values in self.parts])
+
+    def flat_influence(self) -> Floats | None:
+        """(subjects, estimates). A subgroup's estimates depend on its own subjects alone."""
+        sample, columns = self.parts[0][0].sample, []
+        for code, (_, values) in enumerate(self.parts, start=-1):
+            if values.influence is None:
+                return None
+            column = values.influence.reshape(len(values.influence), -1)
+            if code >= 0:
+                column, inside = np.zeros((sample.n, column.shape[1])), column
+                column[sample.subgroup == code] = inside
+            columns.append(column)
+        return columns[0] if len(columns) == 1 else np.hstack(columns)
+
+
+def evaluate(
+    job: Job, nuisances: Nuisances, *, replicate: bool = False
+) -> dict[str, Answer | EstimationError]:
+    """Each estimator's answer, or why it has none."""
+    sample = nuisances.sample
+    scopes = [("", nuisances, job.horizons)]
+    for code, label in enumerate(job.subgroups):
+        within = Nuisances(sample.take(np.asarray(sample.subgroup == code)), job.learners, nuisances.seed)
+        scopes.append((f"In subgroup {label!r}: ", within, job.horizons[-1:]))
+    for _, scope, _ in scopes:
+        if min(scope.sample.follow_up_limit(arm) for arm in range(sample.n_arms)) < sample.grid.tau:
+            return dict.fromkeys(job.names, EstimationError("An arm's follow-up did not reach tau."))
+    answers: dict[str, Answer | EstimationError] = {}
+    for name in job.names:
+        parts = []
+        for where, scope, horizons in scopes:
+            inputs = Inputs(FREQUENTIST[name], scope, horizons, replicate)
+            try:
+                parts.append((inputs, _run(inputs)))
+            except EstimationError as error:
+                answers[name] = EstimationError(f"{where}{error}")
+                break
+        else:
+            answers[name] = Answer(parts)
+    return answers
+
+
+def _run(inputs: Inputs) -> Values:
+    module, _, function = inputs.entry.function.partition(":")
+    values: Values = getattr(import_module(f"bayes_rmst.frequentist.estimators.{module}"), function)(inputs)
+    if not np.isfinite(values.estimates).all():
+        raise EstimationError("Its estimate is not finite. Look at the weights, or use fewer covariates.")
+    return values

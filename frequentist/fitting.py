@@ -1,0 +1,136 @@
+"""From a study and estimators' names to their fits, with standard errors and diagnostics."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from bayes_rmst.frequentist.diagnostics import Findings, examine
+from bayes_rmst.frequentist.evaluation import Answer, Job, evaluate
+from bayes_rmst.frequentist.inference.bootstrap import Replicates, bootstrap
+from bayes_rmst.frequentist.inference.influence import design_deviations
+from bayes_rmst.frequentist.options import Inference
+from bayes_rmst.models.arrays import Floats
+from bayes_rmst.models.errors import EstimationError, flag
+from bayes_rmst.models.fit import NO_ESTIMATE, Fit
+from bayes_rmst.models.learners.nuisances import Nuisances
+from bayes_rmst.models.options import Execution
+from bayes_rmst.models.results import Record
+from bayes_rmst.models.study import Study
+from bayes_rmst.models.uncertain import Normal
+
+DEFAULT_REPLICATES, FLEXIBLE_REPLICATES = 1000, 100
+
+
+def fit_frequentist(
+    study: Study,
+    names: Sequence[str],
+    horizons: Floats,
+    nuisances: Nuisances,
+    inference: Inference,
+    execution: Execution,
+) -> list[Fit]:
+    """One fit per name. An estimator that cannot be computed has no estimates, and a warning that says why."""
+    job = Job(tuple(names), horizons, nuisances.learners, study.subgroups)
+    outcomes = evaluate(job, nuisances)
+    answers = {name: answer for name, answer in outcomes.items() if isinstance(answer, Answer)}
+    findings = {name: _examine(study, answer) for name, answer in answers.items()}
+    influences = {
+        name: None if inference.bootstrap else answer.flat_influence() for name, answer in answers.items()
+    }
+
+    groups: dict[int, list[str]] = {}
+    for name in (name for name, influence in influences.items() if influence is None):
+        default = FLEXIBLE_REPLICATES if findings[name].flexible else DEFAULT_REPLICATES
+        groups.setdefault(default if inference.bootstrap is None else inference.bootstrap, []).append(name)
+    replicates: dict[str, Replicates] = {}
+    for count, group in groups.items():
+        if count:
+            replicates |= bootstrap(study.sample, replace(job, names=tuple(group)), count, execution)
+
+    fits = []
+    for name, outcome in outcomes.items():
+        if isinstance(outcome, EstimationError):
+            nothing = Normal.without_error(np.full((study.sample.n_arms, 2, len(horizons)), np.nan))
+            fits.append(Fit(name, nothing, horizons, failed_check=NO_ESTIMATE, warnings=(str(outcome),)))
+        else:
+            joint = _with_error(study, outcome, influences[name], replicates.get(name), findings[name])
+            fits.append(_fit(study, name, outcome, joint, findings[name]))
+    return fits
+
+
+def _examine(study: Study, answer: Answer) -> Findings:
+    findings = examine(*answer.parts[0])
+    for label, part in zip(study.subgroups, answer.parts[1:], strict=True):
+        own = [text for text in examine(*part).warnings if text not in findings.warnings]
+        findings.warnings += [f"In subgroup {label!r}: {text}" for text in own]
+    return findings
+
+
+def _with_error(
+    study: Study, answer: Answer, influence: Floats | None, replicates: Replicates | None, findings: Findings
+) -> Normal:
+    estimates = answer.flat_estimates()
+    if influence is not None:
+        findings.diagnostics["standard_error"] = "influence function"
+        return Normal(estimates, design_deviations(study.sample, influence))
+    if replicates is None:
+        findings.diagnostics["standard_error"] = None
+        findings.warnings.append(f"No standard error: it needs the bootstrap, and {flag('bootstrap')} is 0.")
+        return Normal.without_error(estimates)
+    count, failures = len(replicates.outcomes), replicates.failures
+    findings.diagnostics |= {
+        "standard_error": "bootstrap",
+        "replicates": count,
+        "failed_replicates": failures.total(),
+    }
+    findings.notes.append(f"Standard errors from {count} bootstrap replicates, with every model refitted.")
+    deviations = replicates.deviations(len(estimates))
+    if failures:
+        fate = (
+            "there is no standard error"
+            if np.isnan(deviations).all()
+            else "the standard error rests on the rest"
+        )
+        findings.warnings.append(
+            f"{failures.total()} of {count} bootstrap replicates failed, so {fate}. The commonest cause: "
+            f"{failures.most_common(1)[0][0]}"
+        )
+    return Normal(estimates, deviations)
+
+
+def _fit(study: Study, name: str, answer: Answer, joint: Normal, findings: Findings) -> Fit:
+    inputs, values = answer.parts[0]
+    arms, size = study.sample.n_arms, values.estimates.size
+    failed = next((part.failed_check for _, part in answer.parts if part.failed_check), None)
+    return Fit(
+        estimator=name,
+        estimates=joint.linear(lambda x: x[..., :size].reshape(*x.shape[:-1], arms, 2, -1)),
+        horizons=inputs.horizons,
+        curve=values.curve,
+        subgroups=joint.linear(lambda x: x[..., size:].reshape(*x.shape[:-1], -1, arms, 2))
+        if study.subgroups
+        else None,
+        diagnostics=findings.diagnostics,
+        failed_check=failed,
+        warnings=tuple(findings.warnings),
+        notes=tuple(findings.notes),
+        tables={}
+        if values.subject_effects is None
+        else {"subject_effects": _effects(study, name, values.subject_effects)},
+    )
+
+
+def _effects(study: Study, name: str, effects: Floats) -> list[Record]:
+    ids = [i if isinstance(i, int | float | str) else str(i) for i in study.subject_ids.tolist()]
+    return [
+        {
+            "estimator": name,
+            "subject": subject,
+            "arm": arm,
+            "reference": study.reference,
+            "rmst_difference": effect,
+        }
+        for arm, column in zip(study.arms[1:], effects.T, strict=True)
+        for subject, effect in zip(ids, column.tolist(), strict=True)
+    ]

@@ -1,0 +1,1 @@
+"""Standard errors: by influence function or by bootstrap, under the trial's design."""

@@ -1,0 +1,73 @@
+"""The bootstrap: every model is refitted in every replicate, once for all the estimators that share it."""
+
+from collections import Counter
+from contextlib import closing
+from dataclasses import dataclass, field
+from functools import partial
+
+import numpy as np
+
+from bayes_rmst.frequentist.evaluation import Job, evaluate
+from bayes_rmst.frequentist.inference.influence import Units
+from bayes_rmst.frequentist.inference.resampling import draw_copies
+from bayes_rmst.models.arrays import Floats
+from bayes_rmst.models.errors import EstimationError
+from bayes_rmst.models.learners.nuisances import Nuisances
+from bayes_rmst.models.options import Execution
+from bayes_rmst.models.parallel import progress_bar, run_tasks
+from bayes_rmst.models.sample import Sample
+from bayes_rmst.models.seeds import stream
+
+TASKS = 100
+
+
+@dataclass(frozen=True, eq=False)
+class Replicates:
+    """One estimator's replicates, in order: the flattened estimates of each, or why it failed."""
+
+    outcomes: list[Floats | str] = field(default_factory=list)
+
+    @property
+    def failures(self) -> Counter[str]:
+        return Counter(outcome for outcome in self.outcomes if isinstance(outcome, str))
+
+    def deviations(self, size: int) -> Floats:
+        """Centred replicates, scaled to give the covariance; NaN unless at least half succeeded."""
+        good = [outcome for outcome in self.outcomes if not isinstance(outcome, str)]
+        if len(good) < max(2, len(self.outcomes) / 2):
+            return np.full((1, size), np.nan)
+        return (np.array(good) - np.mean(good, axis=0)) / np.sqrt(len(good) - 1)
+
+
+def bootstrap(sample: Sample, job: Job, count: int, execution: Execution) -> dict[str, Replicates]:
+    """Each replicate has its own seed, so the result does not depend on the number of workers."""
+    size = -(-count // TASKS)
+    tasks = [range(first, min(first + size, count)) for first in range(0, count, size)]
+    finished: dict[int, dict[str, Floats | str]] = {}
+    work = partial(_run_replicates, sample, Units.of(sample), job, execution.seed)
+    with (
+        progress_bar("Bootstrap", count, execution.progress) as advance,
+        closing(run_tasks(work, tasks, execution)) as outcomes,
+    ):
+        for indices, outcome in outcomes:
+            finished.update(zip(indices, outcome, strict=True))
+            advance(len(indices))
+    return {name: Replicates([finished[index][name] for index in range(count)]) for name in job.names}
+
+
+def _run_replicates(
+    sample: Sample, units: Units, job: Job, seed: int | None, indices: range
+) -> list[dict[str, Floats | str]]:
+    outcomes: list[dict[str, Floats | str]] = []
+    for index in indices:
+        generator = stream(seed, "bootstrap", index)
+        resample = sample.repeated(draw_copies(sample, units, generator))
+        nuisances = Nuisances(resample, job.learners, int(generator.integers(2**31)))
+        answers = evaluate(job, nuisances, replicate=True)
+        outcomes.append(
+            {
+                name: str(a) if isinstance(a, EstimationError) else a.flat_estimates()
+                for name, a in answers.items()
+            }
+        )
+    return outcomes

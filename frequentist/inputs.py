@@ -1,0 +1,130 @@
+"""What an estimator is given, and what it returns."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from bayes_rmst.frequentist.catalogue import Estimator
+from bayes_rmst.models.arrays import Floats, Ints, blocks
+from bayes_rmst.models.learners.hazards import Censoring, Hazards
+from bayes_rmst.models.learners.nuisances import Nuisances
+from bayes_rmst.models.learners.treatment import Treatment
+from bayes_rmst.models.sample import Sample
+
+
+@dataclass(frozen=True, eq=False)
+class Values:
+    """An estimator's answer. Its J targets are the RMST at each horizon, then the survival at each.
+
+    estimates: (arms, J).
+    influence: (subjects, arms, J), scaled so that its sum of squares is the variance; None without one.
+    curve: the grid times, and each arm's survival at them.
+    subject_effects: (subjects, arms - 1), the RMST difference given each subject's covariates.
+    used: the working models, if they are not those that `Inputs` hands out.
+    """
+
+    estimates: Floats
+    influence: Floats | None = None
+    curve: tuple[Floats, Floats] | None = None
+    subject_effects: Floats | None = None
+    diagnostics: dict[str, Any] = field(default_factory=dict)
+    failed_check: str | None = None
+    warnings: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()
+    used: dict[str, Hazards] | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Inputs:
+    """One estimator's view of a sample: the targets, and the working models that its entry names.
+
+    A `replicate` of the bootstrap needs the estimates alone.
+    """
+
+    entry: Estimator
+    nuisances: Nuisances
+    horizons: Floats
+    replicate: bool = False
+
+    @property
+    def sample(self) -> Sample:
+        return self.nuisances.sample
+
+    @cached_property
+    def functionals(self) -> Floats:
+        """(J, K + 1): the weights that turn a curve on the sample's grid into the targets."""
+        return self.nuisances.once("functionals", lambda: self.functionals_on(self.sample))
+
+    def functionals_on(self, sample: Sample) -> Floats:
+        return sample.grid.functionals(self.horizons).reshape(-1, sample.grid.size)
+
+    @property
+    def event(self) -> Hazards:
+        assert self.entry.event is not None
+        return self.nuisances.hazards(
+            "event", self.entry.event, time_varying="event" in self.entry.time_varying
+        )
+
+    @property
+    def censoring(self) -> Censoring:
+        default = self.entry.censoring
+        assert default is not None
+        if self.entry.name == "ipcw_km" and self.sample.history is not None:
+            default = (
+                "logistic:per-arm"  # with time-varying covariates it is the estimator of Kawahara et al.
+            )
+        return self.nuisances.censoring(
+            default, time_varying="censoring" in self.entry.time_varying, dropout_only=self.entry.dropout_only
+        )
+
+    @property
+    def treatment(self) -> Treatment:
+        assert self.entry.treatment is not None
+        return self.nuisances.treatment_model(self.entry.treatment)
+
+    @cached_property
+    def arm_weights(self) -> Floats:
+        """Each subject's weight within the arm: inverse to its probability if modelled, else equal."""
+        if self.entry.treatment is not None:
+            return self.treatment.weights(self.sample)
+        return normalised_within_arms(self.sample, self.sample.weight)
+
+    def own_blocks(self) -> Iterator[tuple[int, Ints]]:
+        """Each arm with its own subjects, a block at a time."""
+        for arm, members in enumerate(self.sample.members):
+            for rows in blocks(members, self.sample.grid.size):
+                yield arm, rows
+
+    def sum_over_arms(self, curves_of: Callable[[int, Ints], Floats]) -> tuple[Floats, Floats]:
+        """From one curve per subject in the own arm: its targets (subjects, J), and the arms' weighted sums."""
+        targets = np.zeros((self.sample.n, len(self.functionals)))
+        sums = np.zeros((self.sample.n_arms, self.sample.grid.size))
+        for arm, rows in self.own_blocks():
+            curves = curves_of(arm, rows)
+            targets[rows] = curves @ self.functionals.T
+            sums[arm] += self.arm_weights[rows] @ curves
+        return targets, sums
+
+    def from_curves(self, curves: Floats, influence: Floats | None = None, **extras: Any) -> Values:
+        return Values(curves @ self.functionals.T, influence, (self.sample.grid.times, curves), **extras)
+
+
+def normalised_within_arms(sample: Sample, weight: Floats) -> Floats:
+    totals = np.array([weight[rows].sum() for rows in sample.members] + [1.0])
+    return weight / totals[sample.arm]
+
+
+def in_own_arm(sample: Sample, contributions: Floats) -> Floats:
+    """Influence values (subjects, arms, J) from each subject's contribution to the own arm."""
+    influence = np.zeros((sample.n, sample.n_arms, contributions.shape[1]))
+    for arm, rows in enumerate(sample.members):
+        influence[rows, arm] = contributions[rows]
+    return influence
+
+
+def mean_influence(sample: Sample, weight: Floats, targets: Floats, means: Floats) -> Floats:
+    """The influence values of each arm's weighted mean of `targets`, for weights that sum to 1 per arm."""
+    return in_own_arm(sample, weight[:, None] * (targets - means[sample.arm]))

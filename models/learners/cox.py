@@ -1,0 +1,175 @@
+"""Cox regression with Breslow's ties, on start/stop rows, with weights that may change over time."""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from bayes_rmst.models.arrays import Floats, Ints, ratio, sum_by, tail_sum
+from bayes_rmst.models.grid import ROUNDING
+from bayes_rmst.models.learners.newton import RESCUE_WARNING, Evaluation, maximise, varying_columns
+from bayes_rmst.models.learners.spells import ProportionalHazards, Spells, relative_risk
+
+
+class RiskSets(Protocol):
+    """The matrix W of each row's weight at each event time, 0 where it is not at risk."""
+
+    def over_rows(self, values: Floats) -> Floats:
+        """W' values: for each event time, the weighted sum over the rows at risk."""
+
+    def over_times(self, values: Floats) -> Floats:
+        """W values: for each row, the weighted sum over its times at risk."""
+
+
+@dataclass(frozen=True, eq=False)
+class FixedWeights:
+    """Rows at risk on the event times first..last, with one weight each. Sums cost rows + times."""
+
+    first: Ints
+    last: Ints
+    weight: Floats
+    size: int
+
+    def over_rows(self, values: Floats) -> Floats:
+        weighted = values * self.weight[:, None]
+        change = sum_by(self.last + 1, weighted, self.size + 1)
+        if self.first.any():
+            change -= sum_by(self.first, weighted, self.size + 1)
+        return tail_sum(change)[1:]
+
+    def over_times(self, values: Floats) -> Floats:
+        cumulative = np.vstack([np.zeros(values.shape[1]), np.cumsum(values, axis=0)])
+        return (cumulative[self.last + 1] - cumulative[self.first]) * self.weight[:, None]
+
+
+@dataclass(frozen=True, eq=False)
+class ChangingWeights:
+    matrix: Floats
+
+    def over_rows(self, values: Floats) -> Floats:
+        return self.matrix.T @ values
+
+    def over_times(self, values: Floats) -> Floats:
+        return self.matrix @ values
+
+
+class CoxFit:
+    """The fit of one Cox model.
+
+    x: covariates per row. event_weight: the row's weight at its event, 0 without one.
+    slot: the index of that event among the event times. copies: the number of subjects tied at each.
+    """
+
+    def __init__(
+        self, x: Floats, event_weight: Floats, slot: Ints, risk_sets: RiskSets, copies: Floats
+    ) -> None:
+        self.used = varying_columns(x) & bool(len(copies))
+        self._x, self._event_weight, self._risk_sets = x[:, self.used], event_weight, risk_sets
+        self._rows = np.flatnonzero(event_weight)
+        self._slots = slot[self._rows]
+        self._events = np.bincount(self._slots, event_weight[self._rows], len(copies))
+        found = maximise(self._likelihood, np.zeros(self.used.sum()))
+        self.slopes = np.zeros(x.shape[1])
+        self.slopes[self.used] = found.point
+        self.rescued, self._information = found.rescued, found.information
+        self._risk = relative_risk(self._x, found.point)
+        self._total, self._mean = self._moments(self._risk)
+        self.breslow = self._events / self._total
+        self._correct_ties(np.maximum(copies, 1.0))
+
+    def _moments(self, risk: Floats) -> tuple[Floats, Floats]:
+        sums = self._risk_sets.over_rows(np.column_stack([risk, self._x * risk[:, None]]))
+        return sums[:, 0], sums[:, 1:] / sums[:, :1]
+
+    def _likelihood(self, slopes: Floats) -> Evaluation:
+        eta = self._x @ slopes
+        risk = np.exp(eta)
+        total, mean = self._moments(risk)
+        expected = risk * self._risk_sets.over_times((self._events / total)[:, None])[:, 0]
+        value = self._event_weight @ eta - self._events @ np.log(total) if (total > 0).all() else -np.inf
+        information = (self._x.T * expected) @ self._x - (mean.T * self._events) @ mean
+        return value, (self._event_weight - expected) @ self._x, information
+
+    def _correct_ties(self, copies: Floats) -> None:
+        """Efron's baseline: tied subjects leave the risk set one by one. Without ties it is Breslow's.
+
+        exp(-Breslow) overstates survival where many tie: by half at once it would give 0.61, not 0.5.
+        """
+        leaving = np.bincount(self._slots, (self._event_weight * self._risk)[self._rows], len(copies))
+        share = np.minimum(ratio(leaving, self._total), 1.0)
+        factor, tied = np.ones(len(copies)), (copies > 1) & (share > 1e-7)
+        if tied.any():
+            from scipy.special import digamma
+
+            equivalents = copies[tied] / share[tied]
+            factor[tied] = (digamma(equivalents + 1) - digamma(equivalents - copies[tied] + 1)) / share[tied]
+        self.jumps = self.breslow * factor
+        self._jump_gain = 1 / (1 - share * (copies - 1) / copies)
+
+    def influence(self, by_jump: Floats, by_slope: Floats) -> Floats:
+        """Each row's contribution to functions of the fit, given their derivatives.
+
+        by_jump: (event times, functions). by_slope: (covariates, functions), at fixed jumps.
+        Zhang and Schaubel (2011), section 3, with the weights taken as known.
+        """
+        through_slopes = by_slope[self.used] - self._mean.T @ (by_jump * self.jumps[:, None])
+        direction = np.linalg.solve(self._information, through_slopes)
+        per_time = by_jump * (self._jump_gain / self._total)[:, None] - self._mean @ direction
+        per_row = self._x @ direction
+        sums = self._risk_sets.over_times(np.column_stack([self.breslow, per_time * self.breslow[:, None]]))
+        contributions = -self._risk[:, None] * (sums[:, 1:] + per_row * sums[:, :1])
+        contributions[self._rows] += self._event_weight[self._rows, None] * (
+            per_time[self._slots] + per_row[self._rows]
+        )
+        return contributions
+
+
+def fit_cox(spells: Spells) -> tuple[CoxFit, Floats]:
+    """The fit to the spells in continuous time, and its event times."""
+    times = np.unique(spells.stop[spells.ended])
+    first = np.where(
+        spells.start == 0, 0, np.searchsorted(times, spells.start * (1 + ROUNDING), side="right")
+    )
+    last = (
+        np.searchsorted(
+            times, spells.stop * np.where(spells.leaves_first, 1 - ROUNDING, 1 + ROUNDING), "right"
+        )
+        - 1
+    )
+    last = np.maximum(np.where(spells.leaves_first & (spells.stop == 0), -1, last), first - 1)
+    event_weight = spells.weight * spells.ended
+    copies = np.bincount(last[spells.ended], event_weight[spells.ended], len(times))
+    return CoxFit(
+        spells.x, event_weight, last, FixedWeights(first, last, spells.weight, len(times)), copies
+    ), times
+
+
+@dataclass(frozen=True, eq=False)
+class CoxHazards(ProportionalHazards):
+    """Per arm: the fit, the grid index of each of its event times (K + 1 past tau), and its rows' subjects."""
+
+    fits: tuple[tuple[CoxFit, Ints, Ints], ...] = ()
+
+    @classmethod
+    def of(cls, fits: list[tuple[CoxFit, Ints, Ints]], size: int, model: str) -> "CoxHazards":
+        jumps = np.array([np.bincount(index, fit.jumps, size + 1)[:size] for fit, index, _ in fits], float)
+        warnings = (RESCUE_WARNING.format(model=model),) * any(fit.rescued for fit, _, _ in fits)
+        return cls(jumps, np.array([fit.slopes for fit, _, _ in fits]), warnings, tuple(fits))
+
+
+@dataclass(frozen=True)
+class Cox:
+    """One Cox model per arm, on all follow-up or on follow-up cut at tau."""
+
+    cut_at_tau: bool = False
+    name: str = "cox"
+    flexible: bool = False
+
+    def fit(self, spells: Spells) -> CoxHazards:
+        fits = []
+        for own in (spells.cut_at_tau() if self.cut_at_tau else spells).by_arm():
+            fit, times = fit_cox(own)
+            # A censoring half-way between two grid times counts at the later one.
+            nudge = 1 + ROUNDING if spells.process == "censoring" and not spells.grid.exact else 1 - ROUNDING
+            fits.append((fit, np.searchsorted(spells.edges, times * nudge), own.subject))
+        return CoxHazards.of(fits, spells.grid.size, f"An arm's Cox model of the {spells.process}")

@@ -1,0 +1,126 @@
+"""Fitted hazards for a sample's own subjects, handed out a block of subjects at a time."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from bayes_rmst.models.arrays import Floats, Ints, ratio
+from bayes_rmst.models.errors import EstimationError, flag
+from bayes_rmst.models.learners.spells import ALL_TIMES, HazardLearner, HazardModel, Process, Spells
+from bayes_rmst.models.sample import Sample
+
+MOST_CELLS_REMEMBERED = 20_000_000
+SMALLEST_USABLE = 1e-12
+
+
+@dataclass(frozen=True, eq=False)
+class Hazards:
+    """One model, or one per fold, each of which predicts for the subjects that it has not seen.
+
+    With time-varying covariates a hazard is known only along a subject's observed path.
+    """
+
+    sample: Sample
+    process: Process
+    learner: HazardLearner
+    models: Sequence[HazardModel]
+    fold: Ints | None
+    time_varying: bool
+    _remembered: dict[int, Floats] = field(default_factory=dict)
+
+    @classmethod
+    def fit(
+        cls,
+        sample: Sample,
+        spells: Spells,
+        learner: HazardLearner,
+        fold: Ints | None,
+        time_varying: bool = False,
+    ) -> "Hazards":
+        parts = (
+            [spells]
+            if fold is None
+            else [spells.take(fold[spells.subject] != f) for f in range(fold.max() + 1)]
+        )
+        return cls(sample, spells.process, learner, [learner.fit(part) for part in parts], fold, time_varying)
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys(text for model in self.models for text in model.warnings))
+
+    def at(self, arm: int, subjects: Ints, x: Floats, times: slice = ALL_TIMES) -> Floats:
+        """The hazard for rows of covariates, each of which belongs to one of `subjects`."""
+        if self.fold is None:
+            return self.models[0].hazard(arm, x, times)
+        hazard = np.empty((len(x), len(range(self.sample.grid.size)[times])))
+        for f in np.unique(self.fold[subjects]):
+            held = self.fold[subjects] == f
+            hazard[held] = self.models[f].hazard(arm, x[held], times)
+        return hazard
+
+    def hazard(self, arm: int, rows: Ints) -> Floats:
+        """Shape (rows, K + 1): these subjects' hazard, had they been in this arm."""
+        sample, x = self.sample, self.sample.designs[self.process].matrix
+        if self.time_varying and sample.history is not None:
+            covering = sample.history.covering(sample.grid, rows)
+            low, high = covering.min(), covering.max() + 1
+            subjects = sample.history.subject[low:high]
+            of_rows = self.at(arm, subjects, np.column_stack([x[subjects], sample.history.values[low:high]]))
+            return np.take_along_axis(of_rows, covering - low, axis=0)
+        if self.learner.flexible and sample.n * sample.grid.size <= MOST_CELLS_REMEMBERED:
+            if arm not in self._remembered:
+                self._remembered[arm] = self.at(arm, np.arange(sample.n), x)
+            return self._remembered[arm][rows]
+        return self.at(arm, rows, x[rows])
+
+    def survival(self, arm: int, rows: Ints) -> Floats:
+        return np.cumprod(1.0 - self.hazard(arm, rows), axis=1)
+
+
+@dataclass(frozen=True, eq=False)
+class Censoring:
+    """The hazard of drop-out, by a learner, and that of the study's end, by arm and time alone."""
+
+    dropout: Hazards
+    administrative: Floats | None
+    floor: float
+
+    def hazard(self, arm: int, rows: Ints) -> Floats:
+        hazard = self.dropout.hazard(arm, rows)
+        if self.administrative is not None:
+            hazard += (1.0 - hazard) * self.administrative[arm]
+        return hazard
+
+    def uncensored(self, arm: int, rows: Ints) -> Floats:
+        """G(k-) = P(C >= t[k]), before any truncation."""
+        hazard = self.hazard(arm, rows)
+        before = np.empty_like(hazard)
+        before[:, 0] = 1.0
+        np.cumprod(1.0 - hazard[:, :-1], axis=1, out=before[:, 1:])
+        return before
+
+    def weights(self, arm: int, rows: Ints) -> Floats:
+        """1 / G(k-) for an arm's own subjects while they are at risk, and 0 afterwards."""
+        last = self.dropout.sample.last[rows]
+        before = self.uncensored(arm, rows)
+        self.require_positive(before[np.arange(len(rows)), last])
+        at_risk = np.arange(before.shape[1]) <= last[:, None]
+        return at_risk / np.maximum(before, max(self.floor, SMALLEST_USABLE), out=before)
+
+    def require_positive(self, probabilities: Floats) -> None:
+        if max(probabilities.min(), self.floor) < SMALLEST_USABLE:
+            raise EstimationError(
+                "The censoring model gives no chance of staying in the study to a subject who stayed. Use a "
+                f"simpler censoring model, or {flag('truncate')}."
+            )
+
+
+def administrative_hazard(sample: Sample) -> Floats | None:
+    """Per arm and time, the share that the study's end censors, of those left after events and drop-outs."""
+    by_end = sample.censored & ~sample.dropout
+    if not by_end.any():
+        return None
+    arms = range(sample.n_arms)
+    left = [sample.at_risk(a) - sample.counts(a, sample.died | sample.dropped) for a in arms]
+    return np.array([ratio(sample.counts(a, by_end), left[a]) for a in arms])

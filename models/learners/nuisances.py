@@ -1,0 +1,120 @@
+"""A sample's working models, each fitted once however many estimators ask for it."""
+
+from collections.abc import Callable, Hashable
+from typing import Any, TypeVar
+
+import numpy as np
+
+from bayes_rmst.models.arrays import Floats, Ints
+from bayes_rmst.models.errors import EstimationError, flag
+from bayes_rmst.models.learners.cox import Cox
+from bayes_rmst.models.learners.flexible import Classifier, SurvivalForest
+from bayes_rmst.models.learners.folds import DEFAULT_FOLDS, assign_folds
+from bayes_rmst.models.learners.hazards import SMALLEST_USABLE, Censoring, Hazards, administrative_hazard
+from bayes_rmst.models.learners.logistic import PooledLogistic
+from bayes_rmst.models.learners.options import Learners
+from bayes_rmst.models.learners.spells import HazardLearner, Process, Spells
+from bayes_rmst.models.learners.treatment import (
+    Treatment,
+    fit_probabilities,
+    known_probabilities,
+    population_ratio,
+)
+from bayes_rmst.models.learners.weibull import Weibull
+from bayes_rmst.models.sample import Sample
+from bayes_rmst.models.seeds import stream
+
+Kept = TypeVar("Kept")
+
+# A key is a family of learners and, after a colon, the variant that some paper uses.
+_LEARNERS: dict[tuple[Process, str], HazardLearner] = {
+    ("event", "logistic"): PooledLogistic(smooth=True, slopes="similar"),
+    ("censoring", "logistic"): PooledLogistic(smooth=False, slopes="free"),
+    ("event", "logistic:per-arm"): PooledLogistic(smooth=False, slopes="separate"),
+    ("censoring", "logistic:per-arm"): PooledLogistic(smooth=False, slopes="separate"),
+    ("event", "cox"): Cox(),
+    ("censoring", "cox"): Cox(cut_at_tau=True),
+    ("censoring", "cox:all-follow-up"): Cox(),
+    ("event", "weibull"): Weibull(),
+    ("censoring", "weibull"): Weibull(),
+}
+
+
+class Nuisances:
+    """The fits of one sample. `default` names the learner to use where the user has chosen none."""
+
+    def __init__(self, sample: Sample, learners: Learners, seed: int | None) -> None:
+        self.sample, self.learners = sample, learners
+        self.seed = seed
+        self.learner_seed = int(stream(seed, "learners").integers(2**31))
+        self._kept: dict[Hashable, Any] = {}
+
+    def once(self, key: Hashable, compute: Callable[[], Kept]) -> Kept:
+        """The value of `compute`, shared by all who ask under this key."""
+        if key not in self._kept:
+            self._kept[key] = compute()
+        return self._kept[key]
+
+    def learner(self, process: Process, default: str) -> HazardLearner:
+        chosen = getattr(self.learners, f"{process}_learner")
+        if not (chosen is None or isinstance(chosen, str)):
+            return self.once((process, "classifier"), lambda: Classifier(chosen, self.learner_seed))
+        key = default if chosen in (None, default.partition(":")[0]) else chosen
+        return SurvivalForest(self.learner_seed) if key == "forest" else _LEARNERS[process, key]
+
+    def fold(self, flexible: bool) -> Ints | None:
+        count = self.learners.folds or (DEFAULT_FOLDS if flexible else 1)
+        if count == 1:
+            return None
+        return self.once(("fold", count), lambda: assign_folds(self.sample, count, self.learner_seed))
+
+    def hazards(self, process: Process, default: str, *, time_varying: bool = False) -> Hazards:
+        learner = self.learner(process, default)
+        varying = time_varying and self.sample.history is not None and learner.name != "forest"
+
+        def fit() -> Hazards:
+            spells = Spells.of(self.sample, process, time_varying=varying)
+            return Hazards.fit(self.sample, spells, learner, self.fold(learner.flexible), varying)
+
+        return self.once((process, learner, varying), fit)
+
+    def censoring(self, default: str, *, time_varying: bool = False, dropout_only: bool = False) -> Censoring:
+        dropout = self.hazards("censoring", default, time_varying=time_varying)
+        by_end = None if dropout_only else self.once("end", lambda: administrative_hazard(self.sample))
+        floor = self.learners.truncate or 0.0
+        return self.once((dropout, by_end is None), lambda: Censoring(dropout, by_end, floor))
+
+    def treatment_model(self, default: str = "logistic") -> Treatment:
+        key = default if self.learners.treatment_learner is None else "chosen"
+        return self.once(("treatment", key), lambda: self._fit_treatment(default))
+
+    @property
+    def treatment(self) -> Floats:
+        """Each subject's probability of each arm, as the TMLE starts from."""
+        return self.treatment_model().probabilities
+
+    @property
+    def treatment_weight(self) -> Floats:
+        return self.treatment_model().weights(self.sample)
+
+    def _fit_treatment(self, default: str) -> Treatment:
+        sample, known = self.sample, self.learners.treatment_probability
+        learner = default if self.learners.treatment_learner is None else self.learners.treatment_learner
+        warnings: tuple[str, ...] = ()
+        if known is not None:
+            name, probabilities = "known", np.tile(known_probabilities(known, sample.arms), (sample.n, 1))
+        else:
+            name = learner if isinstance(learner, str) else type(learner).__name__
+            probabilities, warnings = fit_probabilities(
+                sample, learner, self.fold(name != "logistic"), self.learner_seed
+            )
+        ratio, more = population_ratio(sample, probabilities)
+        own = probabilities[sample.observed, sample.arm[sample.observed]]
+        floor = self.learners.truncate or 0.0
+        if max(own.min(), floor) < SMALLEST_USABLE:
+            raise EstimationError(
+                "The treatment model gives a subject no chance of the arm that the subject is in. Use a "
+                f"smoother treatment learner, or {flag('truncate')}."
+            )
+        floored = np.maximum(probabilities, max(floor, SMALLEST_USABLE))
+        return Treatment(floored, ratio, name, warnings + more, int((own < floor).sum()))

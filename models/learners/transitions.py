@@ -1,0 +1,90 @@
+"""How time-varying covariates move from one visit to the next: linear if continuous, logistic if binary."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from bayes_rmst.models.arrays import Floats, Ints, ratio, sum_by
+from bayes_rmst.models.learners.logistic import SEPARATE_SD, Cells, LogisticHazards, fit_logistic
+from bayes_rmst.models.sample import Sample
+
+MOST_VISITS = 40
+
+
+def visit_indices(sample: Sample) -> tuple[Ints, bool]:
+    """The grid indices at which covariates are renewed, from 0, and whether some were thinned out.
+
+    They are those at which somebody's values change or, if these are many, equally spaced in time.
+    """
+    history, grid = sample.history, sample.grid
+    if history is None:
+        return np.zeros(1, int), False
+    changes = (history.start > 0) & (history.values != np.roll(history.values, 1, axis=0)).any(axis=1)
+    indices = np.unique(np.append(0, grid.first_after(history.start[changes])))
+    indices = indices[indices < grid.size]
+    if len(indices) <= MOST_VISITS:
+        return indices, False
+    return np.unique(grid.first_after(np.linspace(0, grid.tau, MOST_VISITS, endpoint=False))), True
+
+
+def values_at_visits(sample: Sample, rows: Ints, visits: Ints) -> Floats:
+    """Shape (rows, visits, covariates); a subject's last values carry forward."""
+    if sample.history is None:
+        return np.zeros((len(rows), len(visits), 0))
+    return sample.history.values[sample.history.covering(sample.grid, rows, visits)]
+
+
+@dataclass(frozen=True, eq=False)
+class LinearStep:
+    intercepts: Floats
+    slopes: Floats
+    sd: float
+
+    def draw(self, visit: int, x: Floats, uniform: Floats) -> Floats:
+        from scipy.special import ndtri
+
+        return self.intercepts[visit] + x @ self.slopes + self.sd * ndtri(uniform)
+
+
+@dataclass(frozen=True, eq=False)
+class BinaryStep:
+    model: LogisticHazards
+
+    def draw(self, visit: int, x: Floats, uniform: Floats) -> Floats:
+        return np.where(uniform < self.model.hazard(0, x, slice(visit, visit + 1))[:, 0], 1.0, -1.0)
+
+
+def fit_transitions(sample: Sample, arm: int, visits: Ints) -> list[LinearStep | BinaryStep]:
+    """One model per covariate (Kawahara et al. 2020, eq. 6), among an arm's subjects still at risk.
+
+    Each has an intercept per visit, the baseline covariates, all values at the previous visit, and the new
+    values of the covariates before it.
+    """
+    if sample.history is None or len(visits) == 1:
+        return []
+    rows = sample.members[arm]
+    values = values_at_visits(sample, rows, visits)
+    subject, previous = np.nonzero(sample.last[rows, None] >= visits[1:])
+    visit, weight, new = previous + 1, sample.weight[rows][subject], values[subject, previous + 1]
+    known = np.column_stack([sample.designs["event"].matrix[rows][subject], values[subject, previous]])
+    steps: list[LinearStep | BinaryStep] = []
+    for j, binary in enumerate(sample.history.binary):
+        x = np.column_stack([known, new[:, :j]])
+        if binary:
+            cells = Cells(visit, visit, new[:, j] > 0, weight, x, len(visits))
+            steps.append(BinaryStep(fit_logistic([cells], np.array([[SEPARATE_SD**-2]]))))
+        else:
+            steps.append(_fit_linear(visit, x, new[:, j], weight, len(visits)))
+    return steps
+
+
+def _fit_linear(visit: Ints, x: Floats, y: Floats, weight: Floats, size: int) -> LinearStep:
+    both, totals = np.column_stack([y, x]), np.bincount(visit, weight, size)
+    means = ratio(sum_by(visit, both * weight[:, None], size), totals[:, None])
+    centred = (both - means[visit]) * np.sqrt(weight)[:, None]
+    slopes, _, rank, _ = np.linalg.lstsq(centred[:, 1:], centred[:, 0], rcond=1e-9)
+    residual = centred[:, 0] - centred[:, 1:] @ slopes
+    freedom = max(1.0, totals.sum() - rank - np.count_nonzero(totals))
+    return LinearStep(
+        means[:, 0] - means[:, 1:] @ slopes, slopes, float(np.sqrt(residual @ residual / freedom))
+    )

@@ -57,12 +57,11 @@ def test_workers_start_only_when_the_work_is_worth_it(monkeypatch):
 
 @pytest.mark.parametrize("jobs", [1, 2])
 def test_numerical_libraries_get_one_thread(jobs):
-    import numpy  # noqa: F401
+    import numpy
     from threadpoolctl import threadpool_info, threadpool_limits
 
     def threads(task):
-        import numpy  # noqa: F401
-
+        numpy.ones(2)
         return max(pool["num_threads"] for pool in threadpool_info())
 
     with threadpool_limits(2):

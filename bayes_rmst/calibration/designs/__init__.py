@@ -1,0 +1,32 @@
+"""The built-in scenarios. Each family reads the words of a scenario's name."""
+
+from dataclasses import replace
+from functools import cache
+
+from bayes_rmst.calibration.designs import diaz, kawahara, trials, voinot, zhang2011, zhang2012
+from bayes_rmst.calibration.names import NULL_SUFFIX, SCENARIOS
+from bayes_rmst.calibration.scenario import Scenario
+from bayes_rmst.models.errors import InputError, suggestion
+
+_PAPERS = {
+    "diaz": diaz.scenario,
+    "kawahara": kawahara.scenario,
+    "voinot": voinot.scenario,
+    "zhang2011": zhang2011.scenario,
+    "zhang2012": zhang2012.scenario,
+}
+
+
+@cache
+def built_in(name: str) -> Scenario:
+    """The scenario of that name, which knows its twin without an effect."""
+    base = name.removesuffix(NULL_SUFFIX)
+    if base not in SCENARIOS:
+        known = [each + name.removeprefix(base) for each in SCENARIOS]
+        raise InputError(f"There is no scenario {name!r}. {suggestion(name, known)}")
+    words = base.split("-")
+    build = _PAPERS.get(words[0], trials.scenario)
+    null = replace(build(words, False), name=base + NULL_SUFFIX, description=f"{SCENARIOS[base]}; no effect")
+    if name != base:
+        return null
+    return replace(build(words, True), name=name, description=SCENARIOS[base], null=null)

@@ -1,0 +1,74 @@
+"""The names of the built-in scenarios. Each also has a twin without an effect, named with `-null`."""
+
+from itertools import product
+from textwrap import fill
+
+NULL_SUFFIX = "-null"
+
+_DIAZ = {"a": "prognostic", "b": "weakly prognostic", "c": "unrelated"}
+_ZHANG_2011 = {
+    1: "drop-out and death share a time-varying cause",
+    2: "drop-out depends on the baseline alone",
+    3: "drop-out has a time-varying cause of its own",
+}
+_KAWAHARA = {1: "30%", 2: "20%", 3: "9% and 12%"}
+_WRONG = {
+    "outcome": "a wrong event model",
+    "censoring": "a wrong censoring model",
+    "treatment": "a wrong treatment model",
+    "weights": "wrong treatment and censoring models",
+    "all": "every model wrong",
+}
+
+
+def _with_wrong_models(name: str, description: str, *wrong: str) -> dict[str, str]:
+    return {name: description} | {f"{name}-wrong-{part}": f"{description}; {_WRONG[part]}" for part in wrong}
+
+
+SCENARIOS: dict[str, str] = {
+    **{
+        f"diaz-{letter}-{censoring}": f"Stroke trial, {_DIAZ[letter]} covariates, {censoring} censoring"
+        for letter, censoring in product(_DIAZ, ("independent", "informative"))
+    },
+    "diaz-wrong-outcome": "Stroke trial whose event model lacks a strong cause of drop-out",
+    **{
+        f"voinot-{design}-{censoring}": f"{title}, {censoring} censoring"
+        for design, title in (("rct", "Randomised trial"), ("obs", "Observational study with poor overlap"))
+        for censoring in ("independent", "informative")
+    },
+    **_with_wrong_models("voinot-interactions", "Observational study with interactions", *_WRONG),
+    **{
+        f"zhang2011-{number}-{amount}": f"Observational study, {amount} censoring; {_ZHANG_2011[number]}"
+        for number, amount in product(_ZHANG_2011, ("light", "heavy"))
+    },
+    **_with_wrong_models(
+        "zhang2012", "Observational study, informative censoring", "outcome", "weights", "all"
+    ),
+    **{
+        name: description
+        for number, rate in _KAWAHARA.items()
+        for name, description in _with_wrong_models(
+            f"kawahara-{number}", f"Trial with yearly visits, {rate} drop-out", "outcome", "censoring", "all"
+        ).items()
+    },
+    "crossing-hazards": "Trial with early harm and late benefit",
+    "delayed-effect": "Trial whose benefit starts after 26 weeks",
+    "small-trial": "Trial of 100 patients, proportional hazards",
+    "curve-bands": "Trial with crossing hazards, whole curves and their bands",
+    "stratified-blocks": "Permuted blocks within strongly prognostic strata",
+    "stratified-blocks-ignored": "Permuted blocks, analysed without the strata",
+    "cluster-randomised": "Randomised clusters of ten correlated subjects",
+    "cluster-randomised-ignored": "Randomised clusters, analysed as independent subjects",
+    "cluster-paired": "Correlated pairs with one subject in each arm",
+    "cluster-paired-ignored": "Correlated pairs, analysed as independent subjects",
+}
+
+
+def scenarios_text(width: int = 80) -> str:
+    """The built-in scenarios, as a list for a terminal."""
+    indent = max(map(len, SCENARIOS)) + 2
+    lines = [
+        fill(description, width, initial_indent=name.ljust(indent), subsequent_indent=" " * indent)
+        for name, description in SCENARIOS.items()
+    ]
+    return "\n".join([*lines, "", f"Add {NULL_SUFFIX} to a name for the same design without an effect."])

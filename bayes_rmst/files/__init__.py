@@ -3,12 +3,13 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-_HOMES = {"read_table": "reading"}
+_HOMES = {"load": "saved", "read_table": "reading", "save": "saved"}
 
-__all__ = ["read_table"]
+__all__ = ["load", "read_table", "save"]
 
 if TYPE_CHECKING:
     from bayes_rmst.files.reading import read_table
+    from bayes_rmst.files.saved import load, save
 
 
 def __getattr__(name: str) -> Any:

@@ -30,6 +30,17 @@ def check_input(path: Path) -> None:
         raise InputError(f"There is no file {str(path)!r}. {remedy}")
 
 
+def is_saved_result(path: Path) -> bool:
+    """Whether the file begins as netCDF 4 does. A pipe is not looked into, since that would use it up."""
+    try:
+        if not path.is_file():
+            return False
+        with path.open("rb") as file:
+            return file.read(4) == b"\x89HDF"
+    except OSError:
+        return False  # reading it as data gives the reason
+
+
 def read_bounded(stream: io.BufferedIOBase, name: str, most: int, what: str) -> bytes:
     """All of a stream whose size is not known in advance."""
     parts, size = [], 0

@@ -1,0 +1,91 @@
+"""The commands, with the flags that each takes."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+
+from cyclopts import App, CycloptsError, UnusedCliTokensError
+from cyclopts.help import ColumnSpec, DefaultFormatter, HelpEntry
+from rich.text import Text
+
+from bayes_rmst import __version__
+from bayes_rmst.cli import commands
+from bayes_rmst.cli.flags import with_flags
+from bayes_rmst.cli.output import Output
+from bayes_rmst.files.plans.schema import SETTINGS
+from bayes_rmst.files.plans.settings import Setting, settings_of
+from bayes_rmst.models.errors import InputError, quoted
+
+_ABOUT = """Restricted mean survival time contrasts: Bayesian, beside the TMLE.
+
+bayes-rmst analyze trial.csv --time time --event status --arm rx --tau 1825"""
+_DATA = ("FILE", "The data: CSV, TSV, Excel, SAS, Stata, SPSS or Parquet.")
+_DATA_OR_SAVED = ("FILE", "The data, or a result from --save, whose draws are then used again.")
+_SCENARIO = ("SCENARIO", "A name from `bayes-rmst scenarios`, or a data file to resample.")
+_SAVED = ("FILE", "A result from --save.")
+
+
+def dispatch(arguments: list[str]) -> None:
+    """Run the command that the arguments name."""
+    app = _app()
+    try:
+        command, bound, _ = app.parse_args(arguments, print_error=False, exit_on_error=False)
+    except UnusedCliTokensError as error:
+        raise InputError(
+            f"Unexpected {quoted(error.unused_tokens or [])}. Each flag takes one value and a switch none. "
+            "Join a list with commas and no spaces, and put quotation marks around a value that has spaces."
+        ) from None
+    except CycloptsError as error:
+        named = [word for word in arguments[:1] if word in app]
+        raise InputError(
+            f"{' '.join(str(error).split())} See `{' '.join([*app.name, *named])} --help`."
+        ) from None
+    command(*bound.args, **bound.kwargs)
+
+
+def _app() -> App:
+    app = App(
+        name="bayes-rmst",
+        help=_ABOUT,
+        version=f"bayes-rmst {__version__}",
+        help_format="plaintext",
+        help_formatter=DefaultFormatter(column_specs=_COLUMNS),
+    )
+    output = settings_of(Output, "output", "Output")
+    analysis = [*_flags_of("data", "study", "analysis", "priors"), *output]
+    simulation = _without(analysis, "tau", "save", "dry_run", "historical", "historical_weight")
+    showing = [setting for setting in output if setting.name in ("format", "table", "report")]
+    with_argument = {
+        "analyze": (commands.analyze, _DATA, analysis),
+        "simulate": (commands.simulate, _SCENARIO, [*_flags_of("simulate"), *simulation]),
+        "power": (commands.power, _SCENARIO, [*_flags_of("power"), *_without(simulation, "level", "report")]),
+        "show": (commands.show, _SAVED, showing),
+    }
+    for k, (name, (action, subject, settings)) in enumerate(with_argument.items()):
+        usage = f"Usage: bayes-rmst {name} {subject[0]} [FLAGS]"
+        app.command(
+            with_flags(action, subject, settings), name=name, help=action.__doc__, usage=usage, sort_key=k
+        )
+    for k, listing in enumerate((commands.estimators, commands.scenarios), len(with_argument)):
+        app.command(listing, sort_key=k)
+    return app
+
+
+def _flags_of(*sections: str) -> list[Setting]:
+    settings = _without(
+        (setting for section in sections for setting in SETTINGS[section]), "file", "scenario"
+    )
+    return [replace(s, default=True) if s.name == "progress" else s for s in settings]
+
+
+def _without(settings: Iterable[Setting], *names: str) -> list[Setting]:
+    return [setting for setting in settings if setting.name not in names]
+
+
+def _label(entry: HelpEntry) -> Text:
+    return Text(" ".join(entry.display_labels_with_metavar))
+
+
+_COLUMNS = (
+    ColumnSpec(renderer=_label, style="cyan", max_width=31, overflow="fold"),
+    ColumnSpec(renderer="description", overflow="fold"),
+)

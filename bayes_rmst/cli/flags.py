@@ -1,0 +1,110 @@
+"""Settings as the parameters of a command, and their help."""
+
+import inspect
+import re
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Annotated, Any
+
+from cyclopts import Group, Parameter
+
+from bayes_rmst.cli.streams import tell
+from bayes_rmst.files.plans.schema import SETTINGS
+from bayes_rmst.files.plans.settings import Setting
+from bayes_rmst.files.plans.values import from_flag
+
+Given = dict[str, dict[str, Any]]  # the values of the flags that were given, by section and name
+
+_PANELS = (
+    "Outcome and arms",
+    "Drop-out",
+    "Simulation",
+    "Covariates",
+    "Estimates",
+    "Output",
+    "Running",
+    "Design",
+    "Start/stop rows",
+    "Dates and ADaM",
+    "Data file",
+    "Bayesian models",
+    "Priors",
+    "Frequentist models",
+)
+_COLUMNS = "time event arm dropout id start cluster weights by origin analysis_set"
+_COLUMN_LISTS = ("covariates", "categorical", "time_varying", "strata")
+_PLACEHOLDERS = {int: "N", float: "NUMBER", Path: "PATH", str: "TEXT"}
+_FLAGS = {s.name: s.flag for section in ("study", "data", "analysis") for s in SETTINGS[section]}
+
+
+def with_flags(
+    action: Callable[[str | None, Given], None], subject: tuple[str, str], settings: Sequence[Setting]
+) -> Callable[..., None]:
+    """A function whose signature gives cyclopts one positional argument and a flag for each setting.
+
+    Values arrive as text and are converted as a plan's are, so both give the same messages.
+    """
+    by_key = {f"{setting.section}_{setting.name}": setting for setting in settings}
+
+    def command(first: str | None = None, /, **texts: Any) -> None:
+        given: Given = {}
+        for key, text in texts.items():
+            setting = by_key[key]
+            if setting.shape.scalar is not bool and len(set(text)) > 1 and not setting.shape.is_list:
+                tell(f"Warning: {setting.flag} is given {len(text)} times; the last, {text[-1]!r}, stands.")
+            value = text if setting.shape.scalar is bool else from_flag(setting, text)
+            given.setdefault(setting.section, {})[setting.name] = value
+        action(first, given)
+
+    name, about = subject
+    groups = {title: Group(title, sort_key=k) for k, title in enumerate(_PANELS, 1)}
+    first = Parameter(name=name, help=about, group=Group("Argument", sort_key=0))
+    parameters = [_parameter("first", inspect.Parameter.POSITIONAL_ONLY, str, first)]
+    for key, setting in by_key.items():
+        kind = bool if setting.shape.scalar is bool else list[str]
+        parameters.append(_parameter(key, inspect.Parameter.KEYWORD_ONLY, kind, _flag(setting, groups)))
+    command.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    command.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+    return command
+
+
+def _parameter(name: str, kind: Any, hint: Any, details: Parameter) -> inspect.Parameter:
+    return inspect.Parameter(name, kind, default=None, annotation=Annotated[hint | None, details])
+
+
+def _flag(setting: Setting, groups: dict[str, Group]) -> Parameter:
+    is_switch = setting.shape.scalar is bool
+    return Parameter(
+        name=setting.flag,
+        help=_help(setting),
+        group=groups[setting.panel],
+        metavar=_placeholder(setting),
+        negative=f"--no-{setting.flag[2:]}" if is_switch and setting.default else (),
+        allow_leading_hyphen=not is_switch,
+        allow_repeating=True,
+        json_list=False,
+        show_default=False,
+    )
+
+
+def _placeholder(setting: Setting) -> str:
+    shape = setting.shape
+    word = "CHOICE" if shape.choices else _PLACEHOLDERS.get(shape.scalar, "")
+    if setting.name in _COLUMNS.split() and setting.section == "study":
+        return "COLUMN"
+    if setting.name.endswith(_COLUMN_LISTS):
+        return "COLUMNS"
+    return f"{word},..." if shape.many else word
+
+
+def _help(setting: Setting) -> str:
+    """The keyword's own description, with flags for the keywords that it mentions."""
+    text = re.sub(r"`([^`]*)`", lambda name: _FLAGS.get(name[1], name[1]), setting.help)
+    if any(choice not in text for choice in setting.shape.choices):
+        text += f" One of {', '.join(setting.shape.choices)}."
+    if setting.shape.keyed:
+        text += " By arm, write ARM=VALUE,ARM=VALUE."
+    if setting.default not in (None, ()) and setting.shape.scalar is not bool:
+        items = setting.default if isinstance(setting.default, tuple) else [setting.default]
+        text += f" Default: {','.join(f'{x:g}' if isinstance(x, float) else str(x) for x in items)}."
+    return text

@@ -1,0 +1,45 @@
+"""What a command prints and writes."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from itertools import combinations
+from pathlib import Path
+from typing import Literal
+
+from bayes_rmst.files.writing import check_output, same_file
+from bayes_rmst.models.errors import InputError
+
+
+@dataclass(frozen=True, kw_only=True)
+class Output:
+    """The flags that only the command has.
+
+    Attributes:
+        format: What to print.
+        table: Print one further table alone, such as curves or subgroups. It comes as CSV unless
+            --format is json.
+        report: Write a self-contained HTML report.
+        save: Save the result, the analysed data and the draws as netCDF.
+        plan: Run the plan in this TOML file. Flags that depart from it draw a warning.
+        write_plan: Write this run's plan, with its seed.
+        dry_run: Check the data and the flags, and write the plan if asked, but estimate nothing.
+    """
+
+    format: Literal["table", "json", "csv"] = "table"
+    table: str | None = None
+    report: Path | None = None
+    save: Path | None = None
+    plan: Path | None = None
+    write_plan: Path | None = None
+    dry_run: bool = False
+
+    def check(self, inputs: Iterable[Path], checkpoint: Path | None = None) -> None:
+        """Refuse outputs that cannot be written, or that would overwrite an input or each other."""
+        paths = {"--report": self.report, "--save": self.save, "--write-plan": self.write_plan}
+        outputs = {name: path for name, path in (paths | {"--checkpoint": checkpoint}).items() if path}
+        read = [*inputs, *([self.plan] if self.plan else [])]
+        for path in outputs.values():
+            check_output(path, read)
+        for first, second in combinations(outputs, 2):
+            if same_file(outputs[first], outputs[second]):
+                raise InputError(f"{first} and {second} name the same file. Give each its own.")

@@ -1,0 +1,75 @@
+"""What one run of the command is asked to do: its flags, laid over its plan if it has one."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from bayes_rmst.cli.flags import Given
+from bayes_rmst.cli.output import Output
+from bayes_rmst.files.plans.plan import Plan, Values, read_plan
+from bayes_rmst.files.plans.schema import MACHINE_ONLY, SECTIONS
+from bayes_rmst.files.writing import same_file
+from bayes_rmst.models.errors import InputError, listing
+
+_SIMULATING = ("simulate", "power")
+
+
+@dataclass(frozen=True)
+class Request:
+    """machine: the options that no plan holds. departures: a warning, if flags change the plan."""
+
+    command: str
+    output: Output
+    plan: Plan = field(default_factory=Plan)
+    machine: Values = field(default_factory=dict)
+    departures: list[str] = field(default_factory=list)
+
+    @classmethod
+    def of(cls, command: str, subject: str | None, given: Given) -> "Request":
+        """The request, once its outputs are known to be writable."""
+        flags = {section: dict(values) for section, values in given.items()}
+        output = Output(**flags.pop("output", {}))
+        machine = {name: t.pop(name) for t in flags.values() for name in MACHINE_ONLY if name in t}
+        planned = Plan() if output.plan is None else read_plan(output.plan)
+        _place_subject(command, subject, flags, planned)
+        plan = planned.overridden(flags)
+        output.check(plan.inputs(), machine.get("checkpoint"))
+        departures = [] if output.plan is None else _departures(planned, flags, output.plan.name)
+        return cls(command, output, plan, {"progress": True} | machine, departures)
+
+
+def _place_subject(command: str, subject: str | None, flags: Given, planned: Plan) -> None:
+    """The one positional argument is a data file or, for a simulation, a scenario's name."""
+    if command not in _SIMULATING:
+        if subject is not None:
+            flags.setdefault("data", {})["file"] = Path(subject)
+        return
+    own = flags.setdefault(command, {})
+    if subject is None and not (planned.data or "scenario" in getattr(planned, command)):
+        raise InputError(
+            "Required, but missing: SCENARIO, a name from `bayes-rmst scenarios` or a data file."
+        )
+    if subject is not None and Path(subject).suffix:
+        flags.setdefault("data", {})["file"] = Path(subject)
+    elif subject is not None:
+        own["scenario"] = subject
+    if "scenario" not in getattr(planned, command) | own and "tau" in own:
+        flags.setdefault("study", {})["tau"] = own.pop("tau")
+
+
+def _departures(planned: Plan, flags: Given, name: str) -> list[str]:
+    changed = []
+    for section, values in flags.items():
+        if section in _SIMULATING and not getattr(planned, section):
+            continue  # simulating a planned analysis does not change it
+        tables = [table for own, table in planned.tables() if own == section] or [{}]
+        for setting in (setting for setting in SECTIONS[section] if setting.name in values):
+            value = values[setting.name]
+            if not any(_same(value, table.get(setting.name, setting.default)) for table in tables):
+                changed.append("the data file" if setting.name == "file" else setting.flag)
+    return [f"This run departs from the plan {name} in {listing(changed, 20)}."] if changed else []
+
+
+def _same(first: object, second: object) -> bool:
+    return (
+        same_file(first, second) if isinstance(first, Path) and isinstance(second, Path) else first == second
+    )

@@ -1,0 +1,42 @@
+"""Standard output and standard error."""
+
+import io
+import re
+import shutil
+import sys
+import textwrap
+
+from bayes_rmst.models.errors import InputError
+
+_KEYWORD_AFTER_FLAG = re.compile(r"(--[\w.-]+) \([\w.]+=\)")  # only Python needs the keyword
+
+
+def prepare_streams() -> None:
+    """A label that the terminal's encoding lacks is spelled out rather than fatal."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+
+
+def put(text: str, *, is_data: bool = False) -> None:
+    """Write a result. Data for other programs is UTF-8 whatever the locale."""
+    if is_data and isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace")
+    try:
+        print(text.removesuffix("\n"), flush=True)
+    except BrokenPipeError:
+        raise
+    except OSError as error:
+        raise InputError(f"Cannot write to standard output: {error.strerror}.") from None
+
+
+def tell(message: str) -> None:
+    """Write a message: wrapped for a terminal, and on one line for a log. No label can steer the terminal."""
+    message = _KEYWORD_AFTER_FLAG.sub(r"\1", message)
+    text = "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in message)
+    if sys.stderr.isatty():
+        width = min(shutil.get_terminal_size().columns, 100)
+        text = textwrap.fill(
+            text, width, subsequent_indent="  ", break_on_hyphens=False, break_long_words=False
+        )
+    print(text, file=sys.stderr, flush=True)

@@ -1,0 +1,93 @@
+"""Every setting, by the section of a plan that holds it. The command's flags come from the same list."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+
+from bayes_rmst.calibration.options import PowerOptions, SimulationOptions
+from bayes_rmst.catalogue import DEFAULT_ESTIMATORS
+from bayes_rmst.files.options import Reading
+from bayes_rmst.files.plans.settings import Setting, Shape, settings_of
+from bayes_rmst.frequentist.options import Inference
+from bayes_rmst.models.learners.options import Learners
+from bayes_rmst.models.options import Execution, Reporting
+from bayes_rmst.models.study import Study
+from bayes_rmst.posterior import Priors
+from bayes_rmst.posterior.options import BayesOptions
+
+# These say where and how fast the work is done, not what it finds. They are flags but never keys, so that
+# a plan cannot send data to another machine or write a file.
+MACHINE_ONLY = ("jobs", "scheduler", "progress", "checkpoint")
+BAYESIAN_PANELS = ("Bayesian models", "Priors")
+NAMES = Shape(str, one=False, many=True)
+
+_STUDY_PANELS = {
+    "Outcome and arms": "time event arm tau reference event_value dropout step",
+    "Dates and ADaM": "origin date_order count_first_day param analysis_set",
+    "Start/stop rows": "id start time_varying",
+    "Design": "strata cluster weights population by",
+}
+
+
+def _study() -> list[Setting]:
+    panel_of = {name: panel for panel, names in _STUDY_PANELS.items() for name in names.split()}
+    settings = settings_of(Study, "study", "Covariates", table=None, event_value=Sequence[str] | str)
+    return [
+        replace(setting, panel=panel_of.get(setting.name, setting.panel), shape=NAMES)
+        if setting.shape.many and setting.name != "event_value"
+        else replace(setting, panel=panel_of.get(setting.name, setting.panel))
+        for setting in settings
+    ]
+
+
+def _analysis() -> list[Setting]:
+    estimators = "Names from the list that `bayes-rmst estimators` prints, or all."
+    return [
+        Setting("estimators", "analysis", "Estimates", NAMES, estimators, DEFAULT_ESTIMATORS),
+        *settings_of(Reporting, "analysis", "Estimates"),
+        *settings_of(Inference, "analysis", "Estimates"),
+        *settings_of(Learners, "analysis", "Frequentist models"),
+        *settings_of(BayesOptions, "analysis", "Bayesian models", priors=None, historical=Path),
+        *settings_of(Execution, "analysis", "Running"),
+    ]
+
+
+def _priors() -> list[Setting]:
+    stances = {
+        "sceptical": "A hoped-for RMST difference. The prior is centred on 0, and unlikely to pass this.",
+        "enthusiastic": "A hoped-for RMST difference. The prior is centred on it, and unlikely to pass 0.",
+        "probability": "How unlikely that is, for a sceptical or an enthusiastic prior. By default 0.05.",
+    }
+    settings = [Setting(name, "priors", "Priors", Shape(float), text) for name, text in stances.items()]
+    settings += settings_of(Priors, "priors", "Priors")
+    return [replace(setting, spelled=f"priors.{setting.name}") for setting in settings]
+
+
+def _replication(options: type, section: str) -> list[Setting]:
+    effect = "With a data file: the true RMST difference in the trials that are resampled from it."
+    prognostic = "With a data file: the share of resampled subjects who keep their own covariates."
+    return [
+        Setting("scenario", section, "Simulation", Shape(str), "The name of a built-in scenario."),
+        *(
+            # The flag --arm names the arms' column in every command.
+            replace(setting, spelled="judged_arm") if setting.name == "arm" else setting
+            for setting in settings_of(options, section, "Simulation", checkpoint=Path)
+        ),
+        Setting("effect", section, "Simulation", Shape(float), effect),
+        Setting("prognostic", section, "Simulation", Shape(float), prognostic),
+    ]
+
+
+SETTINGS: dict[str, list[Setting]] = {
+    "data": [
+        Setting("file", "data", "Data file", Shape(Path), "CSV, TSV, Excel, SAS, Stata, SPSS or Parquet."),
+        *settings_of(Reading, "data", "Data file"),
+    ],
+    "study": _study(),
+    "analysis": _analysis(),
+    "priors": _priors(),
+    "sensitivity": [],
+    "simulate": _replication(SimulationOptions, "simulate"),
+    "power": _replication(PowerOptions, "power"),
+}
+SECTIONS = {name: [s for s in settings if s.name not in MACHINE_ONLY] for name, settings in SETTINGS.items()}

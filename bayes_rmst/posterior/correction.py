@@ -7,6 +7,7 @@ import numpy as np
 
 from bayes_rmst.models.arrays import Floats, Ints
 from bayes_rmst.models.bayes.draws import HazardDraws
+from bayes_rmst.models.errors import flag
 from bayes_rmst.models.sample import Sample
 from bayes_rmst.posterior.gformula import summed_curves
 from bayes_rmst.posterior.uncensored import Uncensored
@@ -17,6 +18,7 @@ if TYPE_CHECKING:
 
 # So few draws out of range leave every interval of up to 98% as it is, wherever they are put.
 STRAY_SHARE = 0.01
+POOR_OVERLAP = 0.01
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,7 +26,7 @@ class Treatment:
     """What the correction keeps of the treatment model, which is the one that the TMLE starts from.
 
     weight: each subject's sampling weight x share of the target population / P(own arm).
-    smallest: the least probability of an arm.
+    smallest: the least probability of an arm. options: those of the learners, as plain values.
     """
 
     weight: Floats
@@ -35,7 +37,18 @@ class Treatment:
     @classmethod
     def of(cls, nuisances: "Nuisances") -> "Treatment":
         smallest = float(nuisances.treatment[nuisances.sample.observed].min())
-        return cls(nuisances.treatment_weight, smallest, (), {})
+        model, learners = nuisances.treatment_model(), nuisances.learners
+        warnings = list(model.warnings)
+        if model.truncated:
+            warnings.append(
+                f"The treatment probability of {model.truncated} subjects was raised to {learners.truncate:g}."
+            )
+        elif smallest < POOR_OVERLAP:
+            warnings.append(
+                f"The arms overlap poorly: a subject's probability of an arm is as low as {smallest:.2g}, so a few "
+                f"subjects may decide the estimate. Consider {flag('truncate')} or another {flag('population')}."
+            )
+        return cls(nuisances.treatment_weight, smallest, tuple(warnings), learners.record())
 
 
 def corrections(
@@ -82,7 +95,7 @@ def within_range(curves: Floats) -> Floats:
 
 
 def _balanced_within_strata(sample: Sample, weights: Floats) -> Floats:
-    """The weights without their chance imbalance between the arms of a stratum, which the design rules out."""
+    """The weights without the chance imbalance between a stratum's arms, which the design rules out."""
     if sample.stratum is None:
         return weights
     balanced = weights.copy()

@@ -18,7 +18,7 @@ CONSTANT = 1e-10
 
 @dataclass(frozen=True)
 class Mixing:
-    """Rank-normalised split R-hat, the bulk and tail effective sizes, and the Monte Carlo error of the mean."""
+    """Rank-normalised split R-hat, the bulk and tail effective sizes, and the mean's Monte Carlo error."""
 
     r_hat: float
     ess_bulk: float

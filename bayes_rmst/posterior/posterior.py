@@ -80,7 +80,7 @@ class Posterior:
 
     @cached_property
     def uncensored(self) -> Uncensored:
-        return Uncensored.of(self.censoring)
+        return Uncensored.of(self.censoring, self.treatment.options["truncate"])
 
     @property
     def models(self) -> dict[str, "pm.Model"]:

@@ -9,7 +9,6 @@ from bayes_rmst.models.arrays import Floats
 from bayes_rmst.models.errors import flag, quoted
 from bayes_rmst.models.estimands import RMST, SURVIVAL
 from bayes_rmst.posterior.diagnostics import Mixing, divergences, failed_checks
-from bayes_rmst.posterior.uncensored import FLOOR
 
 if TYPE_CHECKING:
     from bayes_rmst.posterior.posterior import Posterior
@@ -87,14 +86,15 @@ def _correction_warnings(posterior: "Posterior", at_tau: Floats) -> list[str]:
     warnings = list(posterior.treatment.warnings)
     if floored := posterior.uncensored.floored:
         warnings.append(
-            f"The chance of being uncensored falls below {FLOOR} for {floored} subjects while at risk, and was "
-            "held at that floor. Consider a smaller tau."
+            f"The chance of being uncensored falls below {posterior.uncensored.floor:g} for {floored} subjects "
+            "while at risk, and was held at that floor. Consider a smaller tau."
         )
     at_edge = np.isin(at_tau[..., SURVIVAL], (0.0, 1.0)).mean(axis=0) > SHARE_AT_EDGE
     if at_edge.any():
         warnings.append(
-            f"The corrected survival at tau of {quoted(np.array(posterior.study.arms)[at_edge])} reaches 0 or 1 "
-            "in many draws and was held there. With so few events or survivors the interval may be too narrow."
+            f"The corrected survival at tau of {quoted(np.array(posterior.study.arms)[at_edge])} reaches "
+            "0 or 1 in many draws and was held there. With so few events or survivors the interval may be "
+            "too narrow."
         )
     return warnings
 

@@ -16,18 +16,19 @@ DRAWS_AVERAGED = {"cloglog": 500, "logit": 50}
 class Uncensored:
     """G[k], the chance of not being censored before grid time k, for each arm's own subjects.
 
-    inverse: per arm, 1 / G of shape (members, K + 1), with G no lower than FLOOR.
+    inverse: per arm, 1 / G of shape (members, K + 1), with G no lower than the floor.
     smallest: the least G of anybody while at risk. floored: how many subjects reach the floor by then.
     """
 
     inverse: tuple[Floats, ...]
+    floor: float
     smallest: float
     floored: int
 
     @classmethod
-    def of(cls, censoring: HazardDraws) -> "Uncensored":
+    def of(cls, censoring: HazardDraws, floor: float | None = None) -> "Uncensored":
         """G = exp(posterior mean of log G). A fresh G for each draw would give heavy tails."""
-        sample = censoring.model.sample
+        sample, floor = censoring.model.sample, floor or FLOOR
         draws = censoring.thinned(DRAWS_AVERAGED[censoring.model.terms.link])
         inverses, at_end = [], []
         for arm, members in enumerate(sample.members):
@@ -35,9 +36,9 @@ class Uncensored:
             minus_log[:, 1:] = _mean_cumulative(draws, arm, members)[:, :-1]
             minus_log[:, 1:] -= np.log(administrative_survival(sample, arm)[:-1].clip(1e-300))
             at_end.append(np.exp(-minus_log[np.arange(len(members)), sample.last[members]]))
-            inverses.append(np.exp(np.minimum(minus_log, -np.log(FLOOR), out=minus_log), out=minus_log))
+            inverses.append(np.exp(np.minimum(minus_log, -np.log(floor), out=minus_log), out=minus_log))
         lowest = np.concatenate(at_end)
-        return cls(tuple(inverses), float(lowest.min()), int((lowest < FLOOR).sum()))
+        return cls(tuple(inverses), floor, float(lowest.min()), int((lowest < floor).sum()))
 
 
 def administrative_survival(sample: Sample, arm: int) -> Floats:

@@ -22,7 +22,7 @@ def build_graph(arrays: Mapping[str, np.ndarray], terms: Sequence[str], scales: 
         data = {name: pm.Data(name, array) for name, array in arrays.items()}
         log_scale = pm.Normal("log_scale", data["log_scale_mean"], data["log_scale_sd"], dims="component")
         prior_sd = pt.exp(data["log_spread"] + pt.dot(data["loading"], log_scale))
-        # Non-centred where the data say little and centred where they say much: there is no funnel either way.
+        # Non-centred where the data say little and centred where they say much: no funnel either way.
         gain = pt.sqrt(1 + data["information"] * prior_sd**2)
         z = pm.Normal("z", 0.0, gain, dims="term")
         coefficient = pm.Deterministic("coefficient", z * prior_sd / gain, dims="term")

@@ -75,7 +75,7 @@ class HazardModel:
             "basis": terms.basis.T,
             "time_map": terms.time_map.reshape(-1, terms.times.stop),
             "time_terms": np.arange(terms.times.stop),
-            # The index after the last coefficient reads 0. One column of it keeps the design from being empty.
+            # The index after the last coefficient reads 0. It also stands in for an empty design.
             "design": design if design.shape[1] else np.zeros((len(design), 1)),
             "slope_terms": np.r_[terms.slopes] if design.shape[1] else np.array([len(terms.names)]),
             "cluster_term": np.where(cluster < 0, len(terms.names), terms.slopes.stop + cluster),
@@ -126,7 +126,7 @@ class HazardModel:
         return np.maximum(np.concatenate([marginal, clusters]), 0.0)
 
     def _rows(self) -> tuple[Ints, Ints, Ints, Ints, np.ndarray]:
-        """Each row's subject and period, the grid indices that it comes through, and whether it then fails."""
+        """Each row's subject and period, the grid indices that it comes through, and if it then fails."""
         outcomes, periods = self.outcomes, self.terms.period
         edges = np.searchsorted(periods, np.arange(periods.max() + 2))
         subject, period = np.nonzero((outcomes.stop + outcomes.failed)[:, None] > edges[:-1])

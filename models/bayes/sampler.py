@@ -18,7 +18,8 @@ from bayes_rmst.models.parallel import progress_bar
 from bayes_rmst.models.seeds import stream
 
 # After a divergence the chains are run again with smaller steps.
-ACCEPTANCE_RATES = (0.8, 0.95, 0.99)
+ACCEPTANCE_RATES = (0.8, 0.9, 0.97, 0.995)
+FAILURES_PER_TERM = 1
 CLIMBING_STEPS = 40
 # nutpie's names for the statistics that are kept, and ArviZ's.
 STATISTICS = {
@@ -94,30 +95,24 @@ def sample_hazard(
     rng = stream(execution.seed, f"{model.process} model")
     if model.inert:
         return HazardDraws.from_prior(model, rng, draws=draws, chains=chains)
-    with progress_bar(
-        f"Sampling the {model.process} model", chains * (tune + draws), execution.progress
-    ) as bar:
-        target, seconds = Whitened.of(model), 0.0
-        compiled = _for_nutpie(target, bar)
-        cores = min(chains, execution.jobs or os.cpu_count() or 1)
-        for acceptance in ACCEPTANCE_RATES:
-            started, seed = time.perf_counter(), int(rng.integers(2**31))
-            trace = _run(
-                compiled,
-                draws=draws,
-                tune=tune,
-                chains=chains,
-                cores=cores,
-                seed=seed,
-                target_accept=acceptance,
-            )
-            seconds += time.perf_counter() - started
-            if not trace["sample_stats"]["diverging"].values.any():
+    steps, cores = chains * (tune + draws), min(chains, execution.jobs or os.cpu_count() or 1)
+    settings = {"draws": draws, "tune": tune, "chains": chains, "cores": cores}
+    with progress_bar(f"Sampling the {model.process} model", steps, execution.progress) as advance:
+        target = Whitened.of(model)
+        compiled, started = _for_nutpie(target, advance), time.perf_counter()
+        for attempt, acceptance in enumerate(_acceptance_rates(model)):
+            advance(-steps if attempt else 0)
+            positions, statistics = _run(compiled, int(rng.integers(2**31)), acceptance, settings)
+            if not statistics["diverging"].any():
                 break
-            bar(-chains * (tune + draws) * (acceptance != ACCEPTANCE_RATES[-1]))
-    statistics = {ours: trace["sample_stats"][theirs].values.ravel() for theirs, ours in STATISTICS.items()}
-    positions = trace["posterior"]["position"].values.reshape(chains * draws, -1)
+    seconds = time.perf_counter() - started
     return HazardDraws(model, *target.parameters(positions), chains, statistics, seconds)
+
+
+def _acceptance_rates(model: HazardModel) -> tuple[float, ...]:
+    """With few failures the posterior is far from normal, and long steps are not worth trying."""
+    few = model.outcomes.failed.sum() < FAILURES_PER_TERM * model.terms.slopes.stop
+    return ACCEPTANCE_RATES[int(few) :]
 
 
 def _for_nutpie(target: Whitened, advance: Callable[[int], None]) -> Any:
@@ -137,13 +132,32 @@ def _for_nutpie(target: Whitened, advance: Callable[[int], None]) -> Any:
     )
 
 
-def _run(compiled: Any, **settings: Any) -> Any:
+def _run(
+    compiled: Any, seed: int, acceptance: float, settings: dict[str, int]
+) -> tuple[Floats, dict[str, np.ndarray]]:
+    """The positions and statistics after warm-up, chain after chain."""
+    import pyarrow
+
     # A blocking call would answer Ctrl-C with a shortened trace.
     sampler = quiet_import("nutpie").sample(
-        compiled, blocking=False, progress_bar=False, save_warmup=False, **settings
+        compiled,
+        seed=seed,
+        target_accept=acceptance,
+        blocking=False,
+        progress_bar=False,
+        return_raw_trace=True,
+        **settings,
     )
     try:
-        return sampler.wait()
+        points, statistics = sampler.wait().get_arrow_trace()
     except KeyboardInterrupt:
         sampler.cancel()
         raise
+
+    def kept(chains: list[Any], name: str) -> Any:
+        return pyarrow.concat_arrays(
+            [pyarrow.array(chain.column(name))[settings["tune"] :] for chain in chains]
+        )
+
+    positions = kept(points, "position").flatten().to_numpy().reshape(-1, compiled.n_dim)
+    return positions, {ours: np.array(kept(statistics, theirs)) for theirs, ours in STATISTICS.items()}

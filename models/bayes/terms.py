@@ -4,7 +4,7 @@ Every form of the model is the same graph with other arrays, so one compilation 
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -113,7 +113,7 @@ def build_terms(
     """The terms of either model. The alternatives in `options` shape the event model alone."""
     grid = sample.grid
     if process == "censoring":
-        options, subgroups = ModelOptions(link=options.link, priors=options.priors), ()
+        options, subgroups = _censoring_options(sample, outcomes, options), ()
     failures = outcomes.failures(grid.size)
     crude = crude_hazard(grid, failures, outcomes.at_risk(grid.size))
     if process == "censoring":
@@ -132,8 +132,7 @@ def build_terms(
     time_map = _Map(ledger, (groups, basis.shape[1]))
     _add_baseline(time_map, arms, options, at_zero=crude[0] > 0)
     slope_map = _Map(ledger, (groups, period.max() + 1, outcomes.features.shape[1]))
-    arm_slope = options.priors.arm_slope if process == "event" else options.priors.censoring_arm_slope
-    _add_slopes(slope_map, arms, sample.designs[process].names, options, arm_slope)
+    _add_slopes(slope_map, arms, sample.designs[process].names, options)
     _add_subgroups(slope_map, arms, subgroups, options)
     for cluster in range(outcomes.cluster.max() + 1):
         ledger.add(f"cluster[{cluster}]", 1.0, ledger.scale("cluster", options.priors.cluster, "cluster"))
@@ -152,6 +151,14 @@ def build_terms(
         scale_median=median,
         scale_width=width,
     )
+
+
+def _censoring_options(sample: Sample, outcomes: Outcomes, options: ModelOptions) -> ModelOptions:
+    """The default form with wide arm-specific slopes, narrowed where there are few censorings per slope."""
+    count, priors = outcomes.failed.sum() + 0.5, options.priors
+    share = count / (count + sample.n_arms * outcomes.features.shape[1])
+    priors = replace(priors, slope=share * priors.slope, arm_slope=share * priors.censoring_arm_slope)
+    return ModelOptions(link=options.link, priors=priors)
 
 
 def _add_baseline(terms: _Map, arms: dict[str, list[int]], options: ModelOptions, *, at_zero: bool) -> None:
@@ -173,9 +180,7 @@ def _add_baseline(terms: _Map, arms: dict[str, list[int]], options: ModelOptions
             terms.add(f"drift[shape, {j}]", (-1, j), 1.0, drift)
 
 
-def _add_slopes(
-    terms: _Map, arms: dict[str, list[int]], names: Sequence[str], options: ModelOptions, arm_slope: float
-) -> None:
+def _add_slopes(terms: _Map, arms: dict[str, list[int]], names: Sequence[str], options: ModelOptions) -> None:
     priors, (groups, periods, _), every = options.priors, terms.shape, slice(None)
     for j, name in enumerate(names):
         scales = []
@@ -184,7 +189,7 @@ def _add_slopes(
             scales += [terms.ledger.scale(f"local[{name}]", 1.0, "local")]
         terms.add(f"slope[{name}]", (every, every, j), priors.slope, *scales)
         for label, members in arms.items():
-            terms.add(f"arm_slope[{label}, {name}]", (members, every, j), arm_slope, *scales)
+            terms.add(f"arm_slope[{label}, {name}]", (members, every, j), priors.arm_slope, *scales)
         for p in range(periods if periods > 1 else 0):
             terms.add(f"period_slope[{p + 1}, {name}]", (every, p, j), priors.period_slope, *scales)
         if groups > len(arms):

@@ -73,7 +73,8 @@ def _without_curves(result: Result) -> Result:
     """The result as it would be had no file asked for curves."""
     study = {**result.study, "options": {**result.study["options"], "curves": False}}
     tables = {name: records for name, records in result.tables.items() if name not in _CURVE_TABLES}
-    return replace(result, study=study, tables=tables)
+    notes = tuple(note for note in result.notes if not note.startswith("A median"))
+    return replace(result, study=study, tables=tables, notes=notes)
 
 
 def _print(results: Sequence[Any], output: Output) -> None:

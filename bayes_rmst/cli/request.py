@@ -30,11 +30,20 @@ class Request:
         output = Output(**flags.pop("output", {}))
         machine = {name: t.pop(name) for t in flags.values() for name in MACHINE_ONLY if name in t}
         planned = Plan() if output.plan is None else read_plan(output.plan)
+        _check_purpose(command, planned)
         _place_subject(command, subject, flags, planned)
         plan = planned.overridden(flags)
         output.check(plan.inputs(), machine.get("checkpoint"))
         departures = [] if output.plan is None else _departures(planned, flags, output.plan.name)
         return cls(command, output, plan, {"progress": True} | machine, departures)
+
+
+def _check_purpose(command: str, planned: Plan) -> None:
+    for section in _SIMULATING:
+        if "scenario" in getattr(planned, section) and not getattr(planned, command, None):
+            raise InputError(
+                f"This plan draws its trials from a scenario. Run it with `bayes-rmst {section}`."
+            )
 
 
 def _place_subject(command: str, subject: str | None, flags: Given, planned: Plan) -> None:

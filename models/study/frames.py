@@ -8,7 +8,7 @@ import pandas as pd
 
 from bayes_rmst.models.errors import InputError
 from bayes_rmst.models.limits import MAX_ROWS
-from bayes_rmst.models.study.columns import label_of
+from bayes_rmst.models.study.columns import factorise, parse_numbers
 
 
 def is_table(value: object) -> bool:
@@ -36,11 +36,11 @@ def checksum(table: pd.DataFrame) -> str:
     names = sorted(table.columns)
     rows = np.zeros(len(table), np.uint64)
     for name in names:
-        column = table[name]
-        if pd.api.types.is_numeric_dtype(column):
-            hashes = pd.util.hash_array(column.to_numpy(float, na_value=np.nan) + 0.0)
-        else:
-            codes, values = pd.factorize(column)
-            hashes = pd.util.hash_array(np.array([*map(label_of, values), ""], dtype=object))[codes]
+        numbers, other = parse_numbers(table[name])
+        if other.any():
+            codes, labels = factorise(table[name])
+            hashes = pd.util.hash_array(np.array([*labels, ""], dtype=object))[codes]
+        else:  # one bit pattern for every zero and for every gap
+            hashes = pd.util.hash_array(np.where(np.isnan(numbers), np.nan, numbers + 0.0))
         rows = pd.util.hash_array(rows) ^ hashes
     return hashlib.sha256("\0".join(names).encode() + np.sort(rows).astype("<u8").tobytes()).hexdigest()

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from bayes_rmst.files.opening import read_bytes
-from bayes_rmst.files.plans.schema import SECTIONS
+from bayes_rmst.files.plans.schema import MACHINE_ONLY, SECTIONS
 from bayes_rmst.files.plans.values import checked
 from bayes_rmst.models.errors import InputError, suggestion
 
@@ -108,6 +108,8 @@ def _table(section: str, content: object, folder: Path) -> Values:
 
 
 def _remedy(key: str, known: Mapping[str, Any]) -> str:
+    if key in MACHINE_ONLY:
+        return f"It changes no result, and can only be given as the flag --{key}."
     if key in SECTIONS:
         return f"It is a section of its own: [{key}]."
     homes = [section for section, settings in SECTIONS.items() if any(s.name == key for s in settings)]

@@ -56,13 +56,13 @@ def build_study(plan: Plan, provenance: Provenance) -> Study:
 
 def analysis_keywords(plan: Plan, provenance: Provenance) -> Values:
     """The options of `compare` that the plan gives, `estimators` among them."""
-    keywords = plan.analysis | ({"priors": build_priors(plan.priors)} if plan.priors else {})
+    keywords = plan.analysis | ({"priors": _priors(plan.priors)} if plan.priors else {})
     if "historical" in keywords:
         keywords["historical"] = _table(plan, "historical", keywords["historical"], provenance)
     return keywords
 
 
-def build_priors(values: Values) -> Priors:
+def _priors(values: Values) -> Priors:
     """The priors, where a sceptical or an enthusiastic one stands for a mean and an SD of the difference."""
     stances = [name for name in ("sceptical", "enthusiastic") if name in values]
     if not stances and "probability" not in values:

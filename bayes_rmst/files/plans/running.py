@@ -1,11 +1,11 @@
 """Carry out a plan."""
 
-from dataclasses import asdict, replace
+from dataclasses import replace
 from typing import Any
 
 from bayes_rmst.catalogue import BAYESIAN, DEFAULT_ESTIMATORS, choose_estimators, requested_names
 from bayes_rmst.files.plans.plan import Plan, Values
-from bayes_rmst.files.plans.preparing import Provenance, analysis_keywords, build_priors, build_study
+from bayes_rmst.files.plans.preparing import Provenance, analysis_keywords, build_study
 from bayes_rmst.files.plans.schema import BAYESIAN_PANELS, SECTIONS
 from bayes_rmst.models.errors import InputError, listing
 from bayes_rmst.models.options import Execution, split_options
@@ -49,6 +49,8 @@ def run_simulation(plan: Plan, command: str, provenance: Provenance, **machine: 
             "out, or give a data file in place of the scenario."
         )
     keywords = analysis_keywords(plan, provenance) | options | machine
+    if command == "power" and "level" in keywords:  # from the plan of an analysis
+        keywords = {"alpha": round((1 - keywords.pop("level")) / 2, 12)} | keywords
     return provenance.stamped(getattr(calibration, command)(scenario, **keywords))
 
 
@@ -62,11 +64,12 @@ def with_defaults(plan: Plan) -> Plan:
         settings = [s for s in SECTIONS[section] if samples or s.panel not in BAYESIAN_PANELS]
         return {s.name: s.default for s in settings if s.default not in (None, ())}
 
+    scales = {name: value for name, value in defaults("priors").items() if not name.startswith("difference")}
     return replace(
         plan,
         study=defaults("study") | plan.study,
         analysis=defaults("analysis") | plan.analysis | {"estimators": estimators},
-        priors=asdict(build_priors(plan.priors)) if samples else plan.priors,
+        priors=scales | plan.priors,
     )
 
 

@@ -1,0 +1,84 @@
+"""A run writes its plan and its result, and either gives the same answer again."""
+
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+RANDOM = "analyze COLON --estimators km,naive --bootstrap 20 --step 365 --format json"
+SIMULATE = "simulate small-trial --replicates 4 --estimators km --format json"
+
+
+def test_a_written_plan_repeats_the_run_from_another_folder(run, tmp_path, monkeypatch):
+    Path("plans").mkdir()
+    first = run(f"{RANDOM} --write-plan plans/plan.toml")
+    assert 'file = "../colon.csv"' in Path("plans/plan.toml").read_text()
+    monkeypatch.chdir(tmp_path.parent)
+    again = run(f"analyze --plan {tmp_path.name}/plans/plan.toml --format json")
+    assert again.json == first.json
+
+
+def test_a_flag_that_departs_from_the_plan_is_recorded(run):
+    run(f"{RANDOM} --seed 1 --dry-run --write-plan plan.toml")
+    kept = run("analyze colon.csv --plan plan.toml --seed 1 --jobs 1 --format json").json
+    changed = run("analyze --plan plan.toml --tau 730 --level 0.9 --format json").json
+    assert not any("departs" in warning for warning in kept["warnings"])
+    assert changed["warnings"][0] == "This run departs from the plan plan.toml in --tau, --level."
+    assert changed["study"]["tau"] == 730
+    assert "overwrite an input" in run("analyze --plan plan.toml --write-plan plan.toml").err
+    assert "overwrite an input" in run("analyze --plan plan.toml --save colon.csv").err
+
+
+def test_a_dry_run_checks_and_counts_but_estimates_nothing(run):
+    checked = run("analyze COLON --dry-run --format json").json
+    assert (checked["results"], checked["study"]["subjects"]) == ([], 929)
+    assert "It would run bayes, bayes_dr, tmle, km." in run("analyze COLON --dry-run").out
+    assert run("analyze COLON --dry-run --draws 1").status == 2
+
+
+def test_saving_changes_no_output_and_keeps_the_curves(run):
+    plain = run(f"{RANDOM} --seed 1").json
+    assert run(f"{RANDOM} --seed 1 --save result.nc").json == plain
+    Path("colon.csv").unlink()
+    shown = run("show result.nc --format json").json
+    assert shown["results"] == plain["results"]
+    assert shown["curves"]
+    assert "bayes-rmst show" in run("analyze result.nc").err
+    assert "overwrite an input" in run("show result.nc --report result.nc").err
+
+
+@pytest.mark.parametrize("line", [SIMULATE, SIMULATE.replace("simulate", "power") + " --n 60,80"])
+def test_a_simulation_has_a_plan_and_a_checkpoint(run, line):
+    first = run(f"{line} --write-plan plan.toml --checkpoint done.jsonl").json
+    assert (first["scenario"], first["replicates"]) == ("small-trial", 4)
+    assert run(f"{line.split()[0]} --plan plan.toml --format json").json["results"] == first["results"]
+    assert run(f"{line} --seed {first['seed'] + 1} --checkpoint done.jsonl").status == 2
+    assert line.split()[0] in run("analyze --plan plan.toml").err
+
+
+@pytest.mark.parametrize("command", ["simulate", "power"])
+def test_a_planned_analysis_is_simulated_on_its_own_trial(run, command):
+    run("analyze COLON --estimators km --step 365 --dry-run --write-plan plan.toml")
+    flags = "--effect 60 --n 100 --replicates 3 --format json"
+    planned = run(f"{command} --plan plan.toml {flags}").json
+    assert planned["truth"] == pytest.approx(60)
+    assert not any("departs" in warning for warning in planned["warnings"])
+    by_flags = run(f"{command} COLON --estimators km --step 365 --seed {planned['seed']} {flags}").json
+    assert by_flags["results"] == planned["results"]
+
+
+def test_a_scenario_refuses_the_flags_of_a_data_file(run):
+    assert "covariates cannot apply" in run(f"{SIMULATE} --covariates age").err
+
+
+def test_priors_and_historical_controls_reach_the_posterior(run):
+    colon = pd.read_csv("colon.csv")
+    colon[:150].query("rx != 'Lev'").to_csv("colon.csv")
+    colon[150:].query("rx == 'Obs'").to_csv("old.csv")
+    flags = "--estimators bayes --step 365 --chains 1 --tune 100 --draws 100 --seed 1 --format json"
+    borrowing = "--historical old.csv --historical-weight 0.5 --priors.sceptical 164.5 --priors.slope 2"
+    study = run(f"analyze COLON {flags} {borrowing}").json["study"]
+    assert study["options"]["historical"] == len(pd.read_csv("old.csv"))
+    assert study["options"]["priors"]["difference_sd"] == pytest.approx(100, abs=0.01)  # 164.5 / z(0.95)
+    assert study["options"]["priors"]["slope"] == 2
+    assert study["files"]["historical"]["name"] == "old.csv"

@@ -3,8 +3,9 @@
 Names are imported on first use, so that the command's help can read `options` and `names` without NumPy.
 """
 
-from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
+
+from bayes_rmst.models.lazy import on_first_use
 
 _HOMES = {
     "Power": "results",
@@ -22,8 +23,4 @@ if TYPE_CHECKING:
     from bayes_rmst.calibration.scenario import Scenario
     from bayes_rmst.calibration.simulation import simulate
 
-
-def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+__getattr__ = on_first_use(__name__, _HOMES)

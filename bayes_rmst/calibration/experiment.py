@@ -93,8 +93,8 @@ class Experiment:
         once, again, other = (self._fingerprint(scenario, n, replicate + k) for k in (0, 0, 1))
         if once != again or once == other:
             raise InputError(
-                f"Scenario {scenario.name!r} must take all its randomness from the generator that its function "
-                "is given: the same seed has to give the same table, and another seed another."
+                f"Scenario {scenario.name!r} must take all its randomness from the generator that its "
+                "function is given: the same seed has to give the same table, and another seed another."
             )
         check_arms(scenario, study.arms)
         return study

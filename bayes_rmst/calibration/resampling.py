@@ -73,7 +73,8 @@ def resampled(study: Study, effect: float, prognostic: float, name: str) -> Scen
     """See `Scenario.from_study`."""
     _check(study, effect, prognostic)
     # Without ids and with rows numbered from 0, `subject_ids` are positions in the table.
-    table, keywords = study.table.reset_index(drop=True), study.keywords | {"id": None, "by": None}
+    table = study.table.reset_index(drop=True)
+    keywords: dict[str, Any] = study.keywords | {"id": None, "by": None}
     study = Study(table, **keywords)
     covariates = table[list(Specification.resolve(table, keywords).baseline_columns)]
     sample = study.sample.on_exact_grid()

@@ -35,8 +35,8 @@ class _Findings(Generic[RowKind]):
             object.__setattr__(self, name, MappingProxyType(plain(getattr(self, name))))
 
     def __reduce__(self) -> tuple[Any, ...]:
-        rest = self.warnings, self.notes, self._estimates
-        return type(self), (dict(self.settings), self.rows, dict(self.tables), *rest)
+        settings, tables = dict(self.settings), dict(self.tables)  # proxies do not pickle
+        return type(self), (settings, self.rows, tables, self.warnings, self.notes, self._estimates)
 
     def to_frame(self) -> pd.DataFrame:
         """The rows as a data frame."""

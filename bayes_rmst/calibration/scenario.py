@@ -140,8 +140,8 @@ def check_arms(scenario: Scenario, arms: Sequence[str]) -> None:
         curves = len(true_measures(scenario.truth, (), np.array([float(scenario.study["tau"])])))
         if curves != len(arms):
             raise InputError(
-                f"The `truth` of scenario {scenario.name!r} has {curves} curves, but its trials have the arms "
-                f"{quoted(arms)}. Give one curve per arm, in that order."
+                f"The `truth` of scenario {scenario.name!r} has {curves} curves, but its trials have the "
+                f"arms {quoted(arms)}. Give one curve per arm, in that order."
             )
 
 

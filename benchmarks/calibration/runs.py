@@ -1,0 +1,96 @@
+"""The simulations behind docs/calibration.md, by name. Every one has the seed 1."""
+
+from dataclasses import dataclass, field
+from itertools import product
+from typing import Any
+
+SEED = 1
+# The mean standard error needs few trials and few resamples; the SD comes from a run without a bootstrap.
+RESAMPLES = 20
+
+DIAZ = [f"diaz-{x}-{y}" for y, x in product(("independent", "informative"), "abc")]
+DIAZ_ESTIMATORS = "km,ipw,adjusted_ipw,aipw,tmle_standard,tmle"
+BAYES = ["diaz-a-informative", "diaz-a-informative-null", "crossing-hazards", "small-trial"]
+VOINOT = [f"voinot-{x}-{y}" for x, y in product(("rct", "obs"), ("independent", "informative"))]
+VOINOT_ESTIMATORS = (
+    "naive,km,ipcw,ipcw_km,buckley_james,aipcw,iptw_km,iptw_nelson_aalen,iptw_ipcw,iptw_ipcw_km,"
+    "iptw_buckley_james,aiptw_aipcw,gformula,gformula_s"
+)
+INTERACTIONS = ["voinot-interactions"] + [
+    f"voinot-interactions-wrong-{part}" for part in ("outcome", "censoring", "treatment", "weights", "all")
+]
+ZHANG_2011 = [f"zhang2011-{number}-{amount}" for amount, number in product(("light", "heavy"), (1, 2, 3))]
+ZHANG_2012 = ["zhang2012", "zhang2012-wrong-weights", "zhang2012-wrong-outcome", "zhang2012-wrong-all"]
+KAWAHARA_ESTIMATORS = "ipcw_km,gformula_longitudinal,kawahara_dr,sequential_aipw"
+KAWAHARA = [f"kawahara-{number}{models}" for number, models in product((1, 2, 3), ("", "-wrong-all"))]
+KAWAHARA += ["kawahara-1-wrong-outcome", "kawahara-1-wrong-censoring"]
+DESIGNS = [
+    design + ignored
+    for design, ignored in product(
+        ("stratified-blocks", "cluster-randomised", "cluster-paired"), ("", "-ignored")
+    )
+]
+
+
+@dataclass(frozen=True)
+class Run:
+    scenario: str
+    replicates: int
+    estimators: str
+    options: dict[str, Any] = field(default_factory=dict)
+
+    @property
+    def keywords(self) -> dict[str, Any]:
+        return {"replicates": self.replicates, "estimators": self.estimators, **self.options, "seed": SEED}
+
+    @property
+    def command(self) -> str:
+        flags = " ".join(f"--{key.replace('_', '-')} {value}" for key, value in self.keywords.items())
+        return f"bayes-rmst simulate {self.scenario} {flags}"
+
+
+def group(
+    name: str, scenarios: list[str], replicates: int, estimators: str, **options: Any
+) -> dict[str, Run]:
+    return {f"{name}/{scenario}": Run(scenario, replicates, estimators, options) for scenario in scenarios}
+
+
+RUNS = {
+    **group("tmle", DIAZ, 2000, DIAZ_ESTIMATORS, bootstrap=0),
+    **group("tmle", [f"{name}-null" for name in DIAZ], 2000, "km,tmle"),
+    **group("bayes", ["diaz-wrong-outcome", *BAYES], 400, "bayes,bayes_dr,tmle"),
+    **group("bayes", VOINOT[2:], 100, "bayes,bayes_dr,aiptw_aipcw", n=500),
+    **group("design", DESIGNS, 2000, "km,tmle"),
+    **group("bands", ["curve-bands"], 2000, "km"),
+    **group("bands-bayes", ["curve-bands"], 200, "bayes,bayes_dr,tmle"),
+    **group("voinot", VOINOT, 500, VOINOT_ESTIMATORS, bootstrap=0),
+    **group("voinot", INTERACTIONS, 100, "iptw_ipcw_km,gformula,aiptw_aipcw", bootstrap=0),
+    **group("zhang2011", ZHANG_2011, 300, "ipcw_cox,ipcw_cox_stabilized,gformula,km"),
+    **group(
+        "zhang2012", ZHANG_2012, 1000, "zhang_schaubel_dr,hubbard,iptw_nelson_aalen,gformula", bootstrap=0
+    ),
+    **group(
+        "zhang2012-20",
+        ZHANG_2012,
+        500,
+        "zhang_schaubel_dr,hubbard,iptw_nelson_aalen,gformula",
+        tau=20,
+        bootstrap=0,
+    ),
+    **group("kawahara", KAWAHARA, 100, KAWAHARA_ESTIMATORS, bootstrap=0),
+    **group("sd", ["small-trial"], 1000, "gformula_s", n=400),
+    **group("sd", ["kawahara-1"], 500, KAWAHARA_ESTIMATORS, n=2000, bootstrap=0),
+    **group("sd", ["delayed-effect"], 200, "causal_survival_forest"),
+    **group("se", ["diaz-a-informative"], 60, "adjusted_ipw", bootstrap=RESAMPLES),
+    **group(
+        "se",
+        ["voinot-rct-independent"],
+        40,
+        "ipcw,ipcw_km,buckley_james,iptw_km,iptw_nelson_aalen,iptw_ipcw,iptw_ipcw_km,iptw_buckley_james",
+        bootstrap=RESAMPLES,
+    ),
+    **group("se", ["zhang2012"], 60, "zhang_schaubel_dr,hubbard,iptw_nelson_aalen", bootstrap=RESAMPLES),
+    **group(
+        "se", ["kawahara-1"], 40, "ipcw_km,gformula_longitudinal,kawahara_dr", n=2000, bootstrap=RESAMPLES
+    ),
+}

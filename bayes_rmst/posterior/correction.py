@@ -41,12 +41,12 @@ class Treatment:
         warnings = list(model.warnings)
         if model.truncated:
             warnings.append(
-                f"The treatment probability of {model.truncated} subjects was raised to {learners.truncate:g}."
+                f"{model.truncated} treatment probabilities were raised to {learners.truncate:g}."
             )
         elif smallest < POOR_OVERLAP:
             warnings.append(
-                f"The arms overlap poorly: a subject's probability of an arm is as low as {smallest:.2g}, so a few "
-                f"subjects may decide the estimate. Consider {flag('truncate')} or another {flag('population')}."
+                f"Some subject's probability of an arm is only {smallest:.2g}. Overlap is poor, so a few "
+                f"subjects may decide the estimate. Consider {flag('truncate')}."
             )
         return cls(nuisances.treatment_weight, smallest, tuple(warnings), learners.record())
 

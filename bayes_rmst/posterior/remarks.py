@@ -15,6 +15,7 @@ if TYPE_CHECKING:
 
 # More draws than this at the edge of the range show in a 95% interval.
 SHARE_AT_EDGE = 0.025
+FEW_UNCENSORED = 0.05
 
 
 @dataclass(frozen=True)
@@ -84,10 +85,16 @@ def _warnings(posterior: "Posterior") -> list[str]:
 
 def _correction_warnings(posterior: "Posterior", at_tau: Floats) -> list[str]:
     warnings = list(posterior.treatment.warnings)
-    if floored := posterior.uncensored.floored:
+    uncensored = posterior.uncensored
+    if uncensored.floored:
         warnings.append(
-            f"The chance of being uncensored falls below {posterior.uncensored.floor:g} for {floored} subjects "
-            "while at risk, and was held at that floor. Consider a smaller tau."
+            f"The chance of being uncensored falls below {uncensored.floor:g} for {uncensored.floored} "
+            "subjects while at risk, and was held at that floor. Consider a smaller tau."
+        )
+    elif uncensored.smallest < FEW_UNCENSORED:
+        warnings.append(
+            f"Some subject's chance of being uncensored is only {uncensored.smallest:.2g}, so a few "
+            "subjects may decide the estimate. Consider a smaller tau."
         )
     at_edge = np.isin(at_tau[..., SURVIVAL], (0.0, 1.0)).mean(axis=0) > SHARE_AT_EDGE
     if at_edge.any():

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bayes_rmst.models.arrays import Floats, Ints, blocks, ratio
+from bayes_rmst.models.arrays import Floats, Ints, blocks
 from bayes_rmst.models.bayes.draws import HazardDraws
-from bayes_rmst.models.sample import Sample
+from bayes_rmst.models.learners.hazards import administrative_hazard
 
 FLOOR = 0.01
 DRAWS_AVERAGED = {"cloglog": 500, "logit": 50}
@@ -27,24 +27,22 @@ class Uncensored:
 
     @classmethod
     def of(cls, censoring: HazardDraws, floor: float | None = None) -> "Uncensored":
-        """G = exp(posterior mean of log G). A fresh G for each draw would give heavy tails."""
+        """G = exp(posterior mean of log G). A fresh G for each draw would give heavy tails.
+
+        Censoring that is not drop-out enters by each arm's Kaplan-Meier curve.
+        """
         sample, floor = censoring.model.sample, floor or FLOOR
         draws = censoring.thinned(DRAWS_AVERAGED[censoring.model.terms.link])
-        inverses, at_end = [], []
+        inverses, at_end, by_end = [], [], administrative_hazard(sample)
         for arm, members in enumerate(sample.members):
             minus_log = np.zeros((len(members), sample.grid.size))
             minus_log[:, 1:] = _mean_cumulative(draws, arm, members)[:, :-1]
-            minus_log[:, 1:] -= np.log(administrative_survival(sample, arm)[:-1].clip(1e-300))
+            if by_end is not None:
+                minus_log[:, 1:] -= np.log(np.cumprod(1 - by_end[arm, :-1]).clip(1e-300))
             at_end.append(np.exp(-minus_log[np.arange(len(members)), sample.last[members]]))
             inverses.append(np.exp(np.minimum(minus_log, -np.log(floor), out=minus_log), out=minus_log))
         lowest = np.concatenate(at_end)
         return cls(tuple(inverses), floor, float(lowest.min()), int((lowest < floor).sum()))
-
-
-def administrative_survival(sample: Sample, arm: int) -> Floats:
-    """An arm's Kaplan-Meier curve of the censoring that is not drop-out, which comes last at a tie."""
-    at_risk = sample.at_risk(arm) - sample.counts(arm, sample.died | sample.dropped)
-    return np.cumprod(1 - ratio(sample.counts(arm, sample.censored & ~sample.dropped), at_risk))
 
 
 def _mean_cumulative(draws: HazardDraws, arm: int, subjects: Ints) -> Floats:

@@ -1,0 +1,119 @@
+"""Awkward trials and other forms of the model give sound answers, judged by the TMLE and known truths."""
+
+import numpy as np
+import pytest
+
+from helpers.bayes import TAU, analysed, study_of, trial
+
+BOTH = ("bayes", "bayes_dr")
+
+
+def at_zero(table):
+    return table.assign(time=np.where(table.index < 30, 0, table.time))
+
+
+def rare_level(table):
+    return table.assign(z=np.where((table.event == 0).cumsum().le(3) & (table.event == 0), "rare", "usual"))
+
+
+AWKWARD = {
+    "no censoring": (trial(dropout=0), {}),
+    "censoring at tau": (trial(dropout=0).assign(time=lambda t: t.time.clip(upper=TAU)), {}),
+    "one censoring": (trial(dropout=0).assign(event=lambda t: t.event * (t.index != t.time.idxmin())), {}),
+    "26 patients": (trial(26), {}),
+    "times of 0": (at_zero(trial()), {}),
+    "no covariates": (trial(), {"covariates": []}),
+    "separating level": (rare_level(trial()), {}),
+    "two intervals": (trial(), {"step": 10}),
+    "one interval": (trial(), {"step": TAU}),
+    "curves reach zero": (trial(rate=0.6, dropout=0), {}),
+    "outlying covariate": (trial().assign(x=lambda t: t.x.where(t.index != 5, 500)), {}),
+}
+
+
+@pytest.mark.parametrize("name", AWKWARD)
+def test_awkward_trials(name):
+    table, keywords = AWKWARD[name]
+    result = analysed(study_of(table, **keywords), (*BOTH, "tmle"))
+    tmle = result.row(estimator="tmle")
+    for estimator in BOTH:
+        row = result.row(estimator=estimator)
+        assert row.estimate == pytest.approx(tmle.estimate, abs=0.6 * tmle.se)
+        assert row.se == pytest.approx(tmle.se, rel=0.25)
+        assert result.diagnostics[estimator]["divergences"] == 0
+
+
+def test_no_events_in_one_arm():
+    table = trial(100)
+    table.loc[table.arm == 1, ["time", "event"]] = [TAU + 1, 0]
+    result = analysed(study_of(table))
+    for estimator in BOTH:
+        row = result.row("survival", arm=1, estimator=estimator)
+        assert 0.85 < row.lower <= row.estimate <= row.upper <= 1
+        assert result.row(estimator=estimator).prob_benefit == 1
+    assert any("was held there" in warning for warning in result.warnings)
+
+
+def test_no_events_at_all():
+    result = analysed(study_of(trial(60).assign(time=TAU, event=0)))
+    assert result.row("rmst", arm=0, estimator="bayes").estimate == pytest.approx(TAU)
+    assert any("No arm has an event" in warning for warning in result.warnings)
+
+
+def test_an_early_peak_is_caught():
+    table = trial(600, rate=0.01, dropout=0)
+    early = (table.arm == 1) & (table.index % 3 == 0)
+    table.loc[early, "event"], table.loc[early, "time"] = 1, np.linspace(0.01, 0.1, early.sum())
+    result = analysed(study_of(table, covariates=[]), ("bayes", "km"))
+    km = result.row(estimator="km")
+    assert result.row(estimator="bayes").estimate == pytest.approx(km.estimate, abs=0.25 * km.se)
+
+
+@pytest.mark.parametrize(
+    "form",
+    [
+        {"link": "logit"},
+        {"baseline": "constant"},
+        {"baseline": "piecewise", "proportional": True},
+        {"time_varying_effects": True},
+        {"shrinkage": True},
+    ],
+    ids=str,
+)
+def test_other_forms_of_a_true_model_agree_with_the_tmle(form):
+    result = analysed(study_of(trial(300)), (*BOTH, "tmle"), **form)
+    tmle = result.row(estimator="tmle")
+    assert result.row(estimator="bayes").estimate == pytest.approx(tmle.estimate, abs=0.75 * tmle.se)
+    assert result.row(estimator="bayes_dr").estimate == pytest.approx(tmle.estimate, abs=0.25 * tmle.se)
+
+
+def test_shrinkage_quiets_noise_and_keeps_the_signal():
+    noise = {f"n{j}": column for j, column in enumerate(np.random.default_rng(5).standard_normal((15, 200)))}
+    study = study_of(trial().assign(**noise), covariates=["x", *noise])
+    plain, shrunk = (
+        analysed(study, ["bayes"], shrinkage=shrinkage).posterior.event.slopes(0)[0].mean(axis=1)
+        for shrinkage in (False, True)
+    )
+    assert np.linalg.norm(shrunk[:-1]) < 0.5 * np.linalg.norm(plain[:-1])
+    assert shrunk[-1] == pytest.approx(0.6, abs=0.25)
+
+
+def test_time_varying_effects_find_a_slope_that_fades():
+    rng = np.random.default_rng(0)
+    table = trial(1000)
+    early = rng.exponential(1 / (0.06 * np.exp(table.x)))
+    table = table.assign(
+        event=1, time=np.ceil(np.where(early < 4, early, 4 + rng.exponential(1 / 0.06, 1000)))
+    )
+    posterior = analysed(study_of(table, covariates=["x"]), ["bayes"], time_varying_effects=True).posterior
+    assert posterior.event.slopes(0)[[0, -1], 0].mean(axis=1) == pytest.approx([1, 0], abs=0.25)
+
+
+def test_the_correction_repairs_an_outcome_model_that_misses_a_confounder():
+    rng = np.random.default_rng(0)
+    table = trial(4000, effect=0.0)
+    table["arm"] = 1 * (rng.random(4000) < 1 / (1 + np.exp(-table.x)))
+    result = analysed(study_of(table, covariates=["z"], treatment_covariates=["x"]), draws=150)
+    plain, robust = (result.row(estimator=name) for name in BOTH)
+    assert plain.estimate < -8 * plain.se
+    assert abs(robust.estimate) < 2.5 * robust.se

@@ -1,0 +1,101 @@
+"""Strata, clusters, weights, target populations and subgroups."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from helpers.bayes import analysed, study_of, trial
+
+BOTH = ("bayes", "bayes_dr")
+
+
+def assert_tracks_tmle(result, *, distance=0.35, width=0.15):
+    tmle = result.row(estimator="tmle")
+    for name in BOTH:
+        assert result.row(estimator=name).estimate == pytest.approx(tmle.estimate, abs=distance * tmle.se)
+        assert result.row(estimator=name).se == pytest.approx(tmle.se, rel=width)
+
+
+def assert_same_draws(first, second):
+    for name in BOTH:
+        np.testing.assert_allclose(first.posterior.curves(name), second.posterior.curves(name), atol=1e-6)
+
+
+def clustered(size, sd, by_cluster):
+    rng = np.random.default_rng(0)
+    site = np.arange(600) // size
+    table = trial(600).assign(site=site, event=1, arm=(site if by_cluster else np.arange(600)) % 2)
+    rate = 0.05 * np.exp(0.6 * table.x + sd * rng.standard_normal(600)[site] - 0.4 * table.arm)
+    return table.assign(time=np.ceil(rng.exponential(1 / rate)))
+
+
+def test_strata_give_the_stratified_variance():
+    blocks = [trial(150, seed, rate=rate).assign(s=seed) for seed, rate in enumerate((0.005, 0.05, 0.4))]
+    table = pd.concat(blocks, ignore_index=True)
+    result = analysed(study_of(table, covariates=[], strata="s"), (*BOTH, "tmle"))
+    assert_tracks_tmle(result)
+    assert result.row(estimator="bayes_dr").se < 0.75 * analysed(study_of(table), ["km"]).row().se
+
+
+@pytest.mark.parametrize(("size", "sd", "by_cluster"), [(10, 0.8, True), (2, 1.5, False)])
+def test_clusters_widen_or_narrow_the_interval_as_for_the_tmle(size, sd, by_cluster):
+    table = clustered(size, sd, by_cluster)
+    result = analysed(study_of(table, cluster="site"), (*BOTH, "tmle"))
+    assert_tracks_tmle(result, distance=0.75, width=0.2)
+    change = result.row(estimator="bayes_dr").se / analysed(study_of(table), ["tmle"]).row().se
+    assert change > 1.4 if by_cluster else change < 0.85
+    assert np.exp(result.posterior.event.log_scale[:, -1]).mean() == pytest.approx(sd, rel=0.3)
+
+
+def test_one_subject_per_cluster_is_no_clustering():
+    table = trial(100).assign(site=np.arange(100))
+    assert_same_draws(analysed(study_of(table)), analysed(study_of(table, cluster="site")))
+
+
+def test_weights_count_as_copies_and_have_no_scale():
+    table = trial(400).assign(w=lambda t: 1 + 3 * (t.x > 0))
+    result = analysed(study_of(table, weights="w"), (*BOTH, "tmle"))
+    assert_tracks_tmle(result)
+    assert_same_draws(result, analysed(study_of(table.assign(w=table.w * 0.37), weights="w")))
+    copies = analysed(study_of(table.loc[table.index.repeat(table.w)]))
+    for name in BOTH:
+        row = result.row("rmst", arm=0, estimator=name)
+        assert row.estimate == pytest.approx(
+            copies.row("rmst", arm=0, estimator=name).estimate, abs=row.se / 4
+        )
+
+
+def true_rmst(x, z, arm):
+    rate = 0.05 * np.exp(0.6 * x + 0.4 * z - 0.4 * arm)
+    return np.exp(-np.outer(rate, np.arange(20))).sum(axis=1).mean()
+
+
+@pytest.mark.parametrize("external", [False, True])
+def test_the_target_population_is_whom_the_estimand_describes(external):
+    pool = trial(3000)
+    table = pool[(pool.arm == 0) | (np.random.default_rng(1).random(3000) < 1 / (1 + np.exp(-2 * pool.x)))]
+    target = trial(500, 9).assign(x=lambda t: 0.6 + 0.8 * t.x) if external else table[table.arm == 1]
+    result = analysed(study_of(table, population=target if external else 1), draws=150)
+    for name in BOTH:
+        row = result.row("rmst", arm=0, estimator=name)
+        assert row.estimate == pytest.approx(true_rmst(target.x, target.z, 0), abs=3 * row.se)
+        assert abs(row.estimate - true_rmst(table.x, table.z, 0)) > 3 * row.se
+
+
+def subgroup_effects(table):
+    rows = analysed(study_of(table, by="g"), (*BOTH, "tmle")).table("subgroups")
+    return rows[rows.estimand == "rmst_difference"].pivot(index="subgroup", columns="estimator")
+
+
+def test_subgroups_that_are_alike_are_pooled():
+    effects = subgroup_effects(trial(600).assign(g=np.arange(600) // 100))
+    assert effects["estimate", "bayes"].std() < 0.6 * effects["estimate", "tmle"].std()
+    assert (
+        abs(effects["estimate", "bayes_dr"] - effects["estimate", "tmle"]) < effects["se", "tmle"] / 2
+    ).all()
+
+
+def test_subgroups_that_differ_keep_their_effects():
+    parts = [trial(500, seed, effect=effect).assign(g=seed) for seed, effect in enumerate((-1.0, 1.0))]
+    effects = subgroup_effects(pd.concat(parts, ignore_index=True))
+    assert (abs(effects["estimate", "bayes"] - effects["estimate", "tmle"]) < effects["se", "tmle"]).all()

@@ -1,0 +1,40 @@
+"""Small trials and shortcuts for the tests of the Bayesian models."""
+
+import numpy as np
+import pandas as pd
+
+from bayes_rmst import Study
+from bayes_rmst.comparison import analyse
+from bayes_rmst.models.bayes.draws import HazardDraws
+from bayes_rmst.models.bayes.model import HazardModel
+from bayes_rmst.models.bayes.options import ModelOptions
+
+TAU = 20
+QUICK = {"draws": 400, "tune": 150, "chains": 2, "seed": 1, "jobs": 1}
+
+
+def trial(n=200, seed=0, *, rate=0.05, effect=-0.4, dropout=0.015):
+    """Exponential times, rounded up, with the log hazard 0.6 x + 0.4 z + effect x arm."""
+    rng = np.random.default_rng(seed)
+    x, z, arm = rng.standard_normal(n), rng.integers(2, size=n), np.arange(n) % 2
+    event = np.ceil(rng.exponential(1 / (rate * np.exp(0.6 * x + 0.4 * z + effect * arm))))
+    leaving = np.ceil(rng.exponential(1 / dropout, n)) if dropout else np.full(n, np.inf)
+    time = np.minimum(event, np.minimum(leaving, TAU + 5))
+    return pd.DataFrame({"time": time, "event": 1 * (event == time), "arm": arm, "x": x, "z": z})
+
+
+def study_of(table, **keywords):
+    defaults = {"time": "time", "event": "event", "arm": "arm", "tau": TAU, "covariates": ["x", "z"]}
+    return Study(table, **(defaults | keywords))
+
+
+def analysed(study, estimators=("bayes", "bayes_dr"), **options):
+    return analyse(study, estimators, **(QUICK | options))
+
+
+def random_draws(study, process="event", count=3, **options):
+    """Arbitrary parameters of moderate size, for identities that hold at any."""
+    model = HazardModel.build(study.sample, process, ModelOptions(**options), subgroups=study.subgroups)
+    rng = np.random.default_rng(3)
+    shapes = ((count, len(names)) for names in (model.terms.names, model.terms.scale_names))
+    return HazardDraws(model, *(0.3 * rng.standard_normal(shape) for shape in shapes))

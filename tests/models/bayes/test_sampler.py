@@ -1,0 +1,67 @@
+"""The sampler against posteriors that quadrature gives, and the cache of its machine code."""
+
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+from bayes_rmst.models.bayes.sampler import sample_hazard
+from bayes_rmst.models.options import Execution
+from helpers.bayes import random_draws, study_of, trial
+
+
+def sampled(model, draws=200, **execution):
+    return sample_hazard(model, Execution(**{"seed": 1} | execution), draws=draws, tune=150, chains=2)
+
+
+@pytest.mark.parametrize("link", [pytest.param("cloglog", marks=pytest.mark.quick), "logit"])
+def test_constant_hazard_matches_quadrature(link):
+    table = trial(40, rate=0.02)
+    study = study_of(table, covariates=[], step=1)
+    draws = sampled(random_draws(study, baseline="constant", link=link).model, 2000)
+    days, died = table.time.clip(upper=20), (table.event == 1) & (table.time <= 20)
+    level = np.linspace(-6, 4, 4001)
+    x = (died.sum() + 0.5) / days.sum() * np.exp(level)
+    hazard = 1 - np.exp(-x) if link == "cloglog" else x / (1 + x)
+    for arm in (0, 1):
+        events, exposure = died[table.arm == arm].sum(), days[table.arm == arm].sum()
+        density = hazard**events * (1 - hazard) ** (exposure - events) * np.exp(-(level**2) / 8)
+        mean = np.average(level, weights=density)
+        sd = np.sqrt(np.average((level - mean) ** 2, weights=density))
+        # Four Monte Carlo errors at 2,000 effective draws.
+        assert draws.coefficient[:, arm].mean() == pytest.approx(mean, abs=0.09 * sd)
+        assert draws.coefficient[:, arm].std() == pytest.approx(sd, rel=0.065)
+
+
+@pytest.mark.quick
+def test_the_seed_alone_decides_the_draws():
+    model = random_draws(study_of(trial(80))).model
+    first = sampled(model, jobs=1)
+    np.testing.assert_array_equal(first.coefficient, sampled(model, jobs=2).coefficient)
+    assert not np.allclose(first.coefficient, sampled(model, seed=2).coefficient)
+    assert not np.allclose(first.coefficient[:200], first.coefficient[200:])
+
+
+def test_progress_goes_to_standard_error(capfd):
+    sampled(random_draws(study_of(trial(40))).model, 50, progress=True)
+    out, err = capfd.readouterr()
+    assert not out
+    assert "400/400" in err
+
+
+def test_without_drop_outs_the_censoring_hazard_is_zero():
+    draws = sampled(random_draws(study_of(trial(60, dropout=0)), "censoring").model)
+    assert not draws.hazards(0).any()
+
+
+def test_a_second_process_does_not_compile():
+    sampled(random_draws(study_of(trial(40))).model, 20)
+    program = (
+        f"import sys; sys.path[:0] = {sys.path!r}\n"
+        "from helpers.bayes import *\n"
+        "from bayes_rmst.models.bayes.sampler import Whitened\n"
+        "Whitened.of(random_draws(study_of(trial(70), covariates=['x'], step=4)).model)\n"
+        "sys.exit('pymc' in sys.modules)"
+    )
+    assert subprocess.run([sys.executable, "-c", program], check=False).returncode == 0

@@ -55,6 +55,9 @@ def label_of(value: object) -> str:
 
 def factorise(column: pd.Series) -> tuple[Ints, list[str]]:
     """Codes and their labels, in sorted order; -1 for a gap."""
+    if column.dtype.kind in "iuf":  # a million numbered subjects need no sorting by text
+        codes, values = pd.factorize(column, sort=True)
+        return codes, [label_of(value) for value in values]
     try:
         codes, values = pd.factorize(column)
     except (TypeError, NotImplementedError):

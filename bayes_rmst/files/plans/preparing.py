@@ -56,7 +56,7 @@ def build_study(plan: Plan, provenance: Provenance) -> Study:
 
 def analysis_keywords(plan: Plan, provenance: Provenance) -> Values:
     """The options of `compare` that the plan gives, `estimators` among them."""
-    keywords = plan.analysis | ({"priors": _priors(plan.priors)} if plan.priors else {})
+    keywords: Values = plan.analysis | ({"priors": _priors(plan.priors)} if plan.priors else {})
     if "historical" in keywords:
         keywords["historical"] = _table(plan, "historical", keywords["historical"], provenance)
     return keywords

@@ -10,6 +10,7 @@ from bayes_rmst.files.plans.schema import BAYESIAN_PANELS, SECTIONS
 from bayes_rmst.models.errors import InputError, listing
 from bayes_rmst.models.options import Execution, split_options
 from bayes_rmst.models.results import Result
+from bayes_rmst.options import OPTION_KINDS
 
 
 def run_analysis(plan: Plan, provenance: Provenance, **machine: Any) -> Result:
@@ -22,7 +23,6 @@ def run_analysis(plan: Plan, provenance: Provenance, **machine: Any) -> Result:
 
 def check_analysis(plan: Plan, provenance: Provenance) -> Result:
     """A result without estimates, once the plan's data, estimators and options have passed their checks."""
-    from bayes_rmst.comparison import OPTION_KINDS
     from bayes_rmst.models.summary import summarise
 
     study = build_study(plan, provenance)

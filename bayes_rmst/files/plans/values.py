@@ -68,7 +68,7 @@ def _scalar(value: Any, shape: Shape, name: str, folder: Path) -> Any:
         value = float(value)
     if kind is Path and isinstance(value, str) and value and "\0" not in value:
         return _path(value, folder)
-    if type(value) is not kind or (kind is float and math.isnan(value)):
+    if type(value) is not kind or (isinstance(value, float) and math.isnan(value)):
         raise InputError(f"{name} is {value!r}. Give {_WANTED[kind]}.")
     if shape.choices and value not in shape.choices:
         raise InputError(f"{name} is {value!r}, which is unknown. {suggestion(value, shape.choices)}")

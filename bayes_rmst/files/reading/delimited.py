@@ -16,7 +16,8 @@ from bayes_rmst.files.reading.limits import check_shape
 from bayes_rmst.files.reading.log import Log
 
 _SAMPLE_LINES = 200
-_BLOCK_LINES = 20_000  # Python strings are large, so only so many lines are held in that form
+_LARGE = 1_000_000  # characters
+_BLOCK_LINES = 10_000  # Python strings are large, so only so many lines are held in that form
 
 
 def read_cells(content: bytes, reading: Reading, log: Log) -> Cells:
@@ -27,6 +28,35 @@ def read_cells(content: bytes, reading: Reading, log: Log) -> Cells:
     hint = re.match(r'"?sep=([,;|\t])"?[,;\t ]*(?=\n)', text, re.IGNORECASE)  # a line meant for Excel
     text = text[hint.end() :] if hint else text
     separator = reading.separator or (hint[1] if hint else _find_separator(text))
+    return _tidy_cells(text, separator, log) or _any_cells(text, separator, log)
+
+
+def _tidy_cells(text: str, separator: str, log: Log) -> Cells | None:
+    """The cells of a large file with one whole record on each line, which Arrow parses ten times as fast."""
+    if len(text) < _LARGE or separator == " " or ' "' in text:
+        return None
+    import pyarrow.csv
+
+    lines = text.count("\n") + (not text.endswith("\n"))
+    names = [str(j) for j in range(text.count(separator, 0, text.find("\n")) + 1)]
+    check_shape(lines, len(names), log)
+    try:
+        table = pyarrow.csv.read_csv(
+            io.BytesIO(text.encode()),
+            pyarrow.csv.ReadOptions(column_names=names, use_threads=False),
+            pyarrow.csv.ParseOptions(delimiter=separator),
+            pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(names, pyarrow.large_string())),
+        )
+    except pyarrow.ArrowInvalid:
+        return None
+    if len(table) != lines:
+        return None
+    index = pd.RangeIndex(1, lines + 1, name="line")
+    columns = {j: trimmed(pd.Series(column, index, TEXT)) for j, column in enumerate(table.columns)}
+    return Cells(pd.DataFrame(columns), separator, pd.Series(len(names), index))
+
+
+def _any_cells(text: str, separator: str, log: Log) -> Cells:
     records, blocks, fields = _records(text, separator, log), [], []
     lines = text.count("\n")
     while block := list(islice(records, _BLOCK_LINES)):

@@ -76,7 +76,8 @@ def _find_header(text: pd.DataFrame) -> int:
 
 
 def _without_footer(body: Cells, log: Log) -> Cells:
-    text, dropped = body.text, []
+    text = body.text
+    dropped: list[str] = []
     while len(text) > 1 and len(dropped) < _SAMPLE_ROWS and (first := _footer_text(text)):
         dropped.append(f"{body.place(text.index[-1])} ({first[:40]!r})")
         text = text[:-1]

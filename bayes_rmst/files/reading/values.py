@@ -6,6 +6,7 @@ can name the cell, and only if the analysis uses that column.
 
 from collections import Counter
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -41,7 +42,7 @@ class _Column:
     def mostly_numbers(self) -> bool:
         return 2 * (self.fits["."] | self.fits[","]).sum() >= len(self.text)
 
-    @property
+    @cached_property
     def doubtful(self) -> pd.Series:
         """Cells such as 1,521, which are a number either way, but not the same one."""
         return self.fits["."] & self.fits[","] & self.plain.str.contains("[.,]") & ~self.stored
@@ -116,12 +117,15 @@ def _convert(column: _Column, decimal: str, log: Log) -> pd.Series:
         log.note(
             f"In {column.name!r} the {_NAME[thousands]} was read as a thousands separator, as in {example}."
         )
-    standard = column.plain.str.replace(f"[{thousands} '\u2019]", "", regex=True).str.replace(decimal, ".")
-    standard = standard.mask(column.stored, column.text).where(fits, column.text)
+    standard = column.plain
+    if standard.str.contains(f"[,{thousands} '\u2019]").any() or not fits.all():
+        standard = standard.str.replace(f"[{thousands} '\u2019]", "", regex=True).str.replace(decimal, ".")
+        standard = standard.mask(column.stored, column.text).where(fits, column.text)
     if not fits.all() or _are_codes(standard):
         return standard
     whole = standard.str.fullmatch(r"-?\d+").all() and len(standard) > 0
-    return standard.astype("int64" if whole else "float64")
+    kind = "int64" if whole else "float64"
+    return standard.astype(f"{kind}[pyarrow]").astype(kind)
 
 
 def _are_codes(numbers: pd.Series) -> bool:

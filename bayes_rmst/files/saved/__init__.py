@@ -82,9 +82,9 @@ def _result_record(result: Result) -> dict[str, Any]:
 
 
 def _result(record: dict[str, Any], study: Study | None, posterior: Any) -> Result:
-    sequences = {name: tuple(record[name]) for name in ("warnings", "notes")}
-    rows = tuple(Row(**row) for row in record["rows"])
-    return Result(**record | sequences | {"rows": rows}, source=study, posterior=posterior)
+    sequences: dict[str, Any] = {name: tuple(record[name]) for name in ("warnings", "notes")}
+    sequences["rows"] = tuple(Row(**row) for row in record["rows"])
+    return Result(**record | sequences, source=study, posterior=posterior)
 
 
 def _study_parts(study: Study) -> tuple[dict[str, Any], Groups]:

@@ -13,6 +13,7 @@ from hypothesis import strategies as st
 
 from bayes_rmst import AnalysisWarning, InputError, Study
 from bayes_rmst.files import read_table, reading
+from bayes_rmst.files.reading import delimited
 
 CLEAN = "rx,time,status,bili\nNone,1521,1,0.5\nLév,963,0,\nNone,2087,0,14.25\nLév,20,1,3\n"
 EXPECTED = {
@@ -25,8 +26,11 @@ GERMAN = CLEAN.replace(",", ";").replace(".", ",")
 LINES = CLEAN.splitlines()
 
 
-@pytest.fixture
-def read(tmp_path):
+@pytest.fixture(params=["small", "large"])
+def read(tmp_path, request, monkeypatch):
+    if request.param == "large":  # large files take a faster way, which must make no difference
+        monkeypatch.setattr(delimited, "_LARGE", 0)
+
     def read(content, **options):
         path = tmp_path / "trial.csv"
         path.write_bytes(content.encode() if isinstance(content, str) else content)
@@ -61,6 +65,9 @@ FORMS = {
     "group names": "Outcome,Outcome,Outcome,Laboratory\n" + CLEAN,
     "empty rows": CLEAN.replace("\nNone", "\n\n  \n,,,\nNone") + ",,,\n\n",
     "empty columns": "".join(f",{line},,\n" for line in LINES),
+    "other ways to write a number": CLEAN.replace("0.5", "+.5")
+    .replace(",3\n", ",3.\n")
+    .replace("14.25", "1.425E+1"),
     "NA": CLEAN.replace(",\n", ",NA\n"),
     "point": CLEAN.replace(",\n", ",.\n"),
     "full-width digits": CLEAN.replace("20,", "\uff12\uff10,"),

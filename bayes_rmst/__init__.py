@@ -4,40 +4,62 @@ The names in `__all__` are the public surface. Each is imported on first use, so
 and a Kaplan-Meier analysis never wait for PyMC.
 """
 
-from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
+
+from bayes_rmst.models.lazy import on_first_use
 
 __version__ = "0.1.0"
 
-_HOMES = {
-    "AnalysisWarning": "models.errors",
-    "InputError": "models.errors",
-    "Result": "models.results",
-    "Study": "models.study",
-    "compare": "comparison",
-    "estimate": "comparison",
+if TYPE_CHECKING:
+    from bayes_rmst import plots
+    from bayes_rmst.calibration import Power, Scenario, Simulation, power, simulate
+    from bayes_rmst.comparison import compare, estimate
+    from bayes_rmst.dropout import sensitivity
+    from bayes_rmst.files import load, read_table, save
+    from bayes_rmst.models.errors import AnalysisWarning, InputError
+    from bayes_rmst.models.results import Result
+    from bayes_rmst.models.study import Study
+    from bayes_rmst.posterior import Posterior, Priors, pymc_models, sample_posterior
+    from bayes_rmst.report import write_report
+
+_EXPORTS = {
+    "calibration": ("Power", "Scenario", "Simulation", "power", "simulate"),
+    "comparison": ("compare", "estimate"),
+    "dropout": ("sensitivity",),
+    "files": ("load", "read_table", "save"),
+    "models.errors": ("AnalysisWarning", "InputError"),
+    "models.results": ("Result",),
+    "models.study": ("Study",),
+    "plots": ("plots",),
+    "posterior": ("Posterior", "Priors", "pymc_models", "sample_posterior"),
+    "report": ("write_report",),
 }
 
 __all__ = [
     "AnalysisWarning",
     "InputError",
+    "Posterior",
+    "Power",
+    "Priors",
     "Result",
+    "Scenario",
+    "Simulation",
     "Study",
     "compare",
     "estimate",
+    "load",
+    "plots",
+    "power",
+    "pymc_models",
+    "read_table",
+    "sample_posterior",
+    "save",
+    "sensitivity",
+    "simulate",
+    "write_report",
 ]
 
-if TYPE_CHECKING:
-    from bayes_rmst.comparison import compare, estimate
-    from bayes_rmst.models.errors import AnalysisWarning, InputError
-    from bayes_rmst.models.results import Result
-    from bayes_rmst.models.study import Study
-
-
-def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+__getattr__ = on_first_use(__name__, {name: home for home, names in _EXPORTS.items() for name in names})
 
 
 def __dir__() -> list[str]:

@@ -6,19 +6,16 @@ from typing import Any
 
 from bayes_rmst.catalogue import BAYESIAN, CATALOGUE, DEFAULT_ESTIMATORS, choose_estimators
 from bayes_rmst.frequentist.fitting import fit_frequentist
-from bayes_rmst.frequentist.options import Inference
 from bayes_rmst.models.errors import EstimationError, InputError, emit, flag
 from bayes_rmst.models.fit import NO_ESTIMATE, Fit, reported_horizons
 from bayes_rmst.models.learners.nuisances import Nuisances
-from bayes_rmst.models.learners.options import Learners
 from bayes_rmst.models.learners.treatment import known_probabilities
-from bayes_rmst.models.options import Execution, Reporting, split_options
+from bayes_rmst.models.options import split_options
 from bayes_rmst.models.results import Result
 from bayes_rmst.models.study import Study
 from bayes_rmst.models.summary import summarise
+from bayes_rmst.options import OPTION_KINDS
 from bayes_rmst.posterior.options import BayesOptions
-
-OPTION_KINDS = (Reporting, Execution, Learners, Inference, BayesOptions)
 
 
 def compare(study: Study, estimators: str | Iterable[str] = DEFAULT_ESTIMATORS, **options: Any) -> Result:
@@ -26,7 +23,7 @@ def compare(study: Study, estimators: str | Iterable[str] = DEFAULT_ESTIMATORS, 
 
     Args:
         study: The study.
-        estimators: Names from the catalogue, or "all" for those that the study and the installed extras allow.
+        estimators: Names from the catalogue, or "all" for those that the study and the extras allow.
         **options: Any field of the options `Reporting`, `Execution`, `Learners`, `Inference` and
             `BayesOptions`, such as `seed`, `level`, `margin`, `bootstrap` or `draws`.
 

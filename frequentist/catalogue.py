@@ -122,7 +122,8 @@ _ENTRIES = (
     _entry("gformula_s", "G-formula with one model (S-learner)", VOINOT, "gformula:gformula_s",
            event="cox", standardises=True),
     _entry("causal_survival_forest", "Honest forest on doubly robust scores", VOINOT,
-           "causal_forest:causal_survival_forest", **_FORESTS, robust_to="non-linear effects, in large samples"),
+           "causal_forest:causal_survival_forest", **_FORESTS,
+           robust_to="non-linear effects, in large samples"),
     _entry("zhang_schaubel_dr", "Doubly robust Nelson-Aalen", ZHANG_2012, "augmented:zhang_schaubel_dr",
            **_COX_2012, robust_to=_EITHER),
     _entry("hubbard", "Augmented weighted survival curve", ZHANG_2012, "augmented:hubbard",
@@ -141,8 +142,8 @@ _ENTRIES = (
     _entry("kawahara_dr", "Augmented hazards over covariate paths", KAWAHARA, "longitudinal:kawahara_dr",
            event=_PER_ARM, censoring=_PER_ARM, time_varying=("event", "censoring"),
            assumes=(_RANDOMISED, _SEQUENTIAL), robust_to=f"nearly: {_EITHER_HAZARD}",
-           caution="Drop-outs stay in its risk sets for good, so it is somewhat biased even with right models. "
-                   "sequential_aipw is not."),
+           caution="Drop-outs stay in its risk sets for good, so it is somewhat biased even with right "
+                   "models. sequential_aipw is not."),
     _entry("sequential_aipw", "Sequentially augmented weighting", f"after {KAWAHARA}",
            "longitudinal:sequential_aipw", event=_PER_ARM, censoring=_PER_ARM,
            time_varying=("event", "censoring"), assumes=(_RANDOMISED, _SEQUENTIAL), robust_to=_EITHER_HAZARD),

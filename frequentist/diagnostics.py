@@ -113,8 +113,8 @@ def _examine_weights(inputs: Inputs, found: Findings) -> None:
         if smallest.get(role, 1.0) < limit:
             what = "staying uncensored" if role == "censoring" else "being in some arm"
             found.warnings.append(
-                f"Some subject's probability of {what} is only {smallest[role]:.2g}. Overlap is poor, so a few "
-                "large weights may drive the estimate and its interval may be too narrow."
+                f"Some subject's probability of {what} is only {smallest[role]:.2g}. Overlap is poor, so "
+                "a few large weights may drive the estimate and its interval may be too narrow."
             )
     if floor:
         found.diagnostics["truncated"] = truncated
@@ -138,7 +138,7 @@ def _spread(weight: Floats) -> dict[str, float]:
 
 
 def _balance(sample: Sample, weight: Floats) -> dict[str, dict[str, float]]:
-    """Per covariate, the largest standardised difference between two arms' means, before and after weighting."""
+    """Per covariate, the largest standardised difference between arms, before and after weighting."""
     design = sample.designs["treatment"]
     spread = design.matrix[sample.observed].std(axis=0)
 

@@ -30,7 +30,7 @@ def fit_frequentist(
     inference: Inference,
     execution: Execution,
 ) -> list[Fit]:
-    """One fit per name. An estimator that cannot be computed has no estimates, and a warning that says why."""
+    """One fit per name. One that cannot be computed has no estimates, and a warning that says why."""
     job = Job(tuple(names), horizons, nuisances.learners, study.subgroups)
     outcomes = evaluate(job, nuisances)
     answers = {name: answer for name, answer in outcomes.items() if isinstance(answer, Answer)}

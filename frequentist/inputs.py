@@ -99,7 +99,7 @@ class Inputs:
                 yield arm, rows
 
     def sum_over_arms(self, curves_of: Callable[[int, Ints], Floats]) -> tuple[Floats, Floats]:
-        """From one curve per subject in the own arm: its targets (subjects, J), and the arms' weighted sums."""
+        """From one curve per subject: its targets (subjects, J), and each arm's weighted sum of curves."""
         targets = np.zeros((self.sample.n, len(self.functionals)))
         sums = np.zeros((self.sample.n_arms, self.sample.grid.size))
         for arm, rows in self.own_blocks():

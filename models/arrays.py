@@ -1,12 +1,14 @@
 """Array types, and the blocks in which subjects are worked through."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-Floats = NDArray[np.floating]
-Ints = NDArray[np.integer]
+# The names tell the reader the dtype. NumPy's stubs cannot: they take a weighted bincount for integers.
+Floats = NDArray[Any]
+Ints = NDArray[Any]
 Bools = NDArray[np.bool_]
 
 # Small enough for a block and its temporaries to stay in the processor's cache.

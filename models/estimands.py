@@ -45,7 +45,7 @@ ESTIMANDS = {
         Estimand("survival", "Survival at tau", SURVIVAL, False, None),
         Estimand("rmst_difference", "RMST difference", RMST, False, "difference"),
         Estimand("rmst_ratio", "RMST ratio", RMST, False, "ratio"),
-        Estimand("rmtl_ratio", "Ratio of time lost", RMST, True, "ratio"),
+        Estimand("rmtl_ratio", "Time-lost ratio", RMST, True, "ratio"),
         Estimand("risk_difference", "Risk difference", SURVIVAL, True, "difference"),
         Estimand("risk_ratio", "Risk ratio", SURVIVAL, True, "ratio"),
     )

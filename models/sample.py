@@ -27,7 +27,8 @@ class Design:
 class History:
     """Time-varying covariates: rows (start, stop], sorted by subject and start, from 0 without gaps.
 
-    Two-valued columns are `binary` and hold -1 or 1; the others are centred and scaled.
+    Two-valued columns are `binary` and hold -1 or 1; the others are centred and scaled. In a row that is
+    not `censorable` the subject cannot drop out.
     """
 
     subject: Ints
@@ -36,13 +37,23 @@ class History:
     values: Floats
     names: tuple[str, ...]
     binary: Bools
+    censorable: Bools | None = None
 
     def take(self, keep: Bools) -> "History":
         """The rows of the kept subjects, renumbered."""
         rows = keep[self.subject]
         subject = (np.cumsum(keep) - 1)[self.subject[rows]]
+        return replace(self.rows(rows), subject=subject)
+
+    def rows(self, which: Bools | Ints) -> "History":
+        """These rows, in this order."""
         return replace(
-            self, subject=subject, start=self.start[rows], stop=self.stop[rows], values=self.values[rows]
+            self,
+            subject=self.subject[which],
+            start=self.start[which],
+            stop=self.stop[which],
+            values=self.values[which],
+            censorable=None if self.censorable is None else self.censorable[which],
         )
 
     def covering(self, grid: Grid, subjects: Ints, indices: Ints | None = None) -> Ints:

@@ -1,7 +1,7 @@
 """Doubly robust estimators: a prediction, plus the weighted mean of its errors.
 
-In discrete time the augmented estimators of Díaz et al., Voinot et al. and Hubbard et al. are one formula.
-They differ in their default working models.
+In discrete time the augmented estimators of Díaz et al. and of Voinot et al. are one formula, with other
+default working models. Those of Zhang and Schaubel (2012) are built from the same curve.
 """
 
 from dataclasses import replace
@@ -9,15 +9,20 @@ from dataclasses import replace
 import numpy as np
 
 from bayes_rmst.frequentist.estimators.gformula import standardised_event
-from bayes_rmst.frequentist.estimators.kernels import weighted_residuals
+from bayes_rmst.frequentist.estimators.kernels import carry_forward
 from bayes_rmst.frequentist.estimators.product_limit import exponential_curves
 from bayes_rmst.frequentist.inputs import Inputs, Values, in_own_arm, mean_influence
 from bayes_rmst.models.arrays import Floats, Ints, ratio
+from bayes_rmst.models.learners.hazards import SMALLEST_USABLE
 
 
 def _residual_curves(inputs: Inputs, arm: int, rows: Ints) -> Floats:
     hazard, weights = inputs.event.hazard(arm, rows), inputs.censoring.weights(arm, rows)
-    return weighted_residuals(hazard, weights, inputs.sample.last[rows], inputs.sample.died[rows])
+    died = np.flatnonzero(inputs.sample.died[rows])
+    at_event = (died, inputs.sample.last[rows][died])
+    source = weights * hazard
+    source[at_event] -= weights[at_event]
+    return carry_forward(hazard, source)
 
 
 def residuals(inputs: Inputs) -> tuple[Floats, Floats]:
@@ -56,11 +61,26 @@ def aipcw(inputs: Inputs) -> Values:
 
 
 def hubbard(inputs: Inputs) -> Values:
-    """The curve of `aipw`, neither clipped nor made monotone. Zhang and Schaubel (2012), section 5.
+    """S(t) = mean of [w I(T > t) / G(t) + S(t | W) (1 - w + w sum_{s <= t} dM(s) / (G(s) S(s | W)))].
 
-    As in that paper it is bootstrapped, which stays valid when one of the models is wrong.
+    w = I(A = a) / P(a | W), and M is the censoring martingale. Zhang and Schaubel (2012) describe it as
+    their comparator. It is neither clipped nor made monotone. It is the curve of `aipw`, but that a Cox model
+    compensates an untied censoring by its cumulative hazard's jump, -log(1 - g), as in continuous time.
     """
-    return replace(aipw(inputs), influence=None)
+    sample, censoring = inputs.sample, inputs.censoring
+    curves = standardised_event(inputs).curves + residuals(inputs)[1]
+    untied = [sample.counts(arm, sample.censored) <= 1 for arm in range(sample.n_arms)]
+    index = np.arange(sample.grid.size)
+
+    def further_compensation(arm: int, rows: Ints) -> Floats:
+        at_risk = untied[arm] & (index <= (sample.last - sample.died)[rows, None])
+        g = np.minimum(censoring.dropout.hazard(arm, rows) * at_risk, 1 - SMALLEST_USABLE)
+        excess = censoring.weights(arm, rows) * (-np.log1p(-g) - g) / (1 - g)
+        return carry_forward(inputs.event.hazard(arm, rows), excess)
+
+    if censoring.dropout.learner.name == "cox" and sample.grid.exact and not censoring.floor:
+        curves = curves - inputs.sum_over_arms(further_compensation)[1]
+    return inputs.from_curves(curves)
 
 
 def zhang_schaubel_dr(inputs: Inputs) -> Values:

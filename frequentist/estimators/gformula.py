@@ -72,7 +72,7 @@ def gformula_s(inputs: Inputs) -> Values:
 def cox_influence(
     inputs: Inputs, event: Hazards, mean: Standardised, under: Callable[[int], tuple[int, Floats]]
 ) -> Floats | None:
-    """The influence values of a Cox G-formula (Zhang and Schaubel 2011, section 3); None for other learners.
+    """The influence values of a Cox G-formula (Zhang and Schaubel 2011, section 4); None for other learners.
 
     under: for an arm, which of the Cox fits predicts for it, and everybody's covariates in that fit.
     """

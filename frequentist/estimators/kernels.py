@@ -11,14 +11,13 @@ _FAST = {"reassoc", "contract", "arcp"}
 
 
 @njit(cache=True, fastmath=_FAST)
-def weighted_residuals(hazard: Floats, weights: Floats, last: Ints, died: Bools) -> Floats:
-    """D(t) = -sum_{k <= t} weights(k) (dN(k) - h(k)) S(t) / S(k), per subject, without dividing by S."""
+def carry_forward(hazard: Floats, source: Floats) -> Floats:
+    """sum_{k <= t} source(k) S(t) / S(k) for each subject and t, without dividing by S, which may be 0."""
     curves = np.empty_like(hazard)
     for i in range(len(hazard)):
         carried = 0.0
         for k in range(hazard.shape[1]):
-            event = 1.0 if died[i] and k == last[i] else 0.0
-            carried = carried * (1.0 - hazard[i, k]) - weights[i, k] * (event - hazard[i, k])
+            carried = carried * (1.0 - hazard[i, k]) + source[i, k]
             curves[i, k] = carried
     return curves
 

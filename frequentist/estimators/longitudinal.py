@@ -38,8 +38,8 @@ def gformula_longitudinal(inputs: Inputs) -> Values:
 def kawahara_dr(inputs: Inputs) -> Values:
     """hazard_k = sum of Z_k [p_k + O_k (Y_k - p_k) / G(k-)] / sum of Z_k. Kawahara et al. (2020), eq. 7.
 
-    O_k: at risk at k. Z_k: no event seen before k. p_k is the fitted hazard or, after censoring, its mean over
-    covariates drawn forward from the last ones seen.
+    O_k: at risk at k. Z_k: no event seen before k. p_k is the fitted hazard or, after censoring, its mean
+    over covariates drawn forward from the last ones seen.
     """
     sample, (visits, notes) = inputs.sample, _visits(inputs)
     index = np.arange(sample.grid.size)
@@ -94,7 +94,7 @@ def _periods(visits: Ints, size: int) -> list[slice]:
 def _hazards_on_paths(
     inputs: Inputs, arm: int, subjects: Ints, visits: Ints, known_until: Ints
 ) -> Iterator[tuple[Ints, Floats]]:
-    """Blocks of subjects with hazards (subjects, paths, K + 1), on paths drawn after each one's known part."""
+    """Blocks of subjects with hazards (subjects, paths, K + 1), on paths drawn after their known part."""
     sample, size = inputs.sample, inputs.sample.grid.size
     if not len(subjects):
         return

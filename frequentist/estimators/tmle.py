@@ -24,8 +24,8 @@ def tmle(inputs: Inputs) -> Values:
     """The G-formula (eq. 22) at a hazard tilted until the efficient influence function has mean zero.
 
     Each pass takes a Newton step in the three submodels at once: logit h + epsilon Z (step 2a, eq. 18),
-    logit g + gamma H (2b, eq. 20) and log P(arm) + nu M (2c, eq. 21). Each arm has its own Z, H and M, and each
-    target is targeted on its own. Step 2c is left out for a target population other than everybody.
+    logit g + gamma H (2b, eq. 20) and log P(arm) + nu M (2c, eq. 21). Each arm has its own Z, H and M, and
+    each target is targeted on its own. Step 2c is left out for a population other than everybody.
     """
     return _targeted(inputs, enhanced=True)
 

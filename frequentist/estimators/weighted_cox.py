@@ -18,7 +18,7 @@ def ipcw_cox(inputs: Inputs) -> Values:
     """The G-formula of a Cox model per arm on the baseline covariates, fitted with weights exp(K_i(t-)).
 
     K_i is the cumulative hazard of drop-out along the subject's own covariate path; administrative censoring
-    gets no weight. Both models use all follow-up. The standard error takes the weights as known (section 3),
+    gets no weight. Both models use all follow-up. The standard error takes the weights as known (section 4),
     which is conservative.
     """
     return _weighted_gformula(inputs, stabilised=False)

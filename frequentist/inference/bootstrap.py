@@ -1,6 +1,7 @@
 """The bootstrap: every model is refitted in every replicate, once for all the estimators that share it."""
 
 from collections import Counter
+from collections.abc import Callable
 from contextlib import closing
 from dataclasses import dataclass, field
 from functools import partial
@@ -13,12 +14,15 @@ from bayes_rmst.frequentist.inference.resampling import draw_copies
 from bayes_rmst.models.arrays import Floats
 from bayes_rmst.models.errors import EstimationError
 from bayes_rmst.models.learners.nuisances import Nuisances
+from bayes_rmst.models.learners.options import Learners
 from bayes_rmst.models.options import Execution
 from bayes_rmst.models.parallel import progress_bar, run_tasks
 from bayes_rmst.models.sample import Sample
 from bayes_rmst.models.seeds import stream
 
 TASKS = 100
+# From one resample's working models: by name, the flattened estimates or why there are none.
+Statistic = Callable[[Nuisances], dict[str, Floats | str]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,11 +44,18 @@ class Replicates:
 
 
 def bootstrap(sample: Sample, job: Job, count: int, execution: Execution) -> dict[str, Replicates]:
+    """The replicates of the job's estimators."""
+    return resample(sample, job.learners, partial(_flat_estimates, job), count, execution)
+
+
+def resample(
+    sample: Sample, learners: Learners, statistic: Statistic, count: int, execution: Execution
+) -> dict[str, Replicates]:
     """Each replicate has its own seed, so the result does not depend on the number of workers."""
     size = -(-count // TASKS)
     tasks = [range(first, min(first + size, count)) for first in range(0, count, size)]
     finished: dict[int, dict[str, Floats | str]] = {}
-    work = partial(_run_replicates, sample, Units.of(sample), job, execution.seed)
+    work = partial(_run_replicates, sample, Units.of(sample), learners, statistic, execution.seed)
     with (
         progress_bar("Bootstrap", count, execution.progress) as advance,
         closing(run_tasks(work, tasks, execution)) as outcomes,
@@ -52,22 +63,22 @@ def bootstrap(sample: Sample, job: Job, count: int, execution: Execution) -> dic
         for indices, outcome in outcomes:
             finished.update(zip(indices, outcome, strict=True))
             advance(len(indices))
-    return {name: Replicates([finished[index][name] for index in range(count)]) for name in job.names}
+    return {name: Replicates([finished[index][name] for index in range(count)]) for name in finished[0]}
 
 
 def _run_replicates(
-    sample: Sample, units: Units, job: Job, seed: int | None, indices: range
+    sample: Sample, units: Units, learners: Learners, statistic: Statistic, seed: int | None, indices: range
 ) -> list[dict[str, Floats | str]]:
-    outcomes: list[dict[str, Floats | str]] = []
+    outcomes = []
     for index in indices:
         generator = stream(seed, "bootstrap", index)
-        resample = sample.repeated(draw_copies(sample, units, generator))
-        nuisances = Nuisances(resample, job.learners, int(generator.integers(2**31)))
-        answers = evaluate(job, nuisances, replicate=True)
-        outcomes.append(
-            {
-                name: str(a) if isinstance(a, EstimationError) else a.flat_estimates()
-                for name, a in answers.items()
-            }
-        )
+        drawn = sample.repeated(draw_copies(sample, units, generator))
+        outcomes.append(statistic(Nuisances(drawn, learners, int(generator.integers(2**31)))))
     return outcomes
+
+
+def _flat_estimates(job: Job, nuisances: Nuisances) -> dict[str, Floats | str]:
+    answers = evaluate(job, nuisances, replicate=True)
+    return {
+        name: str(a) if isinstance(a, EstimationError) else a.flat_estimates() for name, a in answers.items()
+    }

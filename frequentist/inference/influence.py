@@ -10,7 +10,7 @@ from bayes_rmst.models.sample import Sample
 
 @dataclass(frozen=True, eq=False)
 class Units:
-    """What was sampled independently: subjects or clusters. Rows of an external population are not among them.
+    """What was sampled independently: subjects or clusters. An external population's rows are left aside.
 
     of_subject: each observed subject's unit. arm, stratum: each unit's, where it has just one.
     """
@@ -62,9 +62,9 @@ def design_deviations(sample: Sample, influence: Floats) -> Floats:
 def _balanced(influence: Floats, units: Units, n_arms: int) -> Floats:
     """Put each stratum's mean in place of its arms' means.
 
-    That takes from the variance, per stratum, the variance of E[phi | arm, stratum] over the arms. For two arms
-    this is E[(A - pi) phi | stratum]^2 / (pi (1 - pi)). What is left within the arms is scaled up for the
-    degrees of freedom that their means used, which matters in small strata.
+    That takes from the variance, per stratum, the variance of E[phi | arm, stratum] over the arms. For two
+    arms this is E[(A - pi) phi | stratum]^2 / (pi (1 - pi)). What is left within the arms is scaled up for
+    the degrees of freedom that their means used, which matters in small strata.
     """
     assert units.stratum is not None
     assert units.arm is not None

@@ -10,7 +10,7 @@ from bayes_rmst.models.estimands import ESTIMANDS, RMST
 from bayes_rmst.models.results import Row
 
 MOST_SIDE_BY_SIDE = 4
-LABEL_WIDTH = 18
+LABEL_WIDTH = 15
 MARK = "!"
 _PROBABILITIES = {
     "prob_benefit": "P(benefit)",

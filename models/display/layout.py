@@ -90,7 +90,8 @@ def html_of(parts: Iterable[Part]) -> str:
 def _html_table(table: Table) -> str:
     def line(cells: Sequence[str], tag: str) -> str:
         if len(cells) == 1:
-            return f'<tr><th colspan="{len(table.header)}" style="text-align:left">{html.escape(cells[0])}</th></tr>'
+            heading = html.escape(cells[0])
+            return f'<tr><th colspan="{len(table.header)}" style="text-align:left">{heading}</th></tr>'
         styles = ["left;white-space:pre-wrap" if k < table.labels else "right" for k in range(len(cells))]
         inner = "".join(
             f'<{tag} style="text-align:{style}">{html.escape(cell)}</{tag}>'

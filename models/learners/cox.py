@@ -110,7 +110,7 @@ class CoxFit:
         """Each row's contribution to functions of the fit, given their derivatives.
 
         by_jump: (event times, functions). by_slope: (covariates, functions), at fixed jumps.
-        Zhang and Schaubel (2011), section 3, with the weights taken as known.
+        Zhang and Schaubel (2011), section 4, with the weights taken as known.
         """
         through_slopes = by_slope[self.used] - self._mean.T @ (by_jump * self.jumps[:, None])
         direction = np.linalg.solve(self._information, through_slopes)
@@ -146,7 +146,7 @@ def fit_cox(spells: Spells) -> tuple[CoxFit, Floats]:
 
 @dataclass(frozen=True, eq=False)
 class CoxHazards(ProportionalHazards):
-    """Per arm: the fit, the grid index of each of its event times (K + 1 past tau), and its rows' subjects."""
+    """Per arm: the fit, the grid index of its event times (K + 1 past tau), and its rows' subjects."""
 
     fits: tuple[tuple[CoxFit, Ints, Ints], ...] = ()
 
@@ -166,7 +166,7 @@ class Cox:
     flexible: bool = False
 
     def fit(self, spells: Spells) -> CoxHazards:
-        fits = []
+        fits: list[tuple[CoxFit, Ints, Ints]] = []
         for own in (spells.cut_at_tau() if self.cut_at_tau else spells).by_arm():
             fit, times = fit_cox(own)
             # A censoring half-way between two grid times counts at the later one.

@@ -34,7 +34,7 @@ def _crude_hazard(spells: Spells) -> Floats:
 
 def _per_arm(spells: Spells, learn: Callable[[Spells], Predictor]) -> PredictedHazards:
     def predictor(own: Spells) -> Predictor:
-        if own.x.shape[1] and own.happened.any() and len(own.x) > 1:
+        if own.x.shape[1] and own.happened.any() and (~own.happened.all() or np.ptp(own.last)):
             return learn(own)
         crude = _crude_hazard(own)  # there is nothing else to learn
         return lambda x: np.tile(crude, (len(x), 1))
@@ -57,16 +57,19 @@ class SurvivalForest:
         from sksurv.ensemble import RandomSurvivalForest
         from sksurv.util import Surv
 
-        # Only the times of outcomes matter to a tree, and every node stores a curve over all that it is given.
+        # Only the times of outcomes matter to a tree, and every node stores a curve over all its times.
         times = np.unique(spells.last[spells.happened])
         rank = np.searchsorted(times, spells.last, side="right")
         forest = RandomSurvivalForest(
             TREES, min_samples_leaf=SMALLEST_LEAF, max_features=0.6, random_state=self.seed
         )
+        # Those who outlast the last outcome get a time of their own, as the library needs at least two.
+        rank += (rank == len(times)) & ~spells.happened
         forest.fit(spells.x, Surv.from_arrays(spells.happened, rank + 1.0), spells.weight)
+        columns = np.searchsorted(forest.unique_times_, np.arange(len(times)) + 2.0)
 
         def predict(x: Floats) -> Floats:
-            survival = forest.predict_survival_function(x, return_array=True)[:, -len(times) :]
+            survival = forest.predict_survival_function(x, return_array=True)[:, columns]
             before = np.column_stack([np.ones(len(x)), survival[:, :-1]])
             hazard = np.zeros((len(x), spells.grid.size))
             hazard[:, times] = np.clip(ratio(before - survival, before), 0.0, NEARLY_ONE)

@@ -67,6 +67,8 @@ class Hazards:
             low, high = covering.min(), covering.max() + 1
             subjects = sample.history.subject[low:high]
             of_rows = self.at(arm, subjects, np.column_stack([x[subjects], sample.history.values[low:high]]))
+            if self.process == "censoring" and sample.history.censorable is not None:
+                of_rows *= sample.history.censorable[low:high, None]
             return np.take_along_axis(of_rows, covering - low, axis=0)
         if self.learner.flexible and sample.n * sample.grid.size <= MOST_CELLS_REMEMBERED:
             if arm not in self._remembered:

@@ -60,7 +60,8 @@ class Cells:
         if smooth:
             self.free[1:] = ~self.certain[1:]
         position = np.cumsum(self.free)
-        self.first, self.last = (position - self.free)[first], position[last] - 1
+        self.first: Ints = (position - self.free)[first]
+        self.last: Ints = position[last] - 1
         self.weight, self.x = np.ascontiguousarray(weight), np.ascontiguousarray(x)
         self.spell_events, self.events = weight * happened * self.free[last], events[self.free]
         self.basis: Floats | None = None
@@ -99,7 +100,7 @@ class Cells:
     def evaluate(
         self, coefficients: Floats, slopes: Floats
     ) -> tuple[float, Floats, Floats, Floats, Floats, Floats]:
-        """The log-likelihood, its two gradients, the slopes' information, and the two sides of the elimination."""
+        """The log-likelihood, its two gradients, the slopes' information, and the elimination's parts."""
         from bayes_rmst.models.learners.logistic_kernel import logistic_sums
 
         logits, eta = self.logits(coefficients), self.x @ slopes

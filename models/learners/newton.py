@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -20,7 +21,7 @@ RESCUE_WARNING = (
 )
 
 # The objective, its gradient, and either the Newton step or minus its Hessian.
-Evaluation = tuple[float, Floats, Floats]
+Evaluation = tuple[Any, Floats, Floats]
 
 
 def climb(evaluate: Callable[[Floats], Evaluation], start: Floats) -> Floats:
@@ -69,7 +70,7 @@ def maximise(
         return Maximum(start, np.zeros((0, 0)), rescued=False)
 
     def attempt(precision: Floats, rescued: bool) -> Maximum:
-        latest = np.zeros(0)
+        latest: Floats = np.zeros(0)
 
         def evaluate(point: Floats) -> Evaluation:
             nonlocal latest

@@ -1,6 +1,6 @@
 """A sample's working models, each fitted once however many estimators ask for it."""
 
-from collections.abc import Callable, Hashable
+from collections.abc import Callable
 from typing import Any, TypeVar
 
 import numpy as np
@@ -47,9 +47,9 @@ class Nuisances:
         self.sample, self.learners = sample, learners
         self.seed = seed
         self.learner_seed = int(stream(seed, "learners").integers(2**31))
-        self._kept: dict[Hashable, Any] = {}
+        self._kept: dict[object, Any] = {}
 
-    def once(self, key: Hashable, compute: Callable[[], Kept]) -> Kept:
+    def once(self, key: object, compute: Callable[[], Kept]) -> Kept:
         """The value of `compute`, shared by all who ask under this key."""
         if key not in self._kept:
             self._kept[key] = compute()

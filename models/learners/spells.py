@@ -58,7 +58,7 @@ class Spells:
             final = np.ones(len(subject), bool)
         first = grid.first_after(start)
         own_last = np.where(final, last[subject], np.minimum(np.roll(first, -1) - 1, last[subject]))
-        return cls(
+        spells = cls(
             grid=grid,
             process=process,
             n_arms=sample.n_arms,
@@ -74,10 +74,12 @@ class Spells:
             ended=ended[subject] & final,
             leaves_first=sample.event[subject] & final & (process == "censoring"),
         )
+        censorable = sample.history.censorable if time_varying and sample.history is not None else None
+        return spells.take(censorable) if process == "censoring" and censorable is not None else spells
 
     def take(self, keep: Bools) -> "Spells":
         values = {field.name: getattr(self, field.name) for field in fields(self)}
-        return replace(self, **{name: v[keep] for name, v in values.items() if isinstance(v, np.ndarray)})
+        return Spells(**{name: v[keep] if isinstance(v, np.ndarray) else v for name, v in values.items()})  # type: ignore[arg-type]
 
     def by_arm(self) -> list["Spells"]:
         return [self.take(self.arm == a) for a in range(self.n_arms)]

@@ -39,8 +39,8 @@ def estimand_rows(
         columns = plain(_columns(estimand, values, horizon, reporting))
         for k, arm in enumerate(arms[1:] if estimand.contrast else arms):
             numbers = {name: column[k] for name, column in columns.items()}
-            labels = {"estimator": estimator, "estimand": estimand.name, "arm": arm, "reference": arms[0]}
-            rows.append(Row(**labels, **numbers, interval=values.kind, failed_check=failed_check))
+            labels = (estimator, estimand.name, arm, arms[0])
+            rows.append(Row(*labels, **numbers, interval=values.kind, failed_check=failed_check))
     return rows
 
 
@@ -102,7 +102,7 @@ def undefined_warnings(rows: Sequence[Row], horizon: float) -> list[str]:
         if row.estimate is None:
             quantity = "risk" if estimand.measure == SURVIVAL else "time lost" if estimand.lost else "RMST"
             cause = (
-                f"{row.estimand} of {row.arm!r} is undefined, as an arm's {quantity} is zero or below and has "
+                f"{row.estimand} of {row.arm!r} is undefined, as some {quantity} is not above zero and has "
                 "no logarithm"
             )
         elif estimand.contrast is None and not -1e-9 <= row.estimate / estimand.ceiling(horizon) <= 1 + 1e-9:

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
+from bayes_rmst.models.display.checks import CHECK_BUILDERS
 from bayes_rmst.models.display.layout import Table
 from bayes_rmst.models.display.numbers import decimals_for, number, probability, span
 from bayes_rmst.models.results import Record
@@ -143,4 +144,5 @@ _BUILDERS: dict[str, Callable[[list[Record], Study], Table]] = {
     "interactions": _tests("Test that the RMST difference is the same in all subgroups", "estimator", "arm"),
     "medians": _medians,
     "curves": _curves,
+    **CHECK_BUILDERS,
 }

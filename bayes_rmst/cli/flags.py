@@ -31,7 +31,7 @@ _PANELS = (
     "Priors",
     "Frequentist models",
 )
-_COLUMNS = "time event arm dropout id start cluster weights by origin analysis_set"
+_COLUMNS = "time event arm dropout id start cluster weights by origin analysis_set censorable"
 _COLUMN_LISTS = ("covariates", "categorical", "time_varying", "strata")
 _PLACEHOLDERS = {int: "N", float: "NUMBER", Path: "PATH", str: "TEXT"}
 _FLAGS = {s.name: s.flag for section in ("study", "data", "analysis") for s in SETTINGS[section]}

@@ -10,10 +10,7 @@ from bayes_rmst.models.errors import InputError, flag, quoted, suggestion
 from bayes_rmst.models.grid import ROUNDING, Grid
 from bayes_rmst.models.limits import MAX_ARMS, MAX_SUBGROUPS
 from bayes_rmst.models.sample import OUTSIDE, ROLES, Design, History, Role, Sample
-from bayes_rmst.models.study.columns import (
-    factorise,
-    match_label,
-)
+from bayes_rmst.models.study.columns import factorise, match_label
 from bayes_rmst.models.study.covariates import Covariate, Encoder, two_valued
 from bayes_rmst.models.study.specification import Specification
 from bayes_rmst.models.study.spelling import refuse_respellings, refuse_stray_arms
@@ -45,7 +42,8 @@ def assemble(subjects: Subjects, spec: Specification, log: Log) -> Assembly:
 
     ties: list[np.ndarray] = [codes for codes in (cluster, subgroup) if codes is not None]
     if history is not None:
-        ties += list(sum_by(history.subject, history.values * history.stop[:, None], len(time)).T)
+        course = [history.values] if history.censorable is None else [history.values, history.censorable]
+        ties += list(sum_by(history.subject, np.column_stack(course) * history.stop[:, None], len(time)).T)
     ties += [column for role in ROLES for column in designs[role].matrix.T]
     order = np.lexsort((*ties, subjects.weight, subjects.dropout, ~subjects.event, time, arm))
 
@@ -134,8 +132,18 @@ def _log_left_out(names: list[str], log: Log) -> None:
 
 
 def _history(subjects: Subjects, spec: Specification, log: Log) -> History | None:
-    if not spec.time_varying:
+    values, names = _varying_terms(subjects, spec, log)
+    if not names and subjects.row_censorable is None:
         return None
+    binary = np.array([two_valued(column) for column in values.T], dtype=bool)
+    values = np.where(binary, np.where(values == values.max(axis=0), 1.0, -1.0), values)
+    spans = subjects.row_subject, subjects.row_start, subjects.row_stop
+    return History(*spans, values, names, binary, subjects.row_censorable)
+
+
+def _varying_terms(subjects: Subjects, spec: Specification, log: Log) -> tuple[Floats, tuple[str, ...]]:
+    if not spec.time_varying:
+        return np.zeros((len(subjects.row_subject), 0)), ()
     weight = subjects.weight[subjects.row_subject]
     covariates = {
         name: Covariate.learn(subjects.rows[name], weight, subjects.categorical[name])
@@ -143,24 +151,13 @@ def _history(subjects: Subjects, spec: Specification, log: Log) -> History | Non
     }
     encoder = Encoder(subjects.rows, weight, covariates, spec.time_varying)
     _log_left_out(list(encoder.left_out), log)
-    if not encoder.names:
-        return None
-    values = encoder.transform(subjects.rows).matrix
-    binary = np.array([two_valued(column) for column in values.T])
-    values = np.where(binary, np.where(values == values.max(axis=0), 1.0, -1.0), values)
-    return History(subjects.row_subject, subjects.row_start, subjects.row_stop, values, encoder.names, binary)
+    return encoder.transform(subjects.rows).matrix, encoder.names
 
 
 def _reordered(history: History, order: Ints) -> History:
     subject = np.argsort(order)[history.subject]
     rows = np.argsort(subject, kind="stable")
-    return replace(
-        history,
-        subject=subject[rows],
-        start=history.start[rows],
-        stop=history.stop[rows],
-        values=history.values[rows],
-    )
+    return replace(history.rows(rows), subject=subject[rows])
 
 
 def _merge_rounding(time: Floats, tau: float) -> Floats:

@@ -38,6 +38,12 @@ def long_form(assembly: Assembly, subjects: Subjects, spec: Specification) -> pd
     }
     if spec.dropout is not None:
         own["dropout"] = (ends & sample.dropped[subject]).astype(int)
+    if subjects.row_censorable is not None:
+        # Where drop-out has a column of its own, the study can still end in any row.
+        exposed = (
+            own["at_risk_censoring"] * subjects.row_censorable[_covering_rows(sample, subjects, record, k)]
+        )
+        own["at_risk_censoring" if spec.dropout is None else "at_risk_dropout"] = exposed
     if spec.weights is not None:
         own["weight"] = sample.weight[subject]
     covariates = {name: subjects.baseline[name].to_numpy()[record] for name in spec.baseline_columns}

@@ -27,6 +27,7 @@ _ONE_COLUMN = (
     "by",
     "origin",
     "analysis_set",
+    "censorable",
 )
 _MANY_COLUMNS = (
     "covariates",
@@ -61,6 +62,7 @@ class Specification:
     id: str | None
     start: str | None
     time_varying: Names
+    censorable: str | None
     strata: Names
     cluster: str | None
     weights: str | None
@@ -146,9 +148,10 @@ class Specification:
                     f"Column {name!r} is {flag(outcome[name])}, so it cannot also be a covariate, a stratum "
                     "or a subgroup. Leave it out there."
                 )
+        for keyword in ("time_varying", "censorable"):
+            if getattr(self, keyword) and self.start is None:
+                raise InputError(f"{flag(keyword)} needs start/stop rows. Give --id and --start.")
         for name in self.time_varying:
-            if self.start is None:
-                raise InputError(f"{flag('time_varying')} needs start/stop rows. Give --id and --start.")
             if name in self.baseline_columns:
                 raise InputError(
                     f"Column {name!r} is named as a baseline and as a time-varying covariate. Choose."

@@ -45,6 +45,7 @@ class Study:
         id: The column that identifies subjects.
         start: The column of each row's start, for start/stop rows.
         time_varying: Covariates that change between a subject's rows.
+        censorable: A 0/1 column of start/stop rows; 0 where the subject cannot drop out.
         strata: The columns by which randomisation was stratified.
         cluster: The column of clusters, such as centres or pairs.
         weights: The column of sampling weights.
@@ -85,6 +86,7 @@ class Study:
         id: str | None = None,
         start: str | None = None,
         time_varying: Columns = (),
+        censorable: str | None = None,
         strata: Columns = (),
         cluster: str | None = None,
         weights: str | None = None,

@@ -41,6 +41,7 @@ class Subjects:
     row_subject: np.ndarray
     row_start: Floats
     row_stop: Floats
+    row_censorable: Bools | None
 
 
 def read_subjects(table: pd.DataFrame, spec: Specification, log: Log) -> Subjects:
@@ -56,6 +57,7 @@ def read_subjects(table: pd.DataFrame, spec: Specification, log: Log) -> Subject
         raise InputError(f"The table has {rows.subject[-1] + 1:,} subjects; the limit is {MAX_SUBJECTS:,}.")
     rows.require_at_end(table[spec.event], events.happened, "event")
     dropout = _read_dropout(table, spec, rows, events.happened)
+    censorable = _read_censorable(table, spec, rows, dropout & (stop < spec.tau))
     _check_subject_columns(table, spec, rows)
     weight = np.ones(len(table)) if spec.weights is None else read_numbers(table[spec.weights], "weight")
     categorical = {
@@ -82,6 +84,7 @@ def read_subjects(table: pd.DataFrame, spec: Specification, log: Log) -> Subject
         row_subject=(np.cumsum(keep) - 1)[rows.subject[keep[rows.subject]]],
         row_start=start[kept],
         row_stop=stop[kept],
+        row_censorable=None if censorable is None else censorable[kept],
     )
 
 
@@ -116,6 +119,17 @@ def _read_dropout(table: pd.DataFrame, spec: Specification, rows: Rows, event: B
     refuse_rows(column, dropout & event, "both an event and a drop-out", remedy)
     rows.require_at_end(column, dropout, "drop-out")
     return dropout
+
+
+def _read_censorable(table: pd.DataFrame, spec: Specification, rows: Rows, dropout: Bools) -> Bools | None:
+    if spec.censorable is None:
+        return None
+    column = table[spec.censorable]
+    censorable = read_yes_no(column, "censorable indicator")
+    remedy = f"Correct it or, if the study ended there, tell that from drop-out with {flag('dropout')}."
+    impossible = (dropout & ~censorable)[rows.order] & rows.is_last
+    rows.refuse(column, impossible, "a drop-out ends a row in which none can happen", remedy)
+    return censorable
 
 
 def _check_subject_columns(table: pd.DataFrame, spec: Specification, rows: Rows) -> None:

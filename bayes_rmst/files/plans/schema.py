@@ -24,7 +24,7 @@ NAMES = Shape(str, one=False, many=True)
 _STUDY_PANELS = {
     "Outcome and arms": "time event arm tau reference event_value dropout step",
     "Dates and ADaM": "origin date_order count_first_day param analysis_set",
-    "Start/stop rows": "id start time_varying",
+    "Start/stop rows": "id start time_varying censorable",
     "Design": "strata cluster weights population by",
 }
 

@@ -1,8 +1,9 @@
 """The person-period table, against tables written out by hand."""
 
 import pandas as pd
+import pytest
 
-from bayes_rmst import Study
+from bayes_rmst import InputError, Study
 
 COLUMNS = ["subject", "time", "event", "at_risk_censoring", "censored"]
 
@@ -51,3 +52,24 @@ def test_a_time_varying_covariate_comes_from_the_row_that_covers_the_time():
     )
     values = study.long_form().groupby("subject").width_.agg(list).to_dict()
     assert values == {"ann": [10, 10, 20, 20], "bob": [30, 30], "cy": [40, 40, 50]}  # at the times 0, 2, 3, 4
+
+
+def test_nobody_is_at_risk_of_censoring_in_a_row_that_is_not_censorable():
+    table = pd.DataFrame(
+        [
+            ("cy", 0, 3, 0, "a", 1),
+            ("ann", 0, 1, 0, "a", 1),
+            ("ann", 1, 2, 0, "a", 0),
+            ("ann", 2, 6, 0, "a", 1),
+            ("bob", 0, 2, 1, "b", 0),
+        ],
+        columns=["who", "start", "stop", "d", "arm", "active"],
+    )
+    keywords = {"id": "who", "start": "start", "time": "stop", "event": "d", "arm": "arm", "tau": 4}
+    study = Study(table, **keywords, censorable="active")
+    exposed = study.long_form().groupby("subject").at_risk_censoring.agg(list).to_dict()
+    assert exposed == {"ann": [1, 0, 1, 0], "bob": [0, 0], "cy": [1, 1, 1]}  # at the times 0, 2, 3, 4
+    assert list(study.subject_ids) == ["cy", "ann", "bob"]
+    assert list(study.sample.history.censorable) == [True, True, False, True, False]
+    with pytest.raises(InputError, match=r"subject 'cy'.*drop-out"):
+        Study(table.assign(active=[0, 1, 0, 1, 0]), **keywords, censorable="active")

@@ -92,6 +92,17 @@ class Inputs:
             return self.treatment.weights(self.sample)
         return normalised_within_arms(self.sample, self.sample.weight)
 
+    @cached_property
+    def small_sample_factor(self) -> float:
+        """sqrt(n / (n - q)) for the q covariate terms of the event and treatment models.
+
+        Fitted residuals are too small, and chance imbalances cost precision, each by about one degree of
+        freedom per term. Cross-fitted residuals already show both.
+        """
+        terms = sum(len(self.sample.designs[role].names) for role in ("event", "treatment"))
+        n = self.sample.observed.sum()
+        return 1.0 if self.event.fold is not None else float(np.sqrt(n / max(n - terms, n / 2)))
+
     def own_blocks(self) -> Iterator[tuple[int, Ints]]:
         """Each arm with its own subjects, a block at a time."""
         for arm, members in enumerate(self.sample.members):

@@ -43,7 +43,7 @@ def aipw(inputs: Inputs) -> Values:
     targets, corrections = residuals(inputs)
     influence = mean.influence(sample.share) + in_own_arm(sample, inputs.arm_weights[:, None] * targets)
     influence -= sample.share[:, None, None] * influence.sum(axis=0)
-    return inputs.from_curves(mean.curves + corrections, influence)
+    return inputs.from_curves(mean.curves + corrections, influence * inputs.small_sample_factor)
 
 
 def aipcw(inputs: Inputs) -> Values:

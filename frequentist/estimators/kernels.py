@@ -1,7 +1,5 @@
 """The recursions over time that NumPy cannot vectorise."""
 
-import math
-
 import numpy as np
 from numba import njit
 
@@ -24,19 +22,9 @@ def carry_forward(hazard: Floats, source: Floats) -> Floats:
 
 @njit(cache=True, fastmath=_FAST, error_model="numpy")
 def _tilt(probabilities: Floats, covariate: Floats, size: float) -> None:
-    """Add size x covariate to the logits, in place."""
-    beyond = 0
+    """Add size x covariate to the logits, in place. No logit may move by more than 2."""
     for k in range(len(probabilities)):
-        beyond += abs(size * covariate[k]) > 0.25
-    if beyond:
-        for k in range(len(probabilities)):
-            p = probabilities[k]
-            if 0.0 < p < 1.0:
-                factor = math.exp(min(30.0, max(-30.0, size * covariate[k])))
-                probabilities[k] = p * factor / (1.0 - p + p * factor)
-        return
-    for k in range(len(probabilities)):
-        # exp(x) is (even + odd) / (even - odd) to 1e-12 here, and unlike exp this is vectorised.
+        # exp(x) is (even + odd) / (even - odd) to 1e-5 for |x| < 2, and unlike exp is vectorised.
         p, x = probabilities[k], size * covariate[k]
         even, odd = 1680.0 + x * x * (180.0 + x * x), x * (840.0 + 20.0 * x * x)
         up = p * (even + odd)
@@ -45,10 +33,15 @@ def _tilt(probabilities: Floats, covariate: Floats, size: float) -> None:
 
 @njit(cache=True, fastmath=_FAST, error_model="numpy")
 def _clever_covariates(
-    h: Floats, g: Floats, functional: Floats, scale: float, floor: float, z: Floats, clever_h: Floats
+    h: Floats, g: Floats, functional: Floats, scale: float, floor: float, bound: float, out: Floats
 ) -> float:
-    """Fill in Z and H (Díaz et al. 2019, eqs. 12 and 17) for one subject, and return the subject's target."""
+    """For one subject, fill `out` and return the subject's target.
+
+    The rows of `out`: Z (Díaz et al. 2019, eq. 12); Z with its inverse probability held to `bound`; and H
+    (eq. 17), held likewise.
+    """
     size = len(functional)
+    z, bounded_z, clever_h = out[0], out[1], out[2]
     ahead, staying = 0.0, 1.0
     for k in range(size):
         # One loop runs both recursions, from opposite ends, so that neither waits for its own last step.
@@ -58,38 +51,42 @@ def _clever_covariates(
         z[k] = staying
         staying *= 1.0 - g[k]
     for k in range(size):
-        before = z[k]
-        z[k] = -scale * (clever_h[k] + functional[k]) / max(before, floor)
-        clever_h[k] = -scale * clever_h[k] / max(before * (1.0 - g[k]), floor)
+        before, remaining = z[k], clever_h[k] + functional[k]
+        inverse = scale / max(before, floor)
+        z[k] = -remaining * inverse
+        bounded_z[k] = -remaining * min(inverse, bound)
+        clever_h[k] *= -min(scale / max(before * (1.0 - g[k]), floor), bound)
     return ahead
 
 
 @njit(cache=True, fastmath=_FAST, error_model="numpy")
-def _fit_terms(p: Floats, covariate: Floats, count: int, happened: bool) -> tuple[float, float, float]:
-    """The score, the information and the largest covariate that matters, over a subject's first cells."""
-    score, information, largest = 0.0, 0.0, 0.0
+def _add_terms(
+    terms: Floats, p: Floats, weighted: Floats, covariate: Floats, count: int, happened: bool, weight: float
+) -> float:
+    """Add a subject's first cells to the score and the information, and return the subject's score."""
+    score, information = 0.0, 0.0
     for k in range(count):
-        expected = covariate[k] * p[k]
+        expected = weighted[k] * p[k]
         score -= expected
         information += expected * covariate[k] * (1.0 - p[k])
-    for k in range(count):
-        if p[k] > 0.0:
-            largest = max(largest, -covariate[k])
-    return score + (covariate[count - 1] if happened and count else 0.0), information, largest
+    score += weighted[count - 1] if happened and count else 0.0
+    terms[0] += weight * score
+    terms[1] += weight * information
+    return weight * score
 
 
 @njit(cache=True, fastmath=_FAST, error_model="numpy")
 def fluctuate(
-    h: Floats, g: Floats, functional: Floats, scale: Floats, floor: float, epsilon: float, gamma: float
+    h: Floats, g: Floats, functional: Floats, scale: Floats, floor: float, bound: float, steps: Floats
 ) -> None:
     """Steps 2a and 2b for every subject under one arm, in place: logit h += epsilon Z, logit g += gamma H."""
     size = len(functional)
-    z, clever_h = np.empty(size), np.empty(size)
+    clever = np.empty((3, size))
     for i in range(len(h)):
-        _clever_covariates(h[i], g[i], functional, scale[i], floor, z, clever_h)
-        _tilt(h[i, :size], z, epsilon)
-        if gamma != 0.0:
-            _tilt(g[i, :size], clever_h, gamma)
+        _clever_covariates(h[i], g[i], functional, scale[i], floor, bound, clever)
+        _tilt(h[i, :size], clever[1], steps[0])
+        if steps[1] != 0.0:
+            _tilt(g[i, :size], clever[2], steps[1])
 
 
 @njit(cache=True, fastmath=_FAST, error_model="numpy")
@@ -99,6 +96,7 @@ def targeting_terms(
     functional: Floats,
     scale: Floats,
     floor: float,
+    bound: float,
     weight: Floats,
     last: Ints,
     died: Bools,
@@ -106,11 +104,11 @@ def targeting_terms(
 ) -> tuple[Floats, Floats, Floats]:
     """Under one arm, whose own subjects have a weight: each subject's target and weighted residual.
 
-    Also returns, for steps 2a and 2b, the score, the information and the largest covariate.
+    Also returns the score and the information of steps 2a and 2b.
     """
     size = len(functional)
-    z, clever_h = np.empty(size), np.empty(size)
-    targets, residuals, terms = np.empty(len(h)), np.zeros(len(h)), np.zeros((2, 3))
+    clever = np.empty((3, size))
+    targets, residuals, terms = np.empty(len(h)), np.zeros(len(h)), np.zeros((2, 2))
     for i in range(len(h)):
         if weight[i] == 0.0:
             ahead = 0.0
@@ -118,17 +116,9 @@ def targeting_terms(
                 ahead = (ahead + functional[k]) * (1.0 - h[i, k])
             targets[i] = ahead
             continue
-        targets[i] = _clever_covariates(h[i], g[i], functional, scale[i], floor, z, clever_h)
-        within = last[i] < size
+        targets[i] = _clever_covariates(h[i], g[i], functional, scale[i], floor, bound, clever)
         count = min(last[i] + 1, size)
-        score, information, largest = _fit_terms(h[i], z, count, died[i] and within)
-        residuals[i] = weight[i] * score
-        terms[0, 0] += weight[i] * score
-        terms[0, 1] += weight[i] * information
-        terms[0, 2] = max(terms[0, 2], largest)
-        count -= 1 if died[i] and within else 0
-        score, information, largest = _fit_terms(g[i], clever_h, count, censored[i] and within)
-        terms[1, 0] += weight[i] * score
-        terms[1, 1] += weight[i] * information
-        terms[1, 2] = max(terms[1, 2], largest)
+        event, left = died[i] and last[i] < size, censored[i] and last[i] < size
+        residuals[i] = _add_terms(terms[0], h[i], clever[0], clever[1], count, event, weight[i])
+        _add_terms(terms[1], g[i], clever[2], clever[2], count - 1 if event else count, left, weight[i])
     return targets, residuals, terms

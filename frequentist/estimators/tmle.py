@@ -7,15 +7,17 @@ import numpy as np
 from bayes_rmst.frequentist.estimators.kernels import fluctuate, targeting_terms
 from bayes_rmst.frequentist.estimators.weighting import staying_to_end
 from bayes_rmst.frequentist.inputs import Inputs, Values
-from bayes_rmst.models.arrays import Floats, blocks, ratio
+from bayes_rmst.models.arrays import Bools, Floats, blocks, ratio
 from bayes_rmst.models.learners.hazards import SMALLEST_USABLE
-from bayes_rmst.models.learners.multinomial import softmax
 
 MAX_ITERATIONS = 200
-# Targeting stops when every score is within this many of its standard errors of zero.
-TOLERANCE = 1e-4
-# No observed logit moves further in one step, which makes each step raise its likelihood.
-LONGEST_STEP = 1.0
+# Targeting stops when the score of step 2a is within this many of its standard errors of zero, and those of
+# steps 2b and 2c, which serve efficiency alone, within SLACK times as many.
+TOLERANCE, SLACK = 5e-4, 20
+# No logit moves further in one pass.
+LONGEST_STEP = 2.0
+# In a clever covariate, an inverse probability is at most this multiple of 1 / (the arm's share).
+BOUND = 5.0
 MOST_CELLS_KEPT = 10_000_000
 MOST_CELLS_IN_DOUBLE = 100_000_000
 
@@ -26,6 +28,10 @@ def tmle(inputs: Inputs) -> Values:
     Each pass takes a Newton step in the three submodels at once: logit h + epsilon Z (step 2a, eq. 18),
     logit g + gamma H (2b, eq. 20) and log P(arm) + nu M (2c, eq. 21). Each arm has its own Z, H and M, and
     each target is targeted on its own. Step 2c is left out for a population other than everybody.
+
+    Where overlap is poor it departs from the paper. An inverse probability past BOUND enters Z, H and M at
+    that bound, and step 2a takes the excess as a weight, so it solves the same equation. Left unbounded, a tilt
+    fitted to ordinary subjects sends the hazards of unlikely ones to 0 or 1.
     """
     return _targeted(inputs, enhanced=True)
 
@@ -99,35 +105,32 @@ def _mean_curves(inputs: Inputs, hazard: Floats) -> Floats:
 
 def _iterate(inputs: Inputs, state: Floats, functional: Floats, *, enhanced: bool) -> _Target:
     sample, (h, g) = inputs.sample, state
-    arms = range(sample.n_arms)
+    arms, outcome = range(sample.n_arms), (sample.last, sample.died, sample.censored)
     functional, unit = functional / functional.sum(), functional.sum()
-    probabilities, floor = inputs.treatment.probabilities, max(inputs.censoring.floor, SMALLEST_USABLE)
+    probabilities, floor = inputs.treatment.probabilities.T, max(inputs.censoring.floor, SMALLEST_USABLE)
     own = sample.arm == np.arange(sample.n_arms)[:, None]
     weights = own * sample.weight
+    bound = BOUND * sample.weight.sum() / weights.sum(axis=1, keepdims=True)
     for iteration in range(MAX_ITERATIONS + 1):
-        scale = np.ascontiguousarray(inputs.treatment.ratio / np.maximum(probabilities.T, floor))
-        outcome = (sample.last, sample.died, sample.censored)
-        passes = [
-            targeting_terms(h[a], g[a], functional, scale[a], floor, weights[a], *outcome) for a in arms
-        ]
+        scale = np.ascontiguousarray(inputs.treatment.ratio / np.maximum(probabilities, floor))
+        under = [(h[a], g[a], functional, scale[a], floor, bound[a, 0]) for a in arms]
+        passes = [targeting_terms(*under[a], weights[a], *outcome) for a in arms]
         targets, residuals, terms = (np.array(part) for part in zip(*passes, strict=True))
-        score, information, largest = np.moveaxis(terms[:, : 1 + enhanced], 2, 0)
-        steps = np.clip(
-            ratio(score, information), *(ratio(np.array(s * LONGEST_STEP), largest) for s in (-1, 1))
-        )
-        # A score of a subject whose probabilities are exactly 0 or 1 is one that no tilt can move.
-        worst = float(np.abs(ratio(score, np.sqrt(information))).max())
-        tilt = np.zeros_like(probabilities)
+        score, information = terms[..., 0] * [1, enhanced], terms[..., 1]
+        distance = np.abs(ratio(score, np.sqrt(information)))
+        tilt, treatment_distance = None, 0.0
         if enhanced and sample.population == "all":
-            clever_m = (targets - functional[0]) * scale
-            tilt, distance = _treatment_step(clever_m.T, probabilities, own.T, sample.weight)
-            worst = max(worst, distance)
+            clever_m = (targets - functional[0]) * np.minimum(scale, bound)
+            tilt, treatment_distance = _treatment_step(clever_m, probabilities, own, sample.weight)
+        worst = max(distance[:, 0].max(), distance[:, 1].max() / SLACK, treatment_distance / SLACK)
         if worst < TOLERANCE or iteration == MAX_ITERATIONS:
             break
+        steps = np.clip(ratio(score, information), -LONGEST_STEP / bound, LONGEST_STEP / bound)
         for a in arms:
-            fluctuate(h[a], g[a], functional, scale[a], floor, steps[a, 0], steps[a, 1] if enhanced else 0.0)
-        if tilt.any():
-            probabilities = np.maximum(softmax(np.log(probabilities) + tilt), SMALLEST_USABLE)
+            fluctuate(*under[a], steps[a])
+        if tilt is not None:
+            probabilities = probabilities * np.exp(tilt)
+            probabilities /= probabilities.sum(axis=0)
 
     residuals /= sample.weight.sum()
     plug_in, remainder = targets @ sample.share, residuals.sum(axis=1)
@@ -136,22 +139,26 @@ def _iterate(inputs: Inputs, state: Floats, functional: Floats, *, enhanced: boo
     # The remainder is what further passes would add; with it the answer does not depend on the tolerance.
     return _Target(
         unit * (plug_in + remainder),
-        unit * influence.T,
+        unit * influence.T * inputs.small_sample_factor,
         iteration,
-        worst,
+        float(worst),
         float(np.abs(ratio(remainder, se * (se > 1e-6))).max()),
     )
 
 
 def _treatment_step(
-    clever_m: Floats, probabilities: Floats, own: np.ndarray, weight: Floats
+    clever_m: Floats, probabilities: Floats, own: Bools, weight: Floats
 ) -> tuple[Floats, float]:
-    """Step 2c's change of the log probabilities, and the length of its score in standard errors."""
+    """Step 2c's change of the log probabilities, and the length of its score in standard errors.
+
+    The arms' nu sum to zero, which for two arms is eq. 21. A common nu would barely be identified, and no
+    contrast gains from it.
+    """
     expected = clever_m * probabilities
-    score = weight @ (clever_m * own - expected)
-    information = np.diag(weight @ (clever_m * expected)) - (expected.T * weight) @ expected
-    # Without covariates the arms' M are constants, and only their contrasts are identified.
-    nu = np.linalg.lstsq(information, score, rcond=1e-8)[0]
-    tilt = clever_m * nu
-    reach = np.ptp(tilt, axis=1).max()
-    return tilt / max(1.0, reach / LONGEST_STEP), float(np.sqrt(max(score @ nu, 0.0)))
+    contrasts = np.diff(np.eye(len(own)), axis=0)
+    score = contrasts @ (clever_m * own - expected) @ weight
+    information = np.diag((clever_m * expected) @ weight) - (expected * weight) @ expected.T
+    ridge = SMALLEST_USABLE * np.eye(len(score))
+    step = np.linalg.solve(contrasts @ information @ contrasts.T + ridge, score)
+    tilt = clever_m * (step @ contrasts)[:, None]
+    return tilt / max(1.0, np.ptp(tilt, axis=0).max() / LONGEST_STEP), float(np.sqrt(max(score @ step, 0.0)))

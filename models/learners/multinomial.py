@@ -8,7 +8,7 @@ from bayes_rmst.models.arrays import Floats
 from bayes_rmst.models.learners.newton import Evaluation, maximise, varying_columns
 
 
-def softmax(logits: Floats) -> Floats:
+def _softmax(logits: Floats) -> Floats:
     """Probabilities along the last axis."""
     odds = np.exp(logits - logits.max(axis=-1, keepdims=True))
     return odds / odds.sum(axis=-1, keepdims=True)
@@ -22,7 +22,7 @@ class Multinomial:
     rescued: bool
 
     def probabilities(self, x: Floats) -> Floats:
-        return softmax(self.coefficients[0] + x @ self.coefficients[1:])
+        return _softmax(self.coefficients[0] + x @ self.coefficients[1:])
 
 
 def fit_multinomial(x: Floats, outcome: Floats, weight: Floats) -> Multinomial:

@@ -19,17 +19,21 @@ AWKWARD = {
     "censoring only at tau": BASE.assign(time=BASE["time"].clip(upper=TAU), event=1 * EARLY),
     "no events in an arm": BASE.assign(event=BASE["event"] * (BASE["arm"] == 0)),
     "no events at all": BASE.assign(event=0),
-    "an arm dies out": BASE.assign(time=BASE["time"].where(BASE["arm"] == 0, BASE["time"] % 9), event=BASE["event"] | BASE["arm"]),
+    "an arm dies out": BASE.assign(
+        time=BASE["time"].where(BASE["arm"] == 0, BASE["time"] % 9), event=BASE["event"] | BASE["arm"]
+    ),
     "26 patients": trial(26),
     "an arm of three": pd.concat([BASE, BASE.iloc[:3].assign(arm=2, time=[3, 9, 30], event=[1, 0, 0])]),
     "times of 0": BASE.assign(time=BASE["time"].where(BASE.index % 9 > 0, 0)),
     "heavy ties": BASE.assign(time=10 * np.ceil(BASE["time"] / 10)),
     "a constant covariate": BASE.assign(z=1),
     "a duplicated covariate": BASE.assign(z=2 * BASE["x"]),
-    "a rare level among the censored": BASE.assign(z=np.where(BASE.index == BASE.index[EARLY & (BASE["event"] == 0)][0], "rare", "usual")),
+    "a rare level among the censored": BASE.assign(
+        z=np.where(BASE.index == BASE.index[EARLY & (BASE["event"] == 0)][0], "rare", "usual")
+    ),
     "a covariate that separates events": BASE.assign(z=BASE["event"]),
     "four arms": trial(160, arms=4),
-}  # fmt: skip
+}
 
 
 @pytest.mark.parametrize("case", AWKWARD)

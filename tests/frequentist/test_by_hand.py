@@ -25,8 +25,9 @@ def first_arm(estimator, estimand="rmst", **options):
 @pytest.mark.parametrize(
     "estimator",
     [
-        "km", "ipw", "adjusted_ipw", "aipw", "tmle", "tmle_standard", "iptw_km", "ipcw", "ipcw_km", "iptw_ipcw",
-        "iptw_ipcw_km", "aipcw", "aiptw_aipcw", "hubbard", "sequential_aipw", "gformula_longitudinal",
+        "km", "ipw", "adjusted_ipw", "aipw", "tmle", "tmle_standard", "iptw_km", "ipcw", "ipcw_km",
+        "iptw_ipcw", "iptw_ipcw_km", "aipcw", "aiptw_aipcw", "hubbard", "sequential_aipw",
+        "gformula_longitudinal",
     ],
 )  # fmt: skip
 def test_without_covariates_it_is_kaplan_meier(estimator):

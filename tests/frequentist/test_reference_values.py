@@ -3,8 +3,7 @@
 import pandas as pd
 import pytest
 
-from bayes_rmst.comparison import analyse
-from helpers.trials import ROOT, example, study_of
+from helpers.trials import ROOT, example, run, study_of
 
 EXPECTED = pd.read_csv(ROOT / "tests" / "data" / "expected.csv", dtype={"arm": str})
 
@@ -23,9 +22,9 @@ def keywords_of(options):
 )
 def test_reference_value(expected):
     study = study_of(example(expected.file.removesuffix(".csv")), **keywords_of(expected.options))
-    bootstrap = None if expected.se > 0 else 0
-    result = analyse(study, [expected.estimator], seed=1, bootstrap=bootstrap, jobs=1)
-    row = result.row(expected.estimand, arm=expected.arm)
+    row = run(study, expected.estimator).row(expected.estimand, arm=expected.arm)
+    if expected.se > 0 and row.se is None:
+        row = run(study, expected.estimator, bootstrap=400).row(expected.estimand, arm=expected.arm)
     assert row.estimate == pytest.approx(expected.estimate, abs=expected.tolerance)
     if expected.se > 0:
         assert row.se == pytest.approx(expected.se, rel=expected.se_tolerance)

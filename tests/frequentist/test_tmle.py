@@ -9,6 +9,15 @@ from bayes_rmst.models.learners.options import Learners
 from helpers.trials import COLON, COLON_COVARIATES, column, example, run, study_of, trial
 
 
+def tilted_arms(p, m, own):
+    def moved(nu):
+        return softmax(np.log(p) + m * np.append(-nu.sum(), nu), 1)
+
+    return moved(
+        fsolve(lambda nu: np.diff((m * (own - moved(nu))).sum(0)), 0 * m[0, 1:], full_output=True)[0]
+    )
+
+
 def literal_tmle(study, *, enhanced):
     """Section 6 of Díaz et al. as printed: double sums, and a full fit of each submodel in every pass."""
     sample, nuisances = study.sample, Nuisances(study.sample, Learners(), 1)
@@ -44,17 +53,13 @@ def literal_tmle(study, *, enhanced):
             if enhanced:
                 g[a] = tilted(g[a], clever_h, censored, rows & at_risk & ~died)
         if enhanced:
-            nu = fsolve(
-                lambda nu, p=p, m=m: (m * (own - softmax(np.log(p) + m * nu, 1))).sum(0),
-                0 * m[0],
-                full_output=True,
-            )[0]
-            p = softmax(np.log(p) + m * nu, 1)
+            p = tilted_arms(p, m, own)
     return np.array([(np.cumprod(1 - h[a], 1) @ width).mean() for a in arms])
 
 
 @pytest.mark.parametrize("arms", [2, 3])
-def test_the_fast_path_is_the_printed_algorithm(arms):
+def test_the_fast_path_is_the_printed_algorithm(arms, monkeypatch):
+    monkeypatch.setattr(tmle, "TOLERANCE", 1e-6)
     table = trial(300, arms).assign(square=lambda t: t["x"] ** 2)
     study = study_of(
         table, tau=25, covariates=["x", "z"], censoring_covariates="square", treatment_covariates="z"
@@ -95,3 +100,13 @@ def test_single_precision_for_huge_studies_gives_the_same_answer(monkeypatch):
     monkeypatch.setattr(tmle, "MOST_CELLS_IN_DOUBLE", 0)
     monkeypatch.setattr(tmle, "MOST_CELLS_KEPT", 0)
     assert run(study, "tmle").row().estimate == pytest.approx(double.estimate, abs=1e-4 * double.se)
+
+
+def test_poor_overlap_does_not_drag_the_estimate_away():
+    # Some subjects' chance of an arm is 5e-5. With unbounded clever covariates the estimate is 2.7.
+    study = study_of(example("voinot"), tau=25, covariates=["x1", "x2", "x3", "x4"])
+    for name in ("tmle", "tmle_standard"):
+        row = run(study, name).row()
+        assert row.failed_check is None
+        assert row.lower < 7.126 < row.upper
+        assert row.se < 1

@@ -40,7 +40,7 @@ def test_many_times_get_200_intervals(count, intervals):
 
 
 def test_too_fine_a_step_is_refused():
-    with pytest.raises(InputError, match="at least 0.1"):
+    with pytest.raises(InputError, match=r"at least 0\.1"):
         Grid.choose(np.array([1.0]), tau=1000, step=1e-6)
 
 

@@ -101,7 +101,7 @@ def test_a_saturated_treatment_model_balances_exactly():
 
 def test_a_probability_of_zero_is_an_error_with_a_remedy():
     study = study_of(trial(), tau=20, covariates="x")
-    with pytest.raises(br.InputError, match="no chance of the arm.*--truncate"):
+    with pytest.raises(br.InputError, match=r"no chance of the arm.*--truncate"):
         run(study, "aipw", treatment_learner=DecisionTreeClassifier())
 
 

@@ -15,7 +15,8 @@ def rows_of(values, **reporting):
 
 @pytest.fixture
 def normal():
-    # RMSTs 6 and 8, with variances 0.25 and 1 and covariance 0.3; survivals 0.4 and 0.7, with SEs 0.03 and 0.04.
+    # RMSTs 6 and 8, with variances 0.25 and 1 and covariance 0.3.
+    # Survivals 0.4 and 0.7, with SEs 0.03 and 0.04.
     deviations = np.zeros((4, 2, 2))
     deviations[0, :, 0], deviations[1, 1, 0] = (0.5, 0.6), 0.8
     deviations[2, 0, 1], deviations[3, 1, 1] = 0.03, 0.04

@@ -1,6 +1,5 @@
 """What each command does. A docstring here is the command's help. Heavy modules load only on running."""
 
-from dataclasses import replace
 from pathlib import Path
 from typing import Any, Literal
 
@@ -21,18 +20,38 @@ def analyze(file: str | None, given: Given) -> None:
     if file is not None and is_saved_result(Path(file)):
         raise InputError(f"{file!r} is a saved result, not data. `bayes-rmst show` prints and reports it.")
     request = Request.of("analyze", file, given)
-    from bayes_rmst.cli.delivery import deliver, finish_dry_run
-    from bayes_rmst.files.plans.preparing import Provenance
+    from bayes_rmst.cli.delivery import CURVE_TABLES, deliver
     from bayes_rmst.files.plans.running import run_analysis
 
-    if request.output.dry_run:
-        return finish_dry_run(request)
     plan, output = request.plan, request.output
-    for_files = (output.report or output.save) and not plan.analysis.get("curves")
-    if for_files or output.table in ("curves", "medians"):
-        plan = replace(plan, analysis=plan.analysis | {"curves": True})
-    result = run_analysis(plan, Provenance(warnings=request.departures), **request.machine)
-    return deliver([result], request, hide_curves=bool(for_files))
+    if output.dry_run:
+        return _dry_run(request)
+    for_files = bool(output.report or output.save) and not plan.analysis.get("curves")
+    if for_files or output.table in CURVE_TABLES:
+        plan = plan.overridden({"analysis": {"curves": True}})
+    result = run_analysis(plan, request.provenance, **request.machine)
+    return deliver(result, request, hide_curves=for_files and output.table is None)
+
+
+def sensitivity(file: str | None, given: Given) -> None:
+    """Ask what follows if the drop-outs did worse, and find the tipping point.
+
+    It takes the flags of analyze, or a result from --save, which needs no sampling.
+    """
+    request = Request.of("sensitivity", file, given)
+    from bayes_rmst.cli.delivery import deliver
+    from bayes_rmst.files.plans.running import run_sensitivity
+
+    if request.output.dry_run:
+        return _dry_run(request)
+    return deliver(run_sensitivity(request.plan, request.provenance, **request.machine), request)
+
+
+def _dry_run(request: Request) -> None:
+    from bayes_rmst.cli.delivery import deliver_dry_run
+    from bayes_rmst.files.plans.running import dry_run
+
+    deliver_dry_run(dry_run(request.plan, request.provenance), request)
 
 
 def simulate(scenario: str | None, given: Given) -> None:
@@ -54,11 +73,9 @@ def power(scenario: str | None, given: Given) -> None:
 def _calibrate(command: str, scenario: str | None, given: Given) -> None:
     request = Request.of(command, scenario, given)
     from bayes_rmst.cli.delivery import deliver
-    from bayes_rmst.files.plans.preparing import Provenance
     from bayes_rmst.files.plans.running import run_simulation
 
-    provenance = Provenance(warnings=request.departures)
-    deliver([run_simulation(request.plan, command, provenance, **request.machine)], request)
+    deliver(run_simulation(request.plan, command, request.provenance, **request.machine), request)
 
 
 def show(file: str | None, given: Given) -> None:
@@ -68,11 +85,12 @@ def show(file: str | None, given: Given) -> None:
     output = Output(**given.get("output", {}))
     output.check([Path(file)])
     from bayes_rmst.cli.delivery import deliver
+    from bayes_rmst.files.plans.running import add_model_checks
     from bayes_rmst.files.saved import load
 
     saved: Any = load(file)
     result = saved if hasattr(saved, "rows") else saved.summary(curves=True)
-    deliver([result], Request("show", output))
+    deliver(add_model_checks(result, given.get("analysis", {})), Request("show", output))
 
 
 def estimators(*, format: Literal["table", "json", "csv"] = "table") -> None:

@@ -1,11 +1,12 @@
 """What one run of the command is asked to do: its flags, laid over its plan if it has one."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from bayes_rmst.cli.flags import Given
 from bayes_rmst.cli.output import Output
 from bayes_rmst.files.plans.plan import Plan, Values, read_plan
+from bayes_rmst.files.plans.provenance import Provenance
 from bayes_rmst.files.plans.schema import MACHINE_ONLY, SECTIONS
 from bayes_rmst.files.writing import same_file
 from bayes_rmst.models.errors import InputError, listing
@@ -15,13 +16,13 @@ _SIMULATING = ("simulate", "power")
 
 @dataclass(frozen=True)
 class Request:
-    """machine: the options that no plan holds. departures: a warning, if flags change the plan."""
+    """machine: the options that no plan holds. The provenance begins with any departure from the plan."""
 
     command: str
     output: Output
     plan: Plan = field(default_factory=Plan)
     machine: Values = field(default_factory=dict)
-    departures: list[str] = field(default_factory=list)
+    provenance: Provenance = field(default_factory=Provenance)
 
     @classmethod
     def of(cls, command: str, subject: str | None, given: Given) -> "Request":
@@ -30,20 +31,23 @@ class Request:
         output = Output(**flags.pop("output", {}))
         machine = {name: t.pop(name) for t in flags.values() for name in MACHINE_ONLY if name in t}
         planned = Plan() if output.plan is None else read_plan(output.plan)
-        _check_purpose(command, planned)
+        planned.check_purpose(command)
         _place_subject(command, subject, flags, planned)
         plan = planned.overridden(flags)
+        if command == "sensitivity":
+            plan = replace(plan, sensitivity=(_one_sensitivity(planned, flags.get("sensitivity", {})),))
         output.check(plan.inputs(), machine.get("checkpoint"))
         departures = [] if output.plan is None else _departures(planned, flags, output.plan.name)
-        return cls(command, output, plan, {"progress": True} | machine, departures)
+        return cls(command, output, plan, {"progress": True} | machine, Provenance(warnings=departures))
 
 
-def _check_purpose(command: str, planned: Plan) -> None:
-    for section in _SIMULATING:
-        if "scenario" in getattr(planned, section) and not getattr(planned, command, None):
-            raise InputError(
-                f"This plan draws its trials from a scenario. Run it with `bayes-rmst {section}`."
-            )
+def _one_sensitivity(planned: Plan, flags: Values) -> Values:
+    if len(planned.sensitivity) > 1:
+        raise InputError(
+            f"This plan has {len(planned.sensitivity)} sensitivity analyses. `bayes-rmst analyze --plan` "
+            "runs them all."
+        )
+    return next(iter(planned.sensitivity), {}) | flags
 
 
 def _place_subject(command: str, subject: str | None, flags: Given, planned: Plan) -> None:

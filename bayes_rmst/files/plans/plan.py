@@ -42,13 +42,17 @@ class Plan:
         return [value for _, table in self.tables() for value in table.values() if isinstance(value, Path)]
 
     def overridden(self, given: Mapping[str, Values]) -> "Plan":
-        """The plan with these values, by section, in place of its own."""
-        changes: Values = {
-            section: (values,) if section == "sensitivity" else getattr(self, section) | values
-            for section, values in given.items()
-            if values
-        }
-        return replace(self, **changes)
+        """The plan with these values, by section, in place of its own. Its sensitivity analyses stay."""
+        sections = [section for section in given if section != "sensitivity"]
+        return replace(self, **{section: getattr(self, section) | given[section] for section in sections})
+
+    def check_purpose(self, command: str) -> None:
+        """Refuse to analyse with a plan that has no data but a scenario, or to simulate with another's."""
+        for section in ("simulate", "power"):
+            if "scenario" in getattr(self, section) and not self.data and section != command:
+                raise InputError(
+                    f"This plan draws its trials from a scenario. Run it with `bayes-rmst {section}`."
+                )
 
 
 def read_plan(path: Path) -> Plan:

@@ -1,13 +1,13 @@
 """From a plan to the study and the keywords that the Python interface takes."""
 
-from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 
 from bayes_rmst.files.options import Reading
 from bayes_rmst.files.plans.plan import Plan, Values
+from bayes_rmst.files.plans.provenance import Provenance
+from bayes_rmst.files.plans.schema import CHECKING
 from bayes_rmst.files.reading import Source, read_source
 from bayes_rmst.models.errors import InputError, listing
 from bayes_rmst.models.study import Study
@@ -16,26 +16,6 @@ from bayes_rmst.posterior import Priors
 
 _REQUIRED = ("time", "event", "arm", "tau")
 _LABELLED = ("arm", "by", "strata", "cluster", "id", "categorical")
-
-
-@dataclass
-class Provenance:
-    """The files that were read, by their role, and what reading them had to say."""
-
-    files: dict[str, dict[str, str]] = field(default_factory=dict)
-    warnings: list[str] = field(default_factory=list)
-    notes: list[str] = field(default_factory=list)
-
-    def stamped(self, result: Any) -> Any:
-        """An analysis, a sensitivity analysis or a simulation that also tells of its files."""
-        record = "study" if hasattr(result, "study") else "settings"
-        files = {"files": self.files} if self.files else {}
-        return replace(
-            result,
-            warnings=tuple(dict.fromkeys((*self.warnings, *result.warnings))),
-            notes=tuple(dict.fromkeys((*self.notes, *result.notes))),
-            **{record: {**getattr(result, record), **files}},
-        )
 
 
 def build_study(plan: Plan, provenance: Provenance) -> Study:
@@ -56,7 +36,9 @@ def build_study(plan: Plan, provenance: Provenance) -> Study:
 
 def analysis_keywords(plan: Plan, provenance: Provenance) -> Values:
     """The options of `compare` that the plan gives, `estimators` among them."""
-    keywords: Values = plan.analysis | ({"priors": _priors(plan.priors)} if plan.priors else {})
+    keywords = {name: value for name, value in plan.analysis.items() if name not in CHECKING}
+    if plan.priors:
+        keywords["priors"] = _priors(plan.priors)
     if "historical" in keywords:
         keywords["historical"] = _table(plan, "historical", keywords["historical"], provenance)
     return keywords

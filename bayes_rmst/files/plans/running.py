@@ -1,37 +1,168 @@
-"""Carry out a plan."""
+"""Carry out a plan. Whatever can be refused is refused before the long work starts."""
 
+import warnings
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
-from bayes_rmst.catalogue import BAYESIAN, DEFAULT_ESTIMATORS, choose_estimators, requested_names
-from bayes_rmst.files.plans.plan import Plan, Values
-from bayes_rmst.files.plans.preparing import Provenance, analysis_keywords, build_study
-from bayes_rmst.files.plans.schema import BAYESIAN_PANELS, SECTIONS
-from bayes_rmst.models.errors import InputError, listing
-from bayes_rmst.models.options import Execution, split_options
+from bayes_rmst.catalogue import BAYESIAN, DEFAULT_ESTIMATORS, choose_estimators
+from bayes_rmst.files.opening import is_saved_result
+from bayes_rmst.files.plans.plan import Plan, Values, read_plan
+from bayes_rmst.files.plans.preparing import analysis_keywords, build_study
+from bayes_rmst.files.plans.provenance import Provenance
+from bayes_rmst.files.plans.schema import ALTERNATIVES, CHECKING
+from bayes_rmst.files.writing import PathLike
+from bayes_rmst.models.errors import AnalysisWarning, InputError, emit, listing
+from bayes_rmst.models.options import Reporting, split_options
 from bayes_rmst.models.results import Result
+from bayes_rmst.models.study import Study
 from bayes_rmst.options import OPTION_KINDS
+from bayes_rmst.posterior.options import BayesOptions
+
+
+def run_plan(
+    path: PathLike,
+    *,
+    curves: bool = False,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    progress: bool = False,
+) -> Result:
+    """Run the analysis in a plan file, as `bayes-rmst analyze --plan` does.
+
+    Args:
+        path: The TOML file.
+        curves: Add the curves that plots and reports draw, even if the plan does not ask for them.
+        jobs: The number of local processes.
+        scheduler: The address of a Dask scheduler for the bootstrap.
+        progress: Show progress on standard error.
+
+    Returns:
+        The result. If the plan has sensitivity analyses, their results are in its `sensitivity`.
+    """
+    plan = read_plan(Path(path).expanduser())
+    plan.check_purpose("analyze")
+    plan = plan.overridden({"analysis": {"curves": True} if curves else {}})
+    result = run_analysis(plan, Provenance(), jobs=jobs, scheduler=scheduler, progress=progress)
+    emit(all_warnings(result))
+    return result
+
+
+def all_warnings(result: Any) -> list[str]:
+    """The warnings of a result and of its sensitivity analyses, each once."""
+    results = (result, *getattr(result, "sensitivity", ()))
+    return list(dict.fromkeys(warning for each in results for warning in each.warnings))
 
 
 def run_analysis(plan: Plan, provenance: Provenance, **machine: Any) -> Result:
-    """The plan's analysis. `machine` holds options that change no estimate, such as `jobs`."""
+    """The plan's analysis, checks and sensitivity analyses. `machine` holds options such as `jobs`."""
     from bayes_rmst.comparison import analyse
 
     study = build_study(plan, provenance)
-    return provenance.stamped(analyse(study, **analysis_keywords(plan, provenance) | machine))
+    keywords = analysis_keywords(plan, provenance) | machine
+    names, *_ = _check(plan, study, keywords)
+    for_later = plan.sensitivity and not BAYESIAN.keys() & set(names)
+    own = {
+        name: v
+        for name, v in keywords.items()
+        if not (for_later and name in BayesOptions.__dataclass_fields__)
+    }
+    result = provenance.stamped(add_model_checks(analyse(study, **own), plan.analysis))
+    if not plan.sensitivity:
+        return result
+    from bayes_rmst.dropout.analysis import analyse_dropout
+    from bayes_rmst.files.plans.result import PlanResult
+
+    shared = {name: v for name, v in keywords.items() if name not in ("estimators", "curves", "pairwise")}
+    source, found = result, []
+    for table in plan.sensitivity:
+        if source.posterior is not None:
+            shared.pop("historical", None)
+        found.append(analyse_dropout(source, **shared | table))
+        source = source if found[-1].posterior is None else found[-1]  # so that it is sampled only once
+    return PlanResult.of(replace(result, posterior=source.posterior), found)
 
 
-def check_analysis(plan: Plan, provenance: Provenance) -> Result:
+def run_sensitivity(plan: Plan, provenance: Provenance, **machine: Any) -> Result:
+    """The plan's one sensitivity analysis, from the data or from a saved result."""
+    from bayes_rmst.dropout.analysis import analyse_dropout
+
+    (table,) = plan.sensitivity
+    source = _source(plan, provenance)
+    keywords = analysis_keywords(plan, provenance) | machine
+    if "bayes" not in table.get("delta_estimators", ["bayes"]):
+        _refuse_checks(plan)
+    return provenance.stamped(add_model_checks(analyse_dropout(source, **keywords | table), plan.analysis))
+
+
+def _source(plan: Plan, provenance: Provenance) -> Any:
+    if "file" not in plan.data or not is_saved_result(plan.data["file"]):
+        return build_study(plan, provenance)
+    from bayes_rmst.files.saved import load
+
+    if settled := [*plan.study, *(name for name in plan.data if name != "file")]:
+        raise InputError(
+            f"A saved result already has its study, so {listing(settled)} cannot apply. Leave them out, or "
+            "start from the data file."
+        )
+    return load(plan.data["file"])
+
+
+def dry_run(plan: Plan, provenance: Provenance) -> Result:
     """A result without estimates, once the plan's data, estimators and options have passed their checks."""
     from bayes_rmst.models.summary import summarise
+    from bayes_rmst.sources import Source
 
-    study = build_study(plan, provenance)
+    study = Source.of(_source(plan, provenance)).study
     keywords = analysis_keywords(plan, provenance)
-    names, notes = choose_estimators(study, keywords.pop("estimators", DEFAULT_ESTIMATORS))
-    reporting, *_ = split_options(keywords, *OPTION_KINDS)
+    names, notes, reporting = _check(plan, study, keywords)
     result = summarise(study, [], reporting, {"seed": keywords.get("seed")})
     record = {**result.study, "estimators": list(names)}
     return provenance.stamped(replace(result, study=record, notes=(*result.notes, *notes)))
+
+
+def _check(plan: Plan, study: Study, keywords: Values) -> tuple[tuple[str, ...], list[str], Reporting]:
+    """The estimators that will run, the notes on those left out, and what is to be reported."""
+    options = dict(keywords)
+    names, notes = choose_estimators(study, options.pop("estimators", DEFAULT_ESTIMATORS))
+    reporting, *_ = split_options(options, *OPTION_KINDS)
+    if not BAYESIAN.keys() & set(names):
+        _refuse_checks(plan)
+    for table in plan.sensitivity:
+        from bayes_rmst.dropout.design import Design
+        from bayes_rmst.dropout.options import DropoutOptions
+
+        Design.of(study, DropoutOptions(**table), reporting)
+    return names, notes, reporting
+
+
+def _refuse_checks(plan: Plan) -> None:
+    for name in filter(plan.analysis.get, CHECKING):
+        raise InputError(
+            f"--{name} concerns the Bayesian models. Add bayes to the estimators, or leave it out."
+        )
+
+
+def add_model_checks(result: Result, wanted: Values) -> Result:
+    """The result with what `checks` and `alternatives` ask for."""
+    if wanted.get("checks"):
+        from bayes_rmst.checking.calls import add_checks
+
+        result = add_checks(result)
+    if not wanted.get("alternatives"):
+        return result
+    from bayes_rmst.checking import compare_models
+
+    with warnings.catch_warnings(action="ignore", category=AnalysisWarning):  # they join the result's
+        check = compare_models(
+            {"chosen": result} | {name: ALTERNATIVES[name] for name in wanted["alternatives"]}
+        )
+    return replace(
+        result,
+        tables={**result.tables, **check.tables},
+        warnings=(*result.warnings, *check.warnings),
+        notes=tuple(dict.fromkeys((*result.notes, *check.notes))),
+    )
 
 
 def run_simulation(plan: Plan, command: str, provenance: Provenance, **machine: Any) -> Any:
@@ -48,31 +179,9 @@ def run_simulation(plan: Plan, command: str, provenance: Provenance, **machine: 
             f"The scenario {scenario!r} draws its own trials, so {listing(unused)} cannot apply. Leave them "
             "out, or give a data file in place of the scenario."
         )
+    if plan.sensitivity or any(map(plan.analysis.get, CHECKING)):
+        provenance.notes.append("The plan's model checks and sensitivity analyses are not simulated.")
     keywords = analysis_keywords(plan, provenance) | options | machine
     if command == "power" and "level" in keywords:  # from the plan of an analysis
         keywords = {"alpha": round((1 - keywords.pop("level")) / 2, 12)} | keywords
     return provenance.stamped(getattr(calibration, command)(scenario, **keywords))
-
-
-def with_defaults(plan: Plan) -> Plan:
-    """The plan of an analysis with each default spelled out, so that no later release can change it."""
-    estimators = plan.analysis.get("estimators", DEFAULT_ESTIMATORS)
-    names = requested_names(estimators)
-    samples = names is None or any(name in BAYESIAN for name in names)
-
-    def defaults(section: str) -> Values:
-        settings = [s for s in SECTIONS[section] if samples or s.panel not in BAYESIAN_PANELS]
-        return {s.name: s.default for s in settings if s.default not in (None, ())}
-
-    scales = {name: value for name, value in defaults("priors").items() if not name.startswith("difference")}
-    return replace(
-        plan,
-        study=defaults("study") | plan.study,
-        analysis=defaults("analysis") | plan.analysis | {"estimators": estimators},
-        priors=scales | plan.priors,
-    )
-
-
-def with_seed(plan: Plan, seed: int | None = None) -> Plan:
-    """The plan with its own seed, else this one, else a new one."""
-    return replace(plan, analysis={"seed": Execution(seed=seed).seed} | plan.analysis)

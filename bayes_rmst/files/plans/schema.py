@@ -6,6 +6,7 @@ from pathlib import Path
 
 from bayes_rmst.calibration.options import PowerOptions, SimulationOptions
 from bayes_rmst.catalogue import DEFAULT_ESTIMATORS
+from bayes_rmst.dropout.options import DropoutOptions
 from bayes_rmst.files.options import Reading
 from bayes_rmst.files.plans.settings import Setting, Shape, settings_of
 from bayes_rmst.frequentist.options import Inference
@@ -19,6 +20,12 @@ from bayes_rmst.posterior.options import BayesOptions
 # a plan cannot send data to another machine or write a file.
 MACHINE_ONLY = ("jobs", "scheduler", "progress", "checkpoint")
 BAYESIAN_PANELS = ("Bayesian models", "Priors")
+CHECKING = ("checks", "alternatives")
+ALTERNATIVES: dict[str, dict[str, object]] = {
+    **{shape: {"baseline": shape} for shape in ("spline", "piecewise", "constant")},
+    **{link: {"link": link} for link in ("cloglog", "logit")},
+    **{switch: {switch: True} for switch in ("proportional", "time_varying_effects", "shrinkage")},
+}
 NAMES = Shape(str, one=False, many=True)
 
 _STUDY_PANELS = {
@@ -42,12 +49,17 @@ def _study() -> list[Setting]:
 
 def _analysis() -> list[Setting]:
     estimators = "Names from the list that `bayes-rmst estimators` prints, or all."
+    checks = "Check the priors, the models' fit and positivity."
+    alternatives = "Compare the event model, by leave-one-out, with models that differ in one of these ways."
+    ways = replace(NAMES, choices=tuple(ALTERNATIVES))
     return [
         Setting("estimators", "analysis", "Estimates", NAMES, estimators, DEFAULT_ESTIMATORS),
         *settings_of(Reporting, "analysis", "Estimates"),
         *settings_of(Inference, "analysis", "Estimates"),
         *settings_of(Learners, "analysis", "Frequentist models"),
         *settings_of(BayesOptions, "analysis", "Bayesian models", priors=None, historical=Path),
+        Setting("checks", "analysis", "Bayesian models", Shape(bool), checks),
+        Setting("alternatives", "analysis", "Bayesian models", ways, alternatives),
         *settings_of(Execution, "analysis", "Running"),
     ]
 
@@ -86,7 +98,7 @@ SETTINGS: dict[str, list[Setting]] = {
     "study": _study(),
     "analysis": _analysis(),
     "priors": _priors(),
-    "sensitivity": [],
+    "sensitivity": settings_of(DropoutOptions, "sensitivity", "Drop-out"),
     "simulate": _replication(SimulationOptions, "simulate"),
     "power": _replication(PowerOptions, "power"),
 }

@@ -1,9 +1,11 @@
 """Save a result with its data and draws, and load it again. Nothing is pickled, and loading never samples."""
 
-from dataclasses import asdict, fields
+from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from bayes_rmst.dropout.result import DeltaRow, Sensitivity
+from bayes_rmst.files.plans.result import PlanResult
 from bayes_rmst.files.saved import netcdf, tables
 from bayes_rmst.files.saved.netcdf import Groups
 from bayes_rmst.files.writing import PathLike, check_output
@@ -15,6 +17,7 @@ from bayes_rmst.models.study.frames import is_table
 if TYPE_CHECKING:
     from bayes_rmst.posterior import Posterior
 
+_KINDS: dict[str, tuple[type, type]] = {"analysis": (Result, Row), "sensitivity": (Sensitivity, DeltaRow)}
 _DRAWS = "model_"  # leads the names of the groups from which a posterior is rebuilt
 
 
@@ -77,14 +80,27 @@ def load(path: PathLike) -> Any:
 
 
 def _result_record(result: Result) -> dict[str, Any]:
-    names = [field.name for field in fields(result) if field.name not in ("source", "posterior")]
-    return {name: getattr(result, name) for name in names} | {"rows": [asdict(row) for row in result.rows]}
+    record = {name: getattr(result, name) for name in ("study", "warnings", "notes", "diagnostics", "tables")}
+    return record | {
+        "kind": "sensitivity" if isinstance(result, Sensitivity) else "analysis",
+        "rows": [asdict(row) for row in result.rows],
+        "sensitivity": [_result_record(each) for each in getattr(result, "sensitivity", ())],
+    }
 
 
-def _result(record: dict[str, Any], study: Study | None, posterior: Any) -> Result:
-    sequences: dict[str, Any] = {name: tuple(record[name]) for name in ("warnings", "notes")}
-    sequences["rows"] = tuple(Row(**row) for row in record["rows"])
-    return Result(**record | sequences, source=study, posterior=posterior)
+def _result(record: dict[str, Any], study: Study | None, posterior: Any) -> Any:
+    kind, row_kind = _KINDS[record["kind"]]
+    main = kind(
+        study=record["study"],
+        rows=tuple(row_kind(**row) for row in record["rows"]),
+        warnings=tuple(record["warnings"]),
+        notes=tuple(record["notes"]),
+        diagnostics=record["diagnostics"],
+        tables=record["tables"],
+        source=study,
+        posterior=posterior,
+    )
+    return PlanResult.of(main, [_result(each, study, posterior) for each in record["sensitivity"]])
 
 
 def _study_parts(study: Study) -> tuple[dict[str, Any], Groups]:

@@ -83,6 +83,10 @@ def test_flags_are_the_keywords(run):
         ("analyze COLON --save a --report a", "the same file"),
         ("analyze COLON --report absent/r.html", "does not exist"),
         (f"{KM} --pairwise --table pairwse", "Did you mean 'pairwise'"),
+        ("analyze COLON --estimators km --checks", "Add bayes"),
+        ("sensitivity COLON --delta 1,-2", "--delta is -2.0"),
+        ("sensitivity COLON --delta-arm Lev5FU", "Did you mean 'Lev+5FU'"),
+        ("sensitivity COLON --fixed-delta 2", "A=1,B=2"),
         ("show colon.csv", "not a saved result"),
     ],
 )

@@ -1,11 +1,18 @@
 """A run writes its plan and its result, and either gives the same answer again."""
 
+import io
+import shlex
+import sys
 from pathlib import Path
 
 import pandas as pd
 import pytest
 
+from bayes_rmst import comparison
+
 RANDOM = "analyze COLON --estimators km,naive --bootstrap 20 --step 365 --format json"
+SHIFTED = "COLON --step 365 --delta 1,2 --delta-arm Lev+5FU --delta-estimators delta_adjusted --bootstrap 5"
+SAVED = shlex.quote(str(Path(__file__).parents[2] / "data/formats/result-1.nc"))
 SIMULATE = "simulate small-trial --replicates 4 --estimators km --format json"
 
 
@@ -71,13 +78,56 @@ def test_a_scenario_refuses_the_flags_of_a_data_file(run):
     assert "covariates cannot apply" in run(f"{SIMULATE} --covariates age").err
 
 
+def test_a_plan_runs_its_sensitivity_analyses(run):
+    first = run(f"sensitivity {SHIFTED} --estimators km --format json --write-plan plan.toml").json
+    with open("plan.toml", "a") as plan:
+        plan.write('[[sensitivity]]\ndelta = 4\ndelta_estimators = "delta_adjusted"\n')
+    whole = run("analyze --plan plan.toml --format json --save all.nc").json
+    assert {row["estimator"] for row in whole["results"]} == {"km"}
+    assert whole["sensitivity"][0]["tipping_points"] == first["tipping_points"]
+    assert whole["sensitivity"][0]["results"] == [row for row in first["results"] if row["estimator"] != "km"]
+    assert whole["sensitivity"][1]["study"]["options"]["delta"] == [4]
+    assert run("show all.nc --format json").json["sensitivity"] == whole["sensitivity"]
+    assert "Sensitivity analysis 2 of 2" in run("show all.nc").out
+    rows = pd.read_csv(io.StringIO(run("show all.nc --format csv").out))
+    assert set(rows.sensitivity[rows.delta == 4]) == {2}
+    assert "Lev+5FU" in pd.read_csv(io.StringIO(run("show all.nc --table tipping_points").out)).delta_arm[0]
+    assert "analyze --plan" in run("sensitivity --plan plan.toml").err
+
+
+def test_a_bad_sensitivity_analysis_stops_the_plan_before_any_work(run, monkeypatch):
+    run(f"sensitivity {SHIFTED} --dry-run --write-plan plan.toml")
+    Path("plan.toml").write_text(Path("plan.toml").read_text().replace("Lev+5FU", "Surgery"))
+    monkeypatch.setattr(comparison, "analyse", None)
+    assert "'Surgery'" in run("analyze --plan plan.toml").err
+
+
+def test_a_saved_posterior_serves_without_sampling(run, monkeypatch):
+    monkeypatch.setitem(sys.modules, "bayes_rmst.models.bayes.sampler", None)
+    saved = run(f"show {SAVED} --format json").json
+    line = f"sensitivity {SAVED} --delta 1,3 --delta-estimators bayes --assumptions ''"
+    shifted = run(f"{line} --format json").json
+
+    def gain(document, **wanted):
+        wanted |= {"estimator": "bayes", "estimand": "rmst_difference", "arm": "Lev+5FU"}
+        return next(row["estimate"] for row in document["results"] if wanted.items() <= row.items())
+
+    assert gain(shifted, delta=1) == pytest.approx(gain(saved))
+    assert gain(shifted, delta=3) < gain(saved)
+    assert shifted["study"]["files"] == saved["study"]["files"]
+    assert "tau cannot apply" in run(f"{line} --tau 100").err
+
+
 def test_priors_and_historical_controls_reach_the_posterior(run):
     colon = pd.read_csv("colon.csv")
     colon[:150].query("rx != 'Lev'").to_csv("colon.csv")
     colon[150:].query("rx == 'Obs'").to_csv("old.csv")
-    flags = "--estimators bayes --step 365 --chains 1 --tune 100 --draws 100 --seed 1 --format json"
+    flags = "--estimators bayes --step 365 --chains 1 --tune 100 --draws 200 --seed 1 --format json"
     borrowing = "--historical old.csv --historical-weight 0.5 --priors.sceptical 164.5 --priors.slope 2"
-    study = run(f"analyze COLON {flags} {borrowing}").json["study"]
+    document = run(f"analyze COLON {flags} {borrowing} --checks --alternatives constant").json
+    assert {record["model"] for record in document["loo"]} == {"chosen", "constant"}
+    assert document["checks"]
+    study = document["study"]
     assert study["options"]["historical"] == len(pd.read_csv("old.csv"))
     assert study["options"]["priors"]["difference_sd"] == pytest.approx(100, abs=0.01)  # 164.5 / z(0.95)
     assert study["options"]["priors"]["slope"] == 2

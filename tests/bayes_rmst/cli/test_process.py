@@ -12,7 +12,7 @@ KM = "analyze colon.csv --time time --event status --arm rx --tau 1825 --estimat
 HEAVY = {"pymc", "arviz", "numba", "matplotlib", "scipy", "sklearn", "xarray", "formulaic"}
 
 
-@pytest.mark.parametrize("command", ["", "analyze", "simulate", "power", "show", "estimators"])
+@pytest.mark.parametrize("command", ["", "analyze", "sensitivity", "simulate", "power", "show", "estimators"])
 def test_help_fits_80_columns(run, monkeypatch, command):
     monkeypatch.setenv("COLUMNS", "80")
     shown = run(f"{command} --help")

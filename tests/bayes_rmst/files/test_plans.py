@@ -8,19 +8,25 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from bayes_rmst import InputError, Study
+from bayes_rmst import InputError, Study, compare
 from bayes_rmst.comparison import OPTION_KINDS
+from bayes_rmst.files import read_table, run_plan, write_plan
 from bayes_rmst.files.plans.plan import Plan, parse_plan, plan_text, read_plan
 from bayes_rmst.files.plans.schema import SECTIONS, SETTINGS
 
 HERE = Path.cwd()
+COLON = Path(__file__).parents[3] / "examples/data/colon.csv"
 HEAD = "format_version = 1\n"
 QUICK = settings(max_examples=100, deadline=None, derandomize=True, database=None)
 
 
 def test_every_keyword_is_a_documented_setting():
     options = {field.name for kind in OPTION_KINDS for field in fields(kind)} - {"priors"}
-    assert {setting.name for setting in SETTINGS["analysis"]} == options | {"estimators"}
+    assert {setting.name for setting in SETTINGS["analysis"]} == options | {
+        "estimators",
+        "checks",
+        "alternatives",
+    }
     assert {setting.name for setting in SETTINGS["study"]} == set(inspect.signature(Study).parameters) - {
         "table"
     }
@@ -129,3 +135,19 @@ def test_any_value_is_taken_or_refused_by_its_key(setting, value):
         assert str(error).startswith(f"[{setting.section}] {setting.name} ")
     else:
         assert [list(table) for _, table in plan.tables()] == [[setting.name]]
+
+
+def test_an_analysis_in_python_writes_a_plan_that_repeats_it(tmp_path):
+    data = tmp_path / "colon.csv"
+    data.write_text(COLON.read_text().replace(",", ";"))
+    table = read_table(data, separator=";")
+    roles = {"time": "time", "event": "status", "arm": "rx", "tau": 1000, "step": 250}
+    study = Study(table, **roles, covariates=["age"], censoring_covariates=[], population=table)
+    known = dict.fromkeys(study.arms, 1 / 3)
+    result = compare(study, ["aipw"], bootstrap=5, margin=-10, treatment_probability=known)
+    with pytest.raises(InputError, match="population="):
+        write_plan(result, tmp_path / "plan.toml", data=data)
+    with pytest.raises(InputError, match="overwrite an input"):
+        write_plan(result, data, data=data, population=data)
+    write_plan(result, tmp_path / "plan.toml", data=data, population=data, separator=";")
+    assert run_plan(tmp_path / "plan.toml").rows == result.rows

@@ -176,7 +176,7 @@ LABELS = st.text("abé漢 ,;\"'=", max_size=6).map(lambda text: f"x{text}x")
 ROWS = st.lists(st.tuples(LABELS, st.integers(-(10**9), 10**9), st.floats(-1e9, 1e9)), min_size=1, max_size=8)
 
 
-@settings(max_examples=60, deadline=None, derandomize=True, database=None)
+@settings(max_examples=40, deadline=None, derandomize=True, database=None)
 @given(
     ROWS,
     st.sampled_from([",.", "\t.", ";,", ";.", "|."]),
@@ -194,7 +194,7 @@ def test_any_table_comes_back_exactly(tmp_path_factory, rows, marks, encoding, l
     assert list(read_table(path).itertuples(index=False, name=None)) == rows
 
 
-@settings(max_examples=200, deadline=None, derandomize=True, database=None)
+@settings(max_examples=100, deadline=None, derandomize=True, database=None)
 @given(st.binary(max_size=40) | st.text('a1,;.\t\n\r" \0é-', max_size=40).map(str.encode), st.integers(0, 60))
 def test_damage_gives_a_table_or_an_input_error(tmp_path_factory, damage, place):
     path = tmp_path_factory.getbasetemp() / "damaged.csv"

@@ -1,4 +1,4 @@
-"""The doubly robust posterior: the one-step correction of Yiu, Fong, Holmes and Rousseau (2025)."""
+"""The doubly robust posterior: the one-step correction of Yiu, Fong, Holmes and Rousseau."""
 
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any

@@ -45,8 +45,12 @@ def sample_posterior(study: Study, **options: Any) -> Posterior:
             raise InputError(f"{flag(keyword)} has no part in sampling a posterior. Leave it out.")
     nuisances = Nuisances(study.sample, learners, execution.seed)
     posterior = fit_posterior(study, chosen, execution, nuisances, censoring=True)
-    fits = [posterior_fit(posterior, name, Reporting()) for name in ESTIMATORS]
-    emit([*study.warnings, *(f"{fit.estimator}: {text}" for fit in fits for text in fit.warnings)])
+    emit(
+        [
+            *study.warnings,
+            *(f"{name}: {text}" for name in ESTIMATORS for text in remarks(posterior, name).warnings),
+        ]
+    )
     return posterior
 
 
@@ -74,7 +78,7 @@ def fit_posterior(
     """The posterior. Without `censoring`, the models that only `bayes_dr` needs are fitted on first use."""
     options = replace(options, historical=read_controls(study, options))
     model = event_model(study, options)
-    treatment = Treatment.of(nuisances) if censoring else None
+    treatment = Treatment.of(nuisances) if censoring else nuisances
     event, borrowed = draw(model, options, execution), None
     if options.historical is not None:
         alone = event_model(study, replace(options, historical=None, historical_weight=None))
@@ -87,7 +91,7 @@ def fit_posterior(
         options,
         execution,
         event,
-        lambda: treatment or Treatment.of(nuisances),
+        treatment,
         censoring=dropout,
         patients_borrowed=borrowed,
     )
@@ -109,7 +113,7 @@ def posterior_fit(posterior: Posterior, name: str, reporting: Reporting) -> Fit:
         horizons=horizons,
         curve=(sample.grid.times, curves.mean(axis=0)),
         subgroups=Draws(np.stack(subgroups, axis=1)) if subgroups else None,
-        **asdict(remarks(posterior, name, estimates[..., -1])),
+        **asdict(remarks(posterior, name)),
     )
 
 

@@ -6,6 +6,8 @@ from bayes_rmst.models.arrays import Floats, Ints
 from bayes_rmst.models.bayes.draws import HazardDraws
 from bayes_rmst.posterior.weights import Bootstrap
 
+# At this spacing of log risks, interpolation gives a survival to 1e-7.
+LATTICE_STEP = 0.1
 _NO_ROWS = np.zeros((0, 0))
 
 
@@ -16,17 +18,40 @@ def summed_curves(
     from bayes_rmst.posterior.kernels import weighted_curves
 
     sample, terms = draws.model.sample, draws.model.terms
+    risks, (frailties, node_weights) = draws.risks(arm, subjects), draws.frailties()
+    # Survival is a smooth function of the one log risk, so a few dozen risks can stand for everybody.
+    if not len(inverse_uncensored) and len(risks) == 1:
+        everybody, weights = _condensed(risks[0], weights)
+        everybody, weights = _condensed(
+            np.concatenate(frailties[:, None] * everybody),
+            np.concatenate(node_weights[:, None, None] * weights),
+        )
+        risks, frailties, node_weights = everybody[None], np.ones((1, len(draws))), np.ones(1)
     return weighted_curves(
-        np.ascontiguousarray(draws.risks(arm, subjects)),
+        np.ascontiguousarray(risks),
         np.ascontiguousarray(draws.rates(arm).T),
         terms.period.astype(np.int64),
         terms.link == "logit",
-        *draws.frailties(),
+        frailties,
+        node_weights,
         np.ascontiguousarray(weights),
         inverse_uncensored,
         sample.last[subjects].astype(np.int64),
         sample.died[subjects],
     ).T
+
+
+def _condensed(risks: Floats, weights: Floats) -> tuple[Floats, Floats]:
+    """Fewer risks, if a lattice has fewer, and weights that give them the same mean survival."""
+    from bayes_rmst.posterior.kernels import onto_lattice
+
+    position = np.log(risks) / LATTICE_STEP
+    first, last = np.floor(position.min()) - 2, np.floor(position.max()) + 4
+    if not last - first + 1 < len(risks):
+        return risks, weights
+    lattice = np.exp(LATTICE_STEP * np.arange(first, last + 1))
+    spread = onto_lattice(position - first, np.ascontiguousarray(weights), len(lattice))
+    return np.broadcast_to(lattice[:, None], spread.shape), spread
 
 
 def standardised_curves(
@@ -48,7 +73,8 @@ def standardised_curves(
 
     def curves(part: HazardDraws, shares: Floats) -> Floats:
         weights = np.add.reduceat(shares[subjects], firsts)
-        return np.stack([summed_curves(part, a, subjects[firsts], weights) for a in range(sample.n_arms)], 1)
+        arms = [summed_curves(part, a, subjects[firsts], weights) for a in range(sample.n_arms)]
+        return np.stack(arms, axis=1).clip(0.0, 1.0)
 
     if bootstrap is None:
         return curves(draws, np.broadcast_to((target / target.sum())[:, None], (sample.n, len(draws))))

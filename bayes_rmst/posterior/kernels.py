@@ -1,4 +1,4 @@
-"""The loop over subjects, grid times and draws. Draws are innermost, so that it runs on vector units."""
+"""The loops over subjects, grid times and draws. Draws are innermost, so that they run on vector units."""
 
 import numpy as np
 
@@ -89,3 +89,28 @@ def _weighted_curves(
 
 
 weighted_curves = cached_kernel(_weighted_curves, error_model="numpy", fastmath={"contract"})
+
+
+def _onto_lattice(position: Floats, weights: Floats, count: int) -> Floats:
+    """Weights on the points 0 ... count - 1 that give a smooth function the same weighted sum.
+
+    Each weight goes to the six points around its position, by Lagrange's interpolation formula.
+
+    position, weights: (subjects, draws), with every position from 2 to count - 4. The result: (count, draws).
+    """
+    spread = np.zeros((count, position.shape[1]))
+    for i in range(position.shape[0]):
+        for d in range(position.shape[1]):
+            j = int(position[i, d])
+            x, weight = position[i, d] - j, weights[i, d]
+            outer, middle, inner = (x + 2) * (x - 3), (x + 1) * (x - 2), x * (x - 1)
+            spread[j - 2, d] -= weight * (x - 3) * middle * inner * (1 / 120)
+            spread[j - 1, d] += weight * outer * (x - 2) * inner * (1 / 24)
+            spread[j, d] -= weight * outer * middle * (x - 1) * (1 / 12)
+            spread[j + 1, d] += weight * outer * middle * x * (1 / 12)
+            spread[j + 2, d] -= weight * outer * (x + 1) * inner * (1 / 24)
+            spread[j + 3, d] += weight * (x + 2) * middle * inner * (1 / 120)
+    return spread
+
+
+onto_lattice = cached_kernel(_onto_lattice)

@@ -1,6 +1,5 @@
 """The posterior: draws of both hazard models, and the curves and estimands that follow from them."""
 
-from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -19,11 +18,14 @@ from bayes_rmst.models.summary import summarise
 from bayes_rmst.posterior.correction import Treatment, corrections, within_range
 from bayes_rmst.posterior.gformula import standardised_curves
 from bayes_rmst.posterior.options import BayesOptions
+from bayes_rmst.posterior.remarks import remarks
 from bayes_rmst.posterior.uncensored import Uncensored
 from bayes_rmst.posterior.weights import Bootstrap
 
 if TYPE_CHECKING:
     import pymc as pm
+
+    from bayes_rmst.models.learners.nuisances import Nuisances
 
 ESTIMATORS = ("bayes", "bayes_dr")
 
@@ -50,7 +52,7 @@ class Posterior:
         options: BayesOptions,
         execution: Execution,
         event: HazardDraws,
-        treatment: Callable[[], Treatment],
+        treatment: "Treatment | Nuisances",
         *,
         censoring: HazardDraws | None = None,
         patients_borrowed: float | None = None,
@@ -76,7 +78,7 @@ class Posterior:
 
     @cached_property
     def treatment(self) -> Treatment:
-        return self._treatment()
+        return self._treatment if isinstance(self._treatment, Treatment) else Treatment.of(self._treatment)
 
     @cached_property
     def uncensored(self) -> Uncensored:
@@ -148,9 +150,7 @@ class Posterior:
                 f"  RMST of {arm!r} - {study.reference!r} (bayes): {gain.mean():.4g}, "
                 f"95% credible interval {lower:.4g} to {upper:.4g}"
             )
-        from bayes_rmst.posterior.fitting import posterior_fit
-
-        if failed := posterior_fit(self, "bayes", Reporting()).failed_check:
+        if failed := remarks(self, "bayes").failed_check:
             lines.append(f"  Failed check: {failed}")
         return "\n".join([*lines, "See .summary() for all estimands and .idata for the draws."])
 

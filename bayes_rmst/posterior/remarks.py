@@ -28,10 +28,11 @@ class Remarks:
     notes: tuple[str, ...]
 
 
-def remarks(posterior: "Posterior", name: str, at_tau: Floats) -> Remarks:
-    """The remarks on an estimator whose draws at tau, of shape (draws, arms, 2), are given."""
+def remarks(posterior: "Posterior", name: str) -> Remarks:
+    """The remarks on "bayes" or "bayes_dr"."""
     study, options, robust = posterior.study, posterior.options, name == "bayes_dr"
     models = [posterior.event, posterior.censoring] if robust else [posterior.event]
+    at_tau = posterior.curves(name) @ study.sample.grid.functionals(np.array([study.tau]))[:, 0].T
     gains = at_tau[:, 1:] - at_tau[:, :1]
     mixing = {
         (estimand, arm): Mixing.of(gains[:, a, measure], options.chains, span)

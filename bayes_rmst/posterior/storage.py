@@ -98,7 +98,7 @@ def _rebuilt(study: Study, datasets: Mapping[str, xr.Dataset], settings: dict[st
         options,
         Execution(seed=settings["seed"]),
         _draws(study, datasets, "event", options, controls),
-        lambda: treatment,
+        treatment,
         censoring=_draws(study, datasets, "censoring", options)
         if "censoring_parameters" in datasets
         else None,

@@ -4,6 +4,7 @@ When the cache has it, PyMC is not even imported.
 """
 
 import hashlib
+import sys
 import warnings
 from collections.abc import Callable
 from importlib.metadata import version
@@ -46,17 +47,17 @@ def _whitened(
     return density.item(), gradient
 
 
-def gradient_function(model: HazardModel, data: dict[str, np.ndarray]) -> Gradient:
+def gradient_function(model: HazardModel, data: dict[str, np.ndarray], *, progress: bool = False) -> Gradient:
     """`_whitened` for the model's graph. It checks no types, and its `root` is upper triangular."""
     names = tuple(data)
     if names not in _LOADED:
         vector, matrix = numba.float64[::1], numba.float64[:, ::1]
         signature = (vector, vector, matrix, numba.int64, numba.typeof(tuple(data.values())))
-        _LOADED[names] = _dispatcher(model, names).compile(signature)
+        _LOADED[names] = _dispatcher(model, names, progress).compile(signature)
     return _LOADED[names]
 
 
-def _dispatcher(model: HazardModel, names: tuple[str, ...]) -> Any:
+def _dispatcher(model: HazardModel, names: tuple[str, ...], progress: bool) -> Any:
     def graph(z: Any, log_scale: Any, data: Any) -> Any:
         raise NotImplementedError("Only compiled code calls this.")
 
@@ -64,6 +65,8 @@ def _dispatcher(model: HazardModel, names: tuple[str, ...]) -> Any:
     @overload(graph, strict=False)
     def _(z: Any, log_scale: Any, data: Any) -> Any:
         if not built:
+            if progress:
+                print("Compiling the model; later runs will reuse it.", file=sys.stderr, flush=True)
             built.append(_compile_graph(model, names))
         compiled = built[0]
         return lambda z, log_scale, data: compiled(z, log_scale, *data)

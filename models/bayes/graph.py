@@ -64,8 +64,8 @@ def compile_gradient(model: pm.Model, names: Sequence[str]) -> Callable[..., Any
     """
     free = [model.rvs_to_values[model[name]] for name in ("z", "log_scale")]
     arguments = {model[name]: model[name].type(name) for name in names}
-    density = rewrite_graph(
+    density: Any = rewrite_graph(
         graph_replace(model.logp(), arguments), include=["canonicalize", "local_remove_check_parameter"]
     )
-    inputs, outputs = [*free, *arguments.values()], [density, *pt.grad(density, free)]
-    return pytensor.function(inputs, outputs, mode="NUMBA").vm.jit_fn
+    gradients: Any = pt.grad(density, free)
+    return pytensor.function([*free, *arguments.values()], [density, *gradients], mode="NUMBA").vm.jit_fn

@@ -4,6 +4,7 @@ import os
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -43,9 +44,13 @@ class Whitened:
     density: Callable[[Floats], tuple[float, Floats]]
 
     @classmethod
-    def of(cls, model: HazardModel) -> "Whitened":
+    def of(cls, model: HazardModel, *, progress: bool = False) -> "Whitened":
         terms, data = model.terms, model.data()
-        function, arrays, count = gradient_function(model, data), tuple(data.values()), len(terms.names)
+        function, arrays, count = (
+            gradient_function(model, data, progress=progress),
+            tuple(data.values()),
+            len(terms.names),
+        )
         centre = np.append(np.zeros(count), np.log(terms.scale_median))
         prior = terms.prior_sd(centre[count:])[: terms.slopes.stop] ** -2
         unit = (prior + model.information[: len(prior)]) ** -0.5
@@ -97,8 +102,11 @@ def sample_hazard(
         return HazardDraws.from_prior(model, rng, draws=draws, chains=chains)
     steps, cores = chains * (tune + draws), min(chains, execution.jobs or os.cpu_count() or 1)
     settings = {"draws": draws, "tune": tune, "chains": chains, "cores": cores}
-    with progress_bar(f"Sampling the {model.process} model", steps, execution.progress) as advance:
-        target = Whitened.of(model)
+    # With one thread for BLAS the chains do not fight over cores, and sums keep their order.
+    with _blas().limit(limits=1):
+        target = Whitened.of(model, progress=execution.progress)
+    title = f"Sampling the {model.process} model"
+    with _blas().limit(limits=1), progress_bar(title, steps, execution.progress) as advance:
         compiled, started = _for_nutpie(target, advance), time.perf_counter()
         for attempt, acceptance in enumerate(_acceptance_rates(model)):
             advance(-steps if attempt else 0)
@@ -107,6 +115,15 @@ def sample_hazard(
                 break
     seconds = time.perf_counter() - started
     return HazardDraws(model, *target.parameters(positions), chains, statistics, seconds)
+
+
+@cache
+def _blas() -> Any:
+    from threadpoolctl import ThreadpoolController
+
+    # Compiled code calls SciPy's copy of BLAS, which must be loaded to be found.
+    quiet_import("scipy.linalg")
+    return ThreadpoolController()
 
 
 def _acceptance_rates(model: HazardModel) -> tuple[float, ...]:

@@ -18,6 +18,8 @@ from bayes_rmst.models.sample import Sample
 WIDTHS = {"roughness": 0.7, "cluster": 0.8, "subgroup": 1.0, "drift": 2.0, "global": 1.0, "local": 1.0}
 # The prior median of the global scale of shrunken slopes, as a share of the plain slope's.
 SHRUNKEN = 0.1
+EVERY = slice(None)
+HISTORICAL = "(historical)"
 
 
 @dataclass(frozen=True, eq=False)
@@ -124,16 +126,15 @@ def build_terms(
     basis = np.column_stack([np.ones(grid.size), shape, np.arange(grid.size) == 0])
     period = pieces(shares, PERIODS if options.time_varying_effects else 1)
 
-    # Historical controls with a hazard of their own share the reference arm's terms, and drift from them.
     groups = max(sample.n_arms, outcomes.group.max() + 1)
-    arms = {label: [a] for a, label in enumerate(sample.arms)}
-    arms[sample.arms[0]] += range(sample.n_arms, groups)
+    labels = [*sample.arms, HISTORICAL][:groups]
     ledger = _Ledger()
     time_map = _Map(ledger, (groups, basis.shape[1]))
-    _add_baseline(time_map, arms, options, at_zero=crude[0] > 0)
+    _add_levels(time_map, sample.arms, options)
+    _add_shapes(time_map, labels, options, at_zero=crude[0] > 0)
     slope_map = _Map(ledger, (groups, period.max() + 1, outcomes.features.shape[1]))
-    _add_slopes(slope_map, arms, sample.designs[process].names, options)
-    _add_subgroups(slope_map, arms, subgroups, options)
+    _add_slopes(slope_map, labels, sample.designs[process].names, options)
+    _add_subgroups(slope_map, labels, subgroups, options)
     for cluster in range(outcomes.cluster.max() + 1):
         ledger.add(f"cluster[{cluster}]", 1.0, ledger.scale("cluster", options.priors.cluster, "cluster"))
     median, width = np.array(list(ledger.scales.values())).T
@@ -161,49 +162,50 @@ def _censoring_options(sample: Sample, outcomes: Outcomes, options: ModelOptions
     return ModelOptions(link=options.link, priors=priors)
 
 
-def _add_baseline(terms: _Map, arms: dict[str, list[int]], options: ModelOptions, *, at_zero: bool) -> None:
-    """The basis has a column for the level, those of the shape, and one for time 0."""
-    priors, (groups, columns) = options.priors, terms.shape
-    for label, members in arms.items():
-        terms.add(f"level[{label}]", (members, 0), priors.level)
-    for label, members in ({"all": list(range(groups))} if options.proportional else arms).items():
-        roughness = terms.ledger.scale(f"roughness[{label}]", priors.roughness, "roughness")
-        for j in range(1, columns - 1):
-            terms.add(f"shape[{label}, {j}]", (members, j), 1.0, roughness)
+def _add_levels(terms: _Map, arms: Sequence[str], options: ModelOptions) -> None:
+    """Under a commensurate prior, historical controls are a further group, near the reference in level.
+
+    Their shape and slopes are their own, like an arm's. Sharing those too would go on moving the estimate
+    after a conflict had freed the level.
+    """
+    historical = list(range(len(arms), terms.shape[0]))
+    for a, label in enumerate(arms):
+        terms.add(f"level[{label}]", ([a] if a else [0, *historical], 0), options.priors.level)
+    if historical:
+        terms.add("drift", (historical, 0), 1.0, terms.ledger.scale("drift", options.priors.drift, "drift"))
+
+
+def _add_shapes(terms: _Map, labels: Sequence[str], options: ModelOptions, *, at_zero: bool) -> None:
+    """The basis has a column for the level, then those of the shape, and last one for time 0."""
+    owners = [(EVERY, "all")] if options.proportional else list(enumerate(labels))
+    for group, label in owners:
+        roughness = terms.ledger.scale(f"roughness[{label}]", options.priors.roughness, "roughness")
+        for j in range(1, terms.shape[1] - 1):
+            terms.add(f"shape[{label}, {j}]", (group, j), 1.0, roughness)
         if at_zero:
-            terms.add(f"time_0[{label}]", (members, -1), priors.level)
-    if groups > len(arms):
-        # A scale each, so that agreement in shape cannot hold back a level that is far off.
-        terms.add("drift[level]", (-1, 0), 1.0, terms.ledger.scale("drift[level]", priors.drift, "drift"))
-        for j in range(1, columns - 1 + at_zero):
-            drift = terms.ledger.scale("drift[shape]", priors.drift, "drift")
-            terms.add(f"drift[shape, {j}]", (-1, j), 1.0, drift)
+            terms.add(f"time_0[{label}]", (group, -1), options.priors.level)
 
 
-def _add_slopes(terms: _Map, arms: dict[str, list[int]], names: Sequence[str], options: ModelOptions) -> None:
-    priors, (groups, periods, _), every = options.priors, terms.shape, slice(None)
+def _add_slopes(terms: _Map, labels: Sequence[str], names: Sequence[str], options: ModelOptions) -> None:
+    priors, periods = options.priors, terms.shape[1]
     for j, name in enumerate(names):
         scales = []
         if options.shrinkage:
             scales = [terms.ledger.scale("global", SHRUNKEN, "global")]
             scales += [terms.ledger.scale(f"local[{name}]", 1.0, "local")]
-        terms.add(f"slope[{name}]", (every, every, j), priors.slope, *scales)
-        for label, members in arms.items():
-            terms.add(f"arm_slope[{label}, {name}]", (members, every, j), priors.arm_slope, *scales)
+        terms.add(f"slope[{name}]", (EVERY, EVERY, j), priors.slope, *scales)
+        for group, label in enumerate(labels):
+            terms.add(f"arm_slope[{label}, {name}]", (group, EVERY, j), priors.arm_slope, *scales)
         for p in range(periods if periods > 1 else 0):
-            terms.add(f"period_slope[{p + 1}, {name}]", (every, p, j), priors.period_slope, *scales)
-        if groups > len(arms):
-            drift = terms.ledger.scale("drift[slope]", priors.drift, "drift")
-            terms.add(f"drift[slope, {name}]", (-1, every, j), 1.0, drift)
+            terms.add(f"period_slope[{p + 1}, {name}]", (EVERY, p, j), priors.period_slope, *scales)
 
 
 def _add_subgroups(
-    terms: _Map, arms: dict[str, list[int]], subgroups: Sequence[str], options: ModelOptions
+    terms: _Map, labels: Sequence[str], subgroups: Sequence[str], options: ModelOptions
 ) -> None:
-    every = slice(None)
     for j, name in enumerate(subgroups, start=terms.shape[-1] - len(subgroups)):
-        terms.add(f"subgroup[{name}]", (every, every, j), options.priors.slope)
+        terms.add(f"subgroup[{name}]", (EVERY, EVERY, j), options.priors.slope)
         pooling = terms.ledger.scale("subgroup", options.priors.subgroup, "subgroup")
-        for label, members in arms.items():
+        for group, label in enumerate(labels):
             # The scale is that of a difference between two arms.
-            terms.add(f"arm_subgroup[{label}, {name}]", (members, every, j), 0.5**0.5, pooling)
+            terms.add(f"arm_subgroup[{label}, {name}]", (group, EVERY, j), 0.5**0.5, pooling)

@@ -36,6 +36,15 @@ def test_g_formula_is_the_weighted_mean_of_survival(keywords, form):
     np.testing.assert_allclose(standardised_curves(draws, bootstrap), expected, atol=1e-7)
 
 
+@pytest.mark.parametrize("link", ["cloglog", "logit"])
+@pytest.mark.parametrize("cluster", [None, "site"])
+def test_many_subjects_are_condensed_without_loss(link, cluster):
+    study = study_of(trial(600).assign(site=np.arange(600) // 5), cluster=cluster)
+    draws = random_draws(study, link=link)
+    expected = np.stack([np.exp(draws.log_survival(arm)).mean(axis=1) for arm in (0, 1)], axis=1)
+    np.testing.assert_allclose(standardised_curves(draws, None), expected, atol=1e-7)
+
+
 @pytest.mark.parametrize(("keywords", "form"), CASES, ids=str)
 def test_correction_is_the_influence_function_of_diaz_et_al(keywords, form):
     study, draws, bootstrap = prepared(keywords, form)

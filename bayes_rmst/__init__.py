@@ -13,9 +13,20 @@ __version__ = "0.1.0"
 if TYPE_CHECKING:
     from bayes_rmst import plots
     from bayes_rmst.calibration import Power, Scenario, Simulation, power, simulate
+    from bayes_rmst.checking import (
+        Check,
+        check_fit,
+        check_positivity,
+        check_prior,
+        check_prior_sensitivity,
+        check_sampler,
+        compare_models,
+        with_checks,
+    )
     from bayes_rmst.comparison import compare, estimate
     from bayes_rmst.dropout import sensitivity
     from bayes_rmst.files import load, read_table, save
+    from bayes_rmst.horizons import horizon_draws, horizon_summary
     from bayes_rmst.models.errors import AnalysisWarning, InputError
     from bayes_rmst.models.results import Result
     from bayes_rmst.models.study import Study
@@ -24,9 +35,20 @@ if TYPE_CHECKING:
 
 _EXPORTS = {
     "calibration": ("Power", "Scenario", "Simulation", "power", "simulate"),
+    "checking": (
+        "Check",
+        "check_fit",
+        "check_positivity",
+        "check_prior",
+        "check_prior_sensitivity",
+        "check_sampler",
+        "compare_models",
+        "with_checks",
+    ),
     "comparison": ("compare", "estimate"),
     "dropout": ("sensitivity",),
     "files": ("load", "read_table", "save"),
+    "horizons": ("horizon_draws", "horizon_summary"),
     "models.errors": ("AnalysisWarning", "InputError"),
     "models.results": ("Result",),
     "models.study": ("Study",),
@@ -37,6 +59,7 @@ _EXPORTS = {
 
 __all__ = [
     "AnalysisWarning",
+    "Check",
     "InputError",
     "Posterior",
     "Power",
@@ -45,8 +68,16 @@ __all__ = [
     "Scenario",
     "Simulation",
     "Study",
+    "check_fit",
+    "check_positivity",
+    "check_prior",
+    "check_prior_sensitivity",
+    "check_sampler",
     "compare",
+    "compare_models",
     "estimate",
+    "horizon_draws",
+    "horizon_summary",
     "load",
     "plots",
     "power",
@@ -56,6 +87,7 @@ __all__ = [
     "save",
     "sensitivity",
     "simulate",
+    "with_checks",
     "write_report",
 ]
 

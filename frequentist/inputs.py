@@ -10,7 +10,7 @@ import numpy as np
 from bayes_rmst.frequentist.catalogue import Estimator
 from bayes_rmst.models.arrays import Floats, Ints, blocks
 from bayes_rmst.models.learners.hazards import Censoring, Hazards
-from bayes_rmst.models.learners.nuisances import Nuisances
+from bayes_rmst.models.learners.nuisances import Kept, Nuisances
 from bayes_rmst.models.learners.treatment import Treatment
 from bayes_rmst.models.sample import Sample
 
@@ -53,10 +53,14 @@ class Inputs:
     def sample(self) -> Sample:
         return self.nuisances.sample
 
+    def once(self, key: object, compute: Callable[[], Kept]) -> Kept:
+        """A value that depends on the targets, shared by the estimators that ask under this key."""
+        return self.nuisances.once((key, self.horizons.tobytes()), compute)
+
     @cached_property
     def functionals(self) -> Floats:
         """(J, K + 1): the weights that turn a curve on the sample's grid into the targets."""
-        return self.nuisances.once("functionals", lambda: self.functionals_on(self.sample))
+        return self.once("functionals", lambda: self.functionals_on(self.sample))
 
     def functionals_on(self, sample: Sample) -> Floats:
         return sample.grid.functionals(self.horizons).reshape(-1, sample.grid.size)

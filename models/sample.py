@@ -197,4 +197,5 @@ class Sample:
 
     def repeated(self, copies: Ints) -> "Sample":
         """The sample in which each subject stands `copies` times, as a weight: a bootstrap resample."""
-        return replace(self, weight=self.weight * copies, target=self.target * copies).take(copies > 0)
+        resample = replace(self, weight=self.weight * copies, target=self.target * copies).take(copies > 0)
+        return resample.on_exact_grid() if self.grid.step is None else resample

@@ -28,9 +28,7 @@ def _residual_curves(inputs: Inputs, arm: int, rows: Ints) -> Floats:
 def residuals(inputs: Inputs) -> tuple[Floats, Floats]:
     """Each subject's censoring-weighted residual for each target, and the arms' weighted sums as curves."""
     key = ("residuals", inputs.event, inputs.censoring, inputs.treatment)
-    return inputs.nuisances.once(
-        key, lambda: inputs.sum_over_arms(lambda a, rows: _residual_curves(inputs, a, rows))
-    )
+    return inputs.once(key, lambda: inputs.sum_over_arms(lambda a, rows: _residual_curves(inputs, a, rows)))
 
 
 def aipw(inputs: Inputs) -> Values:

@@ -37,9 +37,7 @@ def standardise(inputs: Inputs, survival: Callable[[int, Ints], Floats]) -> Stan
 
 
 def standardised_event(inputs: Inputs) -> Standardised:
-    return inputs.nuisances.once(
-        ("standardised", inputs.event), lambda: standardise(inputs, inputs.event.survival)
-    )
+    return inputs.once(("standardised", inputs.event), lambda: standardise(inputs, inputs.event.survival))
 
 
 def gformula(inputs: Inputs) -> Values:
@@ -87,7 +85,7 @@ def cox_influence(
         moments = np.zeros((1 + x.shape[1], sample.grid.size))
         for rows in blocks(np.arange(sample.n), sample.grid.size):
             weighted = np.column_stack([np.ones(len(rows)), x[rows]]).T * (sample.share * risk)[rows]
-            moments += weighted @ np.exp(-np.outer(risk[rows], cumulative))
+            moments += weighted @ model.survival(which, x[rows])
         by_jump = np.vstack([-tail_sum((functionals * moments[0]).T), np.zeros(len(functionals))])
         influence[subjects, arm] += fit.influence(by_jump[index], -(moments[1:] * cumulative) @ functionals.T)
     return influence

@@ -30,8 +30,8 @@ def tmle(inputs: Inputs) -> Values:
     each target is targeted on its own. Step 2c is left out for a population other than everybody.
 
     Where overlap is poor it departs from the paper. An inverse probability past BOUND enters Z, H and M at
-    that bound, and step 2a takes the excess as a weight, so it solves the same equation. Left unbounded, a tilt
-    fitted to ordinary subjects sends the hazards of unlikely ones to 0 or 1.
+    that bound, and step 2a takes the excess as a weight, so it solves the same equation. Left unbounded, a
+    tilt fitted to ordinary subjects sends the hazards of unlikely ones to 0 or 1.
     """
     return _targeted(inputs, enhanced=True)
 

@@ -7,7 +7,14 @@ import numpy as np
 
 from bayes_rmst.models.arrays import Floats, Ints, ratio
 from bayes_rmst.models.errors import EstimationError, flag
-from bayes_rmst.models.learners.spells import ALL_TIMES, HazardLearner, HazardModel, Process, Spells
+from bayes_rmst.models.learners.spells import (
+    ALL_TIMES,
+    HazardLearner,
+    HazardModel,
+    Process,
+    ProportionalHazards,
+    Spells,
+)
 from bayes_rmst.models.sample import Sample
 
 MOST_CELLS_REMEMBERED = 20_000_000
@@ -77,6 +84,9 @@ class Hazards:
         return self.at(arm, rows, x[rows])
 
     def survival(self, arm: int, rows: Ints) -> Floats:
+        model = self.models[0]
+        if isinstance(model, ProportionalHazards) and self.fold is None and not self.time_varying:
+            return model.survival(arm, self.sample.designs[self.process].matrix[rows])  # thrice as fast
         return np.cumprod(1.0 - self.hazard(arm, rows), axis=1)
 
 
@@ -96,10 +106,10 @@ class Censoring:
 
     def uncensored(self, arm: int, rows: Ints) -> Floats:
         """G(k-) = P(C >= t[k]), before any truncation."""
-        hazard = self.hazard(arm, rows)
-        before = np.empty_like(hazard)
+        before = np.roll(self.dropout.survival(arm, rows), 1)
         before[:, 0] = 1.0
-        np.cumprod(1.0 - hazard[:, :-1], axis=1, out=before[:, 1:])
+        if self.administrative is not None:
+            before[:, 1:] *= np.cumprod(1.0 - self.administrative[arm, :-1])
         return before
 
     def weights(self, arm: int, rows: Ints) -> Floats:

@@ -145,6 +145,10 @@ class ProportionalHazards:
     def hazard(self, arm: int, x: Floats, times: slice = ALL_TIMES) -> Floats:
         return -np.expm1(np.outer(relative_risk(x, self.slopes[arm]), -self.jumps[arm, times]))
 
+    def survival(self, arm: int, x: Floats) -> Floats:
+        exponent = np.outer(relative_risk(x, self.slopes[arm]), -np.cumsum(self.jumps[arm]))
+        return np.exp(exponent, out=exponent)
+
 
 def relative_risk(x: Floats, slopes: Floats) -> Floats:
     """exp(x @ slopes), kept far from overflow for rows outside the range of the data."""

@@ -67,9 +67,10 @@ def test_the_fast_path_is_the_printed_algorithm(arms, monkeypatch):
     estimates = column(run(study, ["tmle", "tmle_standard"]))
     enhanced, standard = literal_tmle(study, enhanced=True), literal_tmle(study, enhanced=False)
     # One Newton step per pass takes another path to the same equations, which shows in the fourth decimal.
-    assert np.abs(enhanced - standard).max() > 5e-3
-    assert estimates["tmle", "rmst"].to_numpy() == pytest.approx(enhanced, abs=5e-4)
-    assert estimates["tmle_standard", "rmst"].to_numpy() == pytest.approx(standard, abs=5e-4)
+    tolerance = 2e-4
+    assert np.abs(enhanced - standard).max() > 10 * tolerance
+    assert estimates["tmle", "rmst"].to_numpy() == pytest.approx(enhanced, abs=tolerance)
+    assert estimates["tmle_standard", "rmst"].to_numpy() == pytest.approx(standard, abs=tolerance)
 
 
 @pytest.mark.quick

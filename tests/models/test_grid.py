@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 
 from bayes_rmst import InputError
 from bayes_rmst.models.grid import Grid
-from helpers.trials import column, example, run, study_of
+from helpers.trials import run, study_of
 
 
 def test_the_exact_grid_holds_each_time_before_tau():
@@ -52,9 +52,8 @@ def test_a_coarse_grid_integrates_a_straight_line_exactly(step, horizon):
     assert grid.survival_weights(horizon) @ curve == pytest.approx(1 - horizon / 20)
 
 
-def test_twelve_intervals_bias_the_rmst_by_under_three_days():
-    exact, coarse = (
-        column(run(study_of(example("colon2"), event="status", tau=1825, step=step), "km"))["km", "rmst"]
-        for step in (None, 1825 / 12)
-    )
-    assert 0 < np.abs(exact - coarse).max() < 3
+def test_twelve_intervals_leave_the_rmst_unbiased():
+    # Quantiles of an exponential with mean 1,000. Rounding them up would add about 60 days.
+    time = -1000 * np.log1p(-(np.arange(2000) + 0.5) / 2000)
+    study = study_of({"time": np.repeat(time, 2), "event": 1, "arm": [0, 1] * 2000}, tau=1800, step=150)
+    assert run(study, "km").row("rmst", arm=0).estimate == pytest.approx(-1000 * np.expm1(-1.8), abs=2)

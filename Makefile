@@ -1,0 +1,42 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN = $(VENV)/bin
+SOURCES = bayes_rmst frequentist models tests examples benchmarks
+
+.PHONY: demo test test-quick lint docs bench clean
+
+demo: $(VENV)/.has-package
+	$(BIN)/bayes-rmst analyze examples/data/colon.csv --time time --event status --arm rx --reference Obs \
+		--tau 1825 --covariates age,sex,obstruct,adhere,extent,node4 --seed 1
+
+test: $(VENV)/.has-test
+	$(BIN)/python -m pytest -q -n auto --maxprocesses 4 --dist worksteal
+
+test-quick: $(VENV)/.has-test
+	$(BIN)/python -m pytest -q -n auto --maxprocesses 4 -m quick
+
+lint: $(VENV)/.has-dev
+	$(BIN)/ruff check $(SOURCES)
+	$(BIN)/ruff format --check $(SOURCES)
+	$(BIN)/mypy
+
+docs: $(VENV)/.has-dev
+	$(BIN)/mkdocs build --strict --quiet
+	$(BIN)/python -m pytest -q -n auto --maxprocesses 4 --dist worksteal -m manual
+
+bench: $(VENV)/.has-test
+	$(BIN)/python -m benchmarks $(ONLY)
+
+clean:
+	rm -rf $(VENV) build dist site *.egg-info
+
+$(BIN)/python:
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.has-package: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable .
+	touch $@
+
+$(VENV)/.has-%: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable ".[$*]"
+	touch $@

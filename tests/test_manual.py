@@ -1,0 +1,59 @@
+"""Every example runs: the scripts, and the `python` and `console` blocks of the README and the manual."""
+
+import os
+import re
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from helpers.trials import ROOT
+
+pytestmark = pytest.mark.manual
+BLOCK = re.compile(r"^```(python|console)\n(.*?)^```", re.MULTILINE | re.DOTALL)
+PAGES = [
+    page
+    for page in (ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md")))
+    if BLOCK.search(page.read_text("utf-8"))
+]
+SCRIPTS = sorted((ROOT / "examples").glob("*.py"))
+
+
+def script_of(page):
+    """The page's blocks in order, as one script. In a console block, the lines after `$ ` are commands."""
+    lines = ["import subprocess as _subprocess"]
+    for kind, body in BLOCK.findall(page.read_text("utf-8")):
+        if kind == "python":
+            lines.append(body)
+        else:
+            commands = re.findall(r"^\$ (.*)$", body.replace("\\\n", " "), re.MULTILINE)
+            lines += [
+                f"_subprocess.run(['bash', '-eo', 'pipefail', '-c', {command!r}], check=True)"
+                for command in commands
+            ]
+    return "\n".join(lines)
+
+
+def run_in(folder, *arguments):
+    shutil.copytree(ROOT / "examples", folder / "examples")
+    path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
+    out = subprocess.run(
+        [sys.executable, *arguments],
+        cwd=folder,
+        env=os.environ | {"PATH": path},
+        capture_output=True,
+        text=True,
+    )
+    assert out.returncode == 0, out.stderr[-4000:]
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_page(page, tmp_path):
+    run_in(tmp_path, "-c", script_of(page))
+
+
+@pytest.mark.parametrize("script", SCRIPTS, ids=lambda script: script.name)
+def test_script(script, tmp_path):
+    run_in(tmp_path, f"examples/{script.name}")

@@ -1,7 +1,7 @@
 """Borrow historical controls for a trial with a small control arm.
 
 The colon cancer trial plays both parts: 90 of its controls stay in the trial, and the other 225 pose as an
-earlier study. A second "earlier study" has the same patients dying three times as soon.
+earlier study. A second "earlier study" has the same patients dying five times as soon.
 
 Run it from the project's root: python examples/borrowing.py
 """
@@ -14,7 +14,7 @@ import bayes_rmst as br
 
 colon = pd.read_csv(Path(__file__).parent / "data" / "colon.csv").query("rx != 'Lev'")
 agreeing = colon[colon.rx == "Obs"].sample(225, random_state=1)
-conflicting = agreeing.assign(time=agreeing.time / 3)
+conflicting = agreeing.assign(time=agreeing.time / 5)
 
 study = br.Study(
     colon.drop(agreeing.index),

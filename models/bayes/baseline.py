@@ -46,11 +46,18 @@ def pieces(shares: Floats, count: int) -> Ints:
     return np.unique(piece, return_inverse=True)[1]
 
 
-def shape_basis(grid: Grid, shares: Floats, kind: str) -> Floats:
+def overlap(shares: Floats, first: Floats, second: Floats) -> Floats:
+    """Weights on the grid times by how well two groups' failures show the gap between their hazards."""
+    piece = pieces(shares, PIECES)
+    counts = [np.bincount(piece[1:], failures[1:]) + 1e-3 for failures in (first, second)]
+    return steady(shares * (1 / (1 / counts[0] + 1 / counts[1]) / np.bincount(piece, shares))[piece])
+
+
+def shape_basis(grid: Grid, shares: Floats, kind: str, centring: Floats) -> Floats:
     """Columns whose independent normal coefficients give a random walk over splines or pieces.
 
-    The columns have mean 0 over follow-up and are rotated to be uncorrelated over it. A rotation leaves
-    the prior as it is, and lets the sampler treat well and poorly informed directions apart.
+    The columns have mean 0 under the weights `centring`, and are rotated to be uncorrelated over follow-up.
+    That leaves the prior as it is, and lets the sampler treat well and poorly informed directions apart.
     """
     if kind == "constant":
         return np.zeros((grid.size, 0))
@@ -60,7 +67,7 @@ def shape_basis(grid: Grid, shares: Floats, kind: str) -> Floats:
     else:
         local = _splines(grid, shares)
     steps = np.cumsum(local[:, :0:-1], axis=1)
-    steps -= shares @ steps / shares.sum()
+    steps -= centring @ steps / centring.sum()
     steps[0] = 0.0
     spread, rotation = np.linalg.eigh(steps.T @ (shares[:, None] * steps))
     basis = steps @ rotation[:, spread > 1e-9][:, ::-1]

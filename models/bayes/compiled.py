@@ -20,7 +20,7 @@ from bayes_rmst.models.arrays import Floats
 from bayes_rmst.models.bayes.libraries import cached_kernel, quiet_import
 from bayes_rmst.models.bayes.model import HazardModel
 
-Gradient = Callable[[Floats, Floats, Floats, int, tuple[np.ndarray, ...]], tuple[float, Floats]]
+Gradient = Callable[[Floats, Floats, int, tuple[np.ndarray, ...], Floats], tuple[float, Floats]]
 
 _GRAPH_SOURCES = ("graph.py", "difference.py")
 _LOADED: dict[tuple[str, ...], Gradient] = {}
@@ -28,7 +28,7 @@ _graph: Any = None  # each copy of `_whitened` gets its own
 
 
 def _whitened(
-    position: Floats, centre: Floats, root: Floats, terms: int, data: tuple
+    centre: Floats, root: Floats, terms: int, data: tuple, position: Floats
 ) -> tuple[float, Floats]:
     """The log density and its gradient at (z, log_scale) = centre + position, the first part times `root`."""
     dense = len(root)
@@ -52,7 +52,7 @@ def gradient_function(model: HazardModel, data: dict[str, np.ndarray], *, progre
     names = tuple(data)
     if names not in _LOADED:
         vector, matrix = numba.float64[::1], numba.float64[:, ::1]
-        signature = (vector, vector, matrix, numba.int64, numba.typeof(tuple(data.values())))
+        signature = (vector, matrix, numba.int64, numba.typeof(tuple(data.values())), vector)
         _LOADED[names] = _dispatcher(model, names, progress).compile(signature)
     return _LOADED[names]
 

@@ -44,9 +44,10 @@ class Outcomes:
     features: Floats
     cluster: Ints
 
-    def failures(self, size: int) -> Floats:
-        """The weight that fails at each grid time."""
-        return np.bincount(self.stop[self.failed], self.weight[self.failed], size)
+    def failures(self, size: int, group: int | None = None) -> Floats:
+        """The weight that fails at each grid time, in one group or in all."""
+        counted = self.failed if group is None else self.failed & (self.group == group)
+        return np.bincount(self.stop[counted], self.weight[counted], size)
 
     def at_risk(self, size: int) -> Floats:
         """The weight at risk at each grid time."""

@@ -4,7 +4,7 @@ import os
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -56,10 +56,8 @@ class Whitened:
         unit = (prior + model.information[: len(prior)]) ** -0.5
         precision = (model.curvature + np.diag(prior)) * np.outer(unit, unit)
         root = np.ascontiguousarray(np.triu(np.linalg.inv(np.linalg.cholesky(precision)).T))
-
-        def density(position: Floats) -> tuple[float, Floats]:
-            return function(position, centre, root, count, arrays)
-
+        # Not a closure: on nutpie's threads, a Python frame costs half as much again as the gradient.
+        density = partial(function, centre, root, count, arrays)
         centre[: len(root)] = root @ _climb(density, len(centre), len(root))
         return cls(model, centre, root, density)
 

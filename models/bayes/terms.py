@@ -9,7 +9,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from bayes_rmst.models.arrays import Floats, Ints
-from bayes_rmst.models.bayes.baseline import PERIODS, crude_hazard, pace, pieces, shape_basis
+from bayes_rmst.models.bayes.baseline import PERIODS, crude_hazard, overlap, pace, pieces, shape_basis
 from bayes_rmst.models.bayes.options import ModelOptions
 from bayes_rmst.models.bayes.outcomes import Outcomes, Process
 from bayes_rmst.models.sample import Sample
@@ -122,11 +122,14 @@ def build_terms(
         crude[-1] = 0.0
         crude *= outcomes.failed.any()
     shares = pace(grid, failures)
-    shape = shape_basis(grid, shares, options.baseline)
+    groups, centring = max(sample.n_arms, outcomes.group.max() + 1), shares
+    if groups > sample.n_arms:
+        # A level that history's shorter follow-up left open would hide a conflict in the shape.
+        centring = overlap(shares, outcomes.failures(grid.size, 0), outcomes.failures(grid.size, groups - 1))
+    shape = shape_basis(grid, shares, options.baseline, centring)
     basis = np.column_stack([np.ones(grid.size), shape, np.arange(grid.size) == 0])
     period = pieces(shares, PERIODS if options.time_varying_effects else 1)
 
-    groups = max(sample.n_arms, outcomes.group.max() + 1)
     labels = [*sample.arms, HISTORICAL][:groups]
     ledger = _Ledger()
     time_map = _Map(ledger, (groups, basis.shape[1]))

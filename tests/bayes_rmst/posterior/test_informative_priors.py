@@ -64,6 +64,12 @@ def test_a_commensurate_prior_lets_go_when_they_are_far_off(alone):
     assert contrast(fixed).estimate > data.estimate + 3 * data.se
 
 
+def test_short_follow_up_does_not_hide_a_conflict(alone):
+    short = history(0.25).assign(event=lambda t: t.event * (t.time <= 4), time=lambda t: t.time.clip(upper=4))
+    robust, data = contrast(analysed(STUDY, ["bayes"], historical=short, draws=1000)), contrast(alone)
+    assert robust.estimate == pytest.approx(data.estimate, abs=0.3 * data.se)
+
+
 def test_sicker_controls_do_not_change_the_population(alone):
     sicker = history(n=2000).query("x > 0.5")
     row = analysed(STUDY, ["bayes"], historical=sicker, historical_weight=1).row("rmst", arm=0)

@@ -25,7 +25,7 @@ if TYPE_CHECKING:
     )
     from bayes_rmst.comparison import compare, estimate
     from bayes_rmst.dropout import sensitivity
-    from bayes_rmst.files import load, read_table, save
+    from bayes_rmst.files import load, read_table, run_plan, save, write_plan
     from bayes_rmst.horizons import horizon_draws, horizon_summary
     from bayes_rmst.models.errors import AnalysisWarning, InputError
     from bayes_rmst.models.results import Result
@@ -47,7 +47,7 @@ _EXPORTS = {
     ),
     "comparison": ("compare", "estimate"),
     "dropout": ("sensitivity",),
-    "files": ("load", "read_table", "save"),
+    "files": ("load", "read_table", "run_plan", "save", "write_plan"),
     "horizons": ("horizon_draws", "horizon_summary"),
     "models.errors": ("AnalysisWarning", "InputError"),
     "models.results": ("Result",),
@@ -83,11 +83,13 @@ __all__ = [
     "power",
     "pymc_models",
     "read_table",
+    "run_plan",
     "sample_posterior",
     "save",
     "sensitivity",
     "simulate",
     "with_checks",
+    "write_plan",
     "write_report",
 ]
 

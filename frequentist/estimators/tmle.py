@@ -1,6 +1,7 @@
 """The targeted minimum loss based estimator of Díaz et al. (2019), section 6."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -67,15 +68,17 @@ def _targeted(inputs: Inputs, *, enhanced: bool) -> Values:
         targets.append(_iterate(inputs, state, functional[:used], enhanced=enhanced))
         if j > 0 and j == len(inputs.horizons) - 1 and not inputs.replicate:
             curve = (sample.grid.times, _mean_curves(inputs, state[0]))
+    at_tau = targets[len(inputs.horizons) - 1 :: len(inputs.horizons)]
     worst = max(target.largest_score for target in targets)
-    diagnostics = {
-        "converged": worst < TOLERANCE,
-        "iterations": max(target.iterations for target in targets),
-        "mean_influence_in_se": max(target.mean_influence for target in targets),
+    diagnostics: dict[str, Any] = {
+        "converged": all(target.largest_score < TOLERANCE for target in at_tau),
+        "iterations": max(target.iterations for target in at_tau),
+        "mean_influence_in_se": max(target.mean_influence for target in at_tau),
     }
+    where = " at some time before tau" * diagnostics["converged"]
     warning = (
-        f"Targeting did not converge in {MAX_ITERATIONS} iterations (a score is {worst:.2g} standard errors "
-        "from zero). Compare with aipw, and consider fewer covariates."
+        f"Targeting did not converge in {MAX_ITERATIONS} iterations{where} (a score is {worst:.2g} standard "
+        "errors from zero). Compare with aipw, and consider fewer covariates."
     )
     return Values(
         np.stack([target.estimates for target in targets], axis=-1),
@@ -83,7 +86,7 @@ def _targeted(inputs: Inputs, *, enhanced: bool) -> Values:
         curve,
         diagnostics=diagnostics,
         failed_check=None if diagnostics["converged"] else "targeting did not converge",
-        warnings=(warning,) * (not diagnostics["converged"]),
+        warnings=(warning,) * (worst >= TOLERANCE),
     )
 
 

@@ -25,7 +25,7 @@ def test_warnings_are_issued_at_the_caller_s_line_and_kept():
         ("km", {"bootstrap": 1}, "at least 2"),
         ("km", {"seed": -1}, "at least 0"),
         ("km", {"margin": np.nan}, "finite"),
-        ("tmle", {"event_learner": "coks"}, "Did you mean 'cox'"),
+        ("tmle", {"event_learner": "coxx"}, "Did you mean 'cox'"),
     ],
 )
 def test_bad_options_are_refused_with_a_remedy(estimators, options, message):

@@ -1,0 +1,98 @@
+"""The command as a user meets it, in wall-clock time."""
+
+import sys
+import tempfile
+
+from bayes_rmst.frequentist.catalogue import FREQUENTIST
+from benchmarks.measuring import COMMAND, Figure, call, require_agreement, run
+
+COLON = "analyze examples/data/colon.csv --time time --event status --arm rx --reference Obs --tau 1825"
+DEMO = f"{COLON} --covariates age,sex,obstruct,adhere,extent,node4 --seed 1"
+VOINOT = (
+    "analyze examples/data/voinot.csv --time time --event event --arm arm --tau 25 --covariates x1,x2,x3,x4"
+)
+
+
+def _quickest(*arguments):
+    return min((run(*arguments) for _ in range(5)), key=lambda each: each.seconds)
+
+
+def start_up():
+    pandas = _quickest(sys.executable, "-c", "import pandas")
+    for job, arguments, target in (
+        ("--help", "--help", 2),
+        ("analyze --estimators km", f"{COLON} --estimators km", 4),
+    ):
+        own = _quickest(COMMAND, *arguments.split())
+        ratio, measured = own.seconds / pandas.seconds, f"{own.seconds:.2f} s; {pandas.seconds:.2f} s"
+        yield Figure(
+            f"`{job}`; `import pandas`",
+            measured,
+            f"{ratio:.1f} times as long",
+            f"{target}",
+            ratio <= target,
+            own.gigabytes,
+        )
+
+
+def demo_sampling():
+    """The command's own work, with a look at how long its samplers ran."""
+    import contextlib
+    import io
+
+    from bayes_rmst.cli import main
+    from bayes_rmst.models.bayes import sampler
+
+    original, seconds = sampler.sample_hazard, []
+
+    def timed(*arguments, **keywords):
+        draws = original(*arguments, **keywords)
+        seconds.append(draws.seconds)
+        return draws
+
+    sampler.sample_hazard = timed
+    with contextlib.redirect_stdout(io.StringIO()):
+        assert not main(DEMO.split())
+    return sum(seconds)
+
+
+def analyses():
+    with tempfile.TemporaryDirectory() as empty:
+        cold = {"NUMBA_CACHE_DIR": empty, "PYTENSOR_FLAGS": f"base_compiledir={empty}"}
+        first, second = run(COMMAND, *DEMO.split(), environment=cold), call(demo_sampling, environment=cold)
+    fits = first.seconds <= 75 and first.gigabytes < 2
+    yield Figure(
+        "the demo, first run ever", f"{first.seconds:.0f} s", "", "about 60 s, 2 GB", fits, first.gigabytes
+    )
+    ratio, measured = second.seconds / second.value, f"{second.seconds:.1f} s; {second.value:.1f} s"
+    yield Figure(
+        "the demo, second run; its sampler",
+        measured,
+        f"{ratio:.1f} times as long",
+        "2",
+        ratio <= 2,
+        second.gigabytes,
+    )
+
+    names = [e.name for e in FREQUENTIST.values() if e.event != "forest" and "event" not in e.time_varying]
+    arguments = f"{VOINOT} --estimators {','.join(names)} --seed 1 --bootstrap".split()
+    run(COMMAND, *arguments, "2")  # compiles the kernels
+    own = run(COMMAND, *arguments, "200")
+    job = f"{len(names)} estimators, 200 resamples, `voinot.csv`"
+    yield Figure(job, f"{own.seconds:.0f} s", "", "60 s", own.seconds < 60, own.gigabytes)
+
+
+def workers():
+    arguments = "simulate diaz-a-informative --n 500 --estimators tmle,km --seed 1 --format json --replicates"
+    run(COMMAND, *arguments.split(), "2")
+    one, two = (run(COMMAND, *arguments.split(), "2000", "--jobs", jobs) for jobs in "12")
+    require_agreement("bias", one.value["results"][0]["bias"], two.value["results"][0]["bias"], 0)
+    ratio, measured = one.seconds / two.seconds, f"{two.seconds:.1f} s; {one.seconds:.1f} s"
+    yield Figure(
+        "`simulate`, 2,000 trials, `--jobs 2`; `--jobs 1`",
+        measured,
+        f"{ratio:.2f} times faster",
+        "1.7",
+        ratio >= 1.7,
+        two.gigabytes,
+    )

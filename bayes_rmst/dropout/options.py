@@ -58,18 +58,19 @@ class DropoutOptions:
         if self.delta_prior is not None:
             put("delta_prior", _limits(self.delta_prior))
         put("threshold", check_number("threshold", self.threshold, above=0, below=1))
-        put("assumptions", _chosen("assumptions", _items(self.assumptions), Assumption))
+        put("assumptions", _chosen("assumptions", as_items(self.assumptions), Assumption))
         estimators = _some("delta_estimators", self.delta_estimators)
         put("delta_estimators", _chosen("delta_estimators", estimators, DeltaEstimator))
 
 
-def _items(value: Any) -> list[Any]:
+def as_items(value: Any) -> list[Any]:
+    """One value or several, as a list."""
     value = value.tolist() if hasattr(value, "tolist") else value
     return list(value) if isinstance(value, Iterable) and not isinstance(value, str) else [value]
 
 
 def _some(keyword: str, value: Any) -> list[Any]:
-    if not (items := _items(value)):
+    if not (items := as_items(value)):
         raise InputError(f"{flag(keyword)} is empty. Give at least one value, or leave it out.")
     return items
 
@@ -77,8 +78,8 @@ def _some(keyword: str, value: Any) -> list[Any]:
 def _grid(keyword: str, value: Any) -> tuple[float, ...]:
     if isinstance(value, Mapping):
         raise InputError(
-            f"{flag(keyword)} takes numbers, not a mapping. Name their arm with {flag('delta_arm')}, and give "
-            f"other arms theirs with {flag('fixed_delta')}."
+            f"{flag(keyword)} takes numbers, not a mapping. Name their arm with {flag('delta_arm')}, and "
+            f"give other arms theirs with {flag('fixed_delta')}."
         )
     values = tuple(dict.fromkeys(check_number(keyword, item, above=0) for item in _some(keyword, value)))
     if len(values) > MOST_DELTAS:
@@ -93,7 +94,7 @@ def _by_arm(value: Any) -> dict[str, float]:
 
 
 def _limits(value: Any) -> tuple[float, ...]:
-    limits = tuple(check_number("delta_prior", item, above=0) for item in _items(value))
+    limits = tuple(check_number("delta_prior", item, above=0) for item in as_items(value))
     if len(limits) != 2 or limits[0] >= limits[1]:
         raise InputError(
             f"{flag('delta_prior')} is {value!r}. Give the lower and then the upper limit of an interval "

@@ -5,6 +5,7 @@ from itertools import product
 from typing import Any
 
 SEED = 1
+DRAWS = 500
 # The mean standard error needs few trials and few resamples; the SD comes from a run without a bootstrap.
 RESAMPLES = 20
 
@@ -43,10 +44,9 @@ class Run:
     def keywords(self) -> dict[str, Any]:
         return {"replicates": self.replicates, "estimators": self.estimators, **self.options, "seed": SEED}
 
-    @property
-    def command(self) -> str:
-        flags = " ".join(f"--{key.replace('_', '-')} {value}" for key, value in self.keywords.items())
-        return f"bayes-rmst simulate {self.scenario} {flags}"
+    def flags(self, replicates: int) -> str:
+        keywords = self.keywords | {"replicates": replicates}
+        return " ".join(f"--{key.replace('_', '-')} {value}" for key, value in keywords.items())
 
 
 def group(
@@ -58,11 +58,13 @@ def group(
 RUNS = {
     **group("tmle", DIAZ, 2000, DIAZ_ESTIMATORS, bootstrap=0),
     **group("tmle", [f"{name}-null" for name in DIAZ], 2000, "km,tmle"),
-    **group("bayes", ["diaz-wrong-outcome", *BAYES], 400, "bayes,bayes_dr,tmle"),
-    **group("bayes", VOINOT[2:], 100, "bayes,bayes_dr,aiptw_aipcw", n=500),
-    **group("design", DESIGNS, 2000, "km,tmle"),
+    **group("bayes", ["diaz-wrong-outcome", *BAYES], 400, "bayes,bayes_dr,tmle", draws=DRAWS),
+    **group("bayes", VOINOT[2:], 100, "bayes,bayes_dr,tmle,aiptw_aipcw", n=500, draws=DRAWS),
+    **group("design", DESIGNS, 2000, "km"),
+    **group("design-tmle", DESIGNS[::2], 1000, "tmle"),
+    **group("design-100", ["cluster-randomised"], 2000, "km", n=1000),
     **group("bands", ["curve-bands"], 2000, "km"),
-    **group("bands-bayes", ["curve-bands"], 200, "bayes,bayes_dr,tmle"),
+    **group("bands-bayes", ["curve-bands"], 200, "bayes,bayes_dr,tmle", draws=DRAWS),
     **group("voinot", VOINOT, 500, VOINOT_ESTIMATORS, bootstrap=0),
     **group("voinot", INTERACTIONS, 100, "iptw_ipcw_km,gformula,aiptw_aipcw", bootstrap=0),
     **group("zhang2011", ZHANG_2011, 300, "ipcw_cox,ipcw_cox_stabilized,gformula,km"),
@@ -89,8 +91,23 @@ RUNS = {
         "ipcw,ipcw_km,buckley_james,iptw_km,iptw_nelson_aalen,iptw_ipcw,iptw_ipcw_km,iptw_buckley_james",
         bootstrap=RESAMPLES,
     ),
-    **group("se", ["zhang2012"], 60, "zhang_schaubel_dr,hubbard,iptw_nelson_aalen", bootstrap=RESAMPLES),
+    **group("se", ["zhang2012"], 60, "zhang_schaubel_dr,hubbard", bootstrap=RESAMPLES),
     **group(
         "se", ["kawahara-1"], 40, "ipcw_km,gformula_longitudinal,kawahara_dr", n=2000, bootstrap=RESAMPLES
     ),
+}
+
+# For each frequentist estimator, a run whose scenario meets its assumptions.
+STANDARD_ERRORS = {
+    "tmle/diaz-a-independent": "km,ipw",
+    "tmle/diaz-a-informative": "adjusted_ipw,aipw,tmle_standard,tmle",
+    "voinot/voinot-rct-independent": (
+        "naive,ipcw,ipcw_km,buckley_james,aipcw,iptw_km,iptw_nelson_aalen,iptw_ipcw,iptw_ipcw_km,"
+        "iptw_buckley_james,aiptw_aipcw"
+    ),
+    "sd/small-trial": "gformula_s",
+    "sd/delayed-effect": "causal_survival_forest",
+    "zhang2012/zhang2012": "gformula,zhang_schaubel_dr,hubbard",
+    "zhang2011/zhang2011-1-heavy": "ipcw_cox,ipcw_cox_stabilized",
+    "sd/kawahara-1": KAWAHARA_ESTIMATORS,
 }

@@ -1,12 +1,13 @@
 """The built-in scenarios. Each family reads the words of a scenario's name."""
 
 from dataclasses import replace
+from difflib import get_close_matches
 from functools import cache
 
 from bayes_rmst.calibration.designs import diaz, kawahara, trials, voinot, zhang2011, zhang2012
 from bayes_rmst.calibration.names import NULL_SUFFIX, SCENARIOS
 from bayes_rmst.calibration.scenario import Scenario
-from bayes_rmst.models.errors import InputError, suggestion
+from bayes_rmst.models.errors import InputError, quoted
 
 _PAPERS = {
     "diaz": diaz.scenario,
@@ -23,7 +24,9 @@ def built_in(name: str) -> Scenario:
     base = name.removesuffix(NULL_SUFFIX)
     if base not in SCENARIOS:
         known = [each + name.removeprefix(base) for each in SCENARIOS]
-        raise InputError(f"There is no scenario {name!r}. {suggestion(name, known)}")
+        near = [each for each in known if each.startswith(name)] or get_close_matches(name, known)
+        guess = f" Did you mean {quoted(near)}?" if near else ""
+        raise InputError(f"There is no scenario {name!r}.{guess} `bayes-rmst scenarios` lists them all.")
     words = base.split("-")
     build = _PAPERS.get(words[0], trials.scenario)
     null = replace(build(words, False), name=base + NULL_SUFFIX, description=f"{SCENARIOS[base]}; no effect")

@@ -179,8 +179,12 @@ def test_the_result_does_not_depend_on_where_it_ran():
     assert simulate(scenario, jobs=1, **options | {"seed": 6}).rows != here.rows
 
 
-def test_a_resampled_trial_runs():
-    study = Study(exponential().draw(seed=3), **STUDY)
+def test_kaplan_meier_finds_the_effect_put_into_a_resampled_trial():
+    def half_censored(table, rng):
+        leaves = rng.exponential(size=len(table))
+        return table.assign(time=np.minimum(table.time, leaves), event=table.event & (table.time <= leaves))
+
+    study = Study(exponential(alter=half_censored).draw(seed=3), **STUDY)
     result = simulate(Scenario.from_study(study, effect=0.1), n=20_000, replicates=2, estimators="km", **HERE)
     assert result.row("km").bias == pytest.approx(0, abs=0.012)
 

@@ -11,7 +11,7 @@ from bayes_rmst import __version__
 from bayes_rmst.cli import commands
 from bayes_rmst.cli.flags import with_flags
 from bayes_rmst.cli.output import Output
-from bayes_rmst.files.plans.schema import CHECKING, SETTINGS
+from bayes_rmst.files.plans.schema import ADDITIONS, SETTINGS
 from bayes_rmst.files.plans.settings import Setting, settings_of
 from bayes_rmst.models.errors import InputError, quoted
 
@@ -52,14 +52,17 @@ def _app() -> App:
     )
     output = settings_of(Output, "output", "Output")
     analysis = [*_flags_of("data", "study", "analysis", "priors"), *output]
-    simulation = _without(analysis, "tau", "save", "dry_run", *CHECKING, "historical", "historical_weight")
+    simulation = _without(analysis, "tau", "save", "dry_run", *ADDITIONS, "historical", "historical_weight")
     showing = [setting for setting in analysis if setting.name in ("format", "table", "report", "checks")]
     with_argument = {
         "analyze": (commands.analyze, _DATA, analysis),
         "sensitivity": (
             commands.sensitivity,
             _DATA_OR_SAVED,
-            [*_flags_of("sensitivity"), *_without(analysis, "curves", "pairwise")],
+            [
+                *_flags_of("sensitivity"),
+                *_without(analysis, "curves", "pairwise", "horizons", "window_start"),
+            ],
         ),
         "simulate": (commands.simulate, _SCENARIO, [*_flags_of("simulate"), *simulation]),
         "power": (commands.power, _SCENARIO, [*_flags_of("power"), *_without(simulation, "level")]),

@@ -85,12 +85,12 @@ def show(file: str | None, given: Given) -> None:
     output = Output(**given.get("output", {}))
     output.check([Path(file)])
     from bayes_rmst.cli.delivery import deliver
-    from bayes_rmst.files.plans.running import add_model_checks
+    from bayes_rmst.files.plans.additions import with_additions
     from bayes_rmst.files.saved import load
 
     saved: Any = load(file)
     result = saved if hasattr(saved, "rows") else saved.summary(curves=True)
-    deliver(add_model_checks(result, given.get("analysis", {})), Request("show", output))
+    deliver(with_additions(result, given.get("analysis", {})), Request("show", output))
 
 
 def estimators(*, format: Literal["table", "json", "csv"] = "table") -> None:

@@ -98,7 +98,10 @@ def match_label(wanted: object, labels: Iterable[str]) -> str | None:
 def read_labels(column: pd.Series, what: str) -> tuple[Ints, list[str]]:
     """A column of labels without gaps."""
     codes, labels = factorise(column)
-    refuse_rows(column, codes < 0, f"the {what} is missing", "Fill it in or remove these rows.")
+    remedy = "Fill it in or remove these rows."
+    if column.index.name in ("line", "row") and (codes < 0).mean() > 0.1:
+        remedy += f" If a text such as NA is a label in the file, say what marks a gap with {flag('gaps')}."
+    refuse_rows(column, codes < 0, f"the {what} is missing", remedy)
     return codes, labels
 
 
@@ -106,6 +109,9 @@ def parse_numbers(column: pd.Series) -> tuple[Floats, Bools]:
     """The values as floats, with NaN for a gap, and the rows that hold something else."""
     if pd.api.types.is_numeric_dtype(column) and not pd.api.types.is_complex_dtype(column):
         values = column.to_numpy(dtype=float, na_value=np.nan, copy=True)
+        if column.dtype.kind == "f" and column.dtype.itemsize == 4:
+            # In single precision, Stata's default, 1.1 is 1.10000002 and would lie past a tau of 1.1.
+            values = values.astype(np.float32).astype(str).astype(float)
         return values, np.isinf(values)
     codes, labels = factorise(column)
     numbers = np.array([np.nan if (x := number_in(label)) is None else x for label in labels] + [np.nan])

@@ -7,7 +7,7 @@ import pandas as pd
 from bayes_rmst.files.options import Reading
 from bayes_rmst.files.plans.plan import Plan, Values
 from bayes_rmst.files.plans.provenance import Provenance
-from bayes_rmst.files.plans.schema import CHECKING
+from bayes_rmst.files.plans.schema import ADDITIONS
 from bayes_rmst.files.reading import Source, read_source
 from bayes_rmst.models.errors import InputError, listing
 from bayes_rmst.models.study import Study
@@ -36,7 +36,7 @@ def build_study(plan: Plan, provenance: Provenance) -> Study:
 
 def analysis_keywords(plan: Plan, provenance: Provenance) -> Values:
     """The options of `compare` that the plan gives, `estimators` among them."""
-    keywords = {name: value for name, value in plan.analysis.items() if name not in CHECKING}
+    keywords = {name: value for name, value in plan.analysis.items() if name not in ADDITIONS}
     if plan.priors:
         keywords["priors"] = _priors(plan.priors)
     if "historical" in keywords:

@@ -1,18 +1,19 @@
 """Carry out a plan. Whatever can be refused is refused before the long work starts."""
 
-import warnings
+import math
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from bayes_rmst.catalogue import BAYESIAN, DEFAULT_ESTIMATORS, choose_estimators
 from bayes_rmst.files.opening import is_saved_result
+from bayes_rmst.files.plans.additions import check_additions, with_additions
 from bayes_rmst.files.plans.plan import Plan, Values, read_plan
 from bayes_rmst.files.plans.preparing import analysis_keywords, build_study
 from bayes_rmst.files.plans.provenance import Provenance
-from bayes_rmst.files.plans.schema import ALTERNATIVES, CHECKING
+from bayes_rmst.files.plans.schema import ADDITIONS
 from bayes_rmst.files.writing import PathLike
-from bayes_rmst.models.errors import AnalysisWarning, InputError, emit, listing
+from bayes_rmst.models.errors import InputError, emit, listing
 from bayes_rmst.models.options import Reporting, split_options
 from bayes_rmst.models.results import Result
 from bayes_rmst.models.study import Study
@@ -67,7 +68,7 @@ def run_analysis(plan: Plan, provenance: Provenance, **machine: Any) -> Result:
         for name, v in keywords.items()
         if not (for_later and name in BayesOptions.__dataclass_fields__)
     }
-    result = provenance.stamped(add_model_checks(analyse(study, **own), plan.analysis))
+    result = provenance.stamped(with_additions(analyse(study, **own), plan.analysis | machine))
     if not plan.sensitivity:
         return result
     from bayes_rmst.dropout.analysis import analyse_dropout
@@ -90,9 +91,9 @@ def run_sensitivity(plan: Plan, provenance: Provenance, **machine: Any) -> Resul
     (table,) = plan.sensitivity
     source = _source(plan, provenance)
     keywords = analysis_keywords(plan, provenance) | machine
-    if "bayes" not in table.get("delta_estimators", ["bayes"]):
-        _refuse_checks(plan)
-    return provenance.stamped(add_model_checks(analyse_dropout(source, **keywords | table), plan.analysis))
+    checks = {name: plan.analysis[name] for name in ("checks", "alternatives") if name in plan.analysis}
+    check_additions(checks, math.inf, samples="bayes" in table.get("delta_estimators", ["bayes"]))
+    return provenance.stamped(with_additions(analyse_dropout(source, **keywords | table), checks))
 
 
 def _source(plan: Plan, provenance: Provenance) -> Any:
@@ -126,43 +127,13 @@ def _check(plan: Plan, study: Study, keywords: Values) -> tuple[tuple[str, ...],
     options = dict(keywords)
     names, notes = choose_estimators(study, options.pop("estimators", DEFAULT_ESTIMATORS))
     reporting, *_ = split_options(options, *OPTION_KINDS)
-    if not BAYESIAN.keys() & set(names):
-        _refuse_checks(plan)
+    check_additions(plan.analysis, study.tau, samples=bool(BAYESIAN.keys() & set(names)))
     for table in plan.sensitivity:
         from bayes_rmst.dropout.design import Design
         from bayes_rmst.dropout.options import DropoutOptions
 
         Design.of(study, DropoutOptions(**table), reporting)
     return names, notes, reporting
-
-
-def _refuse_checks(plan: Plan) -> None:
-    for name in filter(plan.analysis.get, CHECKING):
-        raise InputError(
-            f"--{name} concerns the Bayesian models. Add bayes to the estimators, or leave it out."
-        )
-
-
-def add_model_checks(result: Result, wanted: Values) -> Result:
-    """The result with what `checks` and `alternatives` ask for."""
-    if wanted.get("checks"):
-        from bayes_rmst.checking.calls import add_checks
-
-        result = add_checks(result)
-    if not wanted.get("alternatives"):
-        return result
-    from bayes_rmst.checking import compare_models
-
-    with warnings.catch_warnings(action="ignore", category=AnalysisWarning):  # they join the result's
-        check = compare_models(
-            {"chosen": result} | {name: ALTERNATIVES[name] for name in wanted["alternatives"]}
-        )
-    return replace(
-        result,
-        tables={**result.tables, **check.tables},
-        warnings=(*result.warnings, *check.warnings),
-        notes=tuple(dict.fromkeys((*result.notes, *check.notes))),
-    )
 
 
 def run_simulation(plan: Plan, command: str, provenance: Provenance, **machine: Any) -> Any:
@@ -179,8 +150,10 @@ def run_simulation(plan: Plan, command: str, provenance: Provenance, **machine: 
             f"The scenario {scenario!r} draws its own trials, so {listing(unused)} cannot apply. Leave them "
             "out, or give a data file in place of the scenario."
         )
-    if plan.sensitivity or any(map(plan.analysis.get, CHECKING)):
-        provenance.notes.append("The plan's model checks and sensitivity analyses are not simulated.")
+    if plan.sensitivity or any(map(plan.analysis.get, ADDITIONS)):
+        provenance.notes.append(
+            "The plan's checks, other horizons and sensitivity analyses are not simulated."
+        )
     keywords = analysis_keywords(plan, provenance) | options | machine
     if command == "power" and "level" in keywords:  # from the plan of an analysis
         keywords = {"alpha": round((1 - keywords.pop("level")) / 2, 12)} | keywords

@@ -20,7 +20,7 @@ from bayes_rmst.posterior.options import BayesOptions
 # a plan cannot send data to another machine or write a file.
 MACHINE_ONLY = ("jobs", "scheduler", "progress", "checkpoint")
 BAYESIAN_PANELS = ("Bayesian models", "Priors")
-CHECKING = ("checks", "alternatives")
+ADDITIONS = ("checks", "alternatives", "horizons", "window_start")
 ALTERNATIVES: dict[str, dict[str, object]] = {
     **{shape: {"baseline": shape} for shape in ("spline", "piecewise", "constant")},
     **{link: {"link": link} for link in ("cloglog", "logit")},
@@ -51,10 +51,14 @@ def _analysis() -> list[Setting]:
     estimators = "Names from the list that `bayes-rmst estimators` prints, or all."
     checks = "Check the priors, the models' fit and positivity."
     alternatives = "Compare the event model, by leave-one-out, with models that differ in one of these ways."
+    horizons = "Also estimate at these horizons, up to tau, into the table horizons."
+    window = "Count the RMST of that table from this time instead of from 0."
     ways = replace(NAMES, choices=tuple(ALTERNATIVES))
     return [
         Setting("estimators", "analysis", "Estimates", NAMES, estimators, DEFAULT_ESTIMATORS),
         *settings_of(Reporting, "analysis", "Estimates"),
+        Setting("horizons", "analysis", "Estimates", Shape(float, one=False, many=True), horizons),
+        Setting("window_start", "analysis", "Estimates", Shape(float), window),
         *settings_of(Inference, "analysis", "Estimates"),
         *settings_of(Learners, "analysis", "Frequentist models"),
         *settings_of(BayesOptions, "analysis", "Bayesian models", priors=None, historical=Path),

@@ -1,6 +1,7 @@
 """Formats that state their own types: SAS, Stata, SPSS and Parquet."""
 
 import io
+import json
 import tempfile
 from pathlib import Path
 from typing import Any
@@ -61,7 +62,14 @@ def _parquet(content: bytes, log: Log) -> pd.DataFrame:
         file = ParquetFile(io.BytesIO(content))
         check_shape(file.metadata.num_rows, file.metadata.num_columns, log)
         table = file.read().to_pandas()
-    except (pyarrow.ArrowException, OSError) as error:
+    except (
+        pyarrow.ArrowException,
+        OSError,
+        KeyError,
+        TypeError,
+        UnicodeError,
+        json.JSONDecodeError,
+    ) as error:
         raise log.error(f"This Parquet file is damaged ({error}). Copy or export it again.") from None
     named = [name for name in table.index.names if name is not None and name not in table]
     return table.reset_index(named) if named else table
@@ -73,8 +81,6 @@ def _readstat(
     # Not pandas.read_sas, which turns the zeros of a transport file into 5.4e-79.
     import pyreadstat
 
-    if kind == "xport" and len(content) % _XPORT_RECORD:
-        raise log.error("This SAS transport file is cut short or damaged. Copy or export it again.")
     if kind == "xport" and content.count(b"HEADER RECORD*******MEMB") > 1:
         raise log.error("This SAS transport file holds several data sets. Export the one to analyse alone.")
     read = getattr(pyreadstat, f"read_{kind}")
@@ -88,7 +94,17 @@ def _readstat(
                 f"It cannot be read as a {kind} file ({error}). Export it again, or, if its text is the "
                 f"cause, name the encoding with {flag('encoding')}."
             ) from None
-    return table, details.variable_value_labels
+    if kind == "xport" and _is_cut_short(content, sum(details.variable_storage_width.values())):
+        raise log.error("This SAS transport file is cut short or damaged. Copy or export it again.")
+    single = [name for name, stored in details.readstat_variable_types.items() if stored == "float"]
+    return table.astype(dict.fromkeys(single, "float32")), details.variable_value_labels
+
+
+def _is_cut_short(transport: bytes, row_bytes: int) -> bool:
+    """A transport file does not state its number of rows, but only blanks may follow the last whole one."""
+    rows = transport.find(b"HEADER RECORD*******OBS") + _XPORT_RECORD
+    rest = (len(transport) - rows) % max(row_bytes, 1)
+    return bool(len(transport) % _XPORT_RECORD or transport[len(transport) - rest :].strip(b" \0"))
 
 
 def _in_some_encoding(read: Any, path: str, encoding: str | None, log: Log) -> tuple[pd.DataFrame, Any]:

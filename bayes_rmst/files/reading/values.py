@@ -22,10 +22,9 @@ _NAME = {".": "point", ",": "comma"}
 
 
 def _pattern(decimal: str) -> str:
-    whole = rf"\d+|[1-9]\d{{0,2}}(?:(?:[{_OTHER[decimal]}]\d{{3}})+|(?:[ '\u2019]\d{{3}})+)"
-    return rf"[-+]?(?:(?:{whole})(?:[{decimal}]\d*)?|[{decimal}]\d+)(?:[eE][-+]?\d+)?".replace(
-        r"\u2019", "\u2019"
-    )
+    groups = f"(?:[{_OTHER[decimal]}][0-9]{{3}})+|(?:[ '\u2019][0-9]{{3}})+"
+    whole = f"[0-9]+|[1-9][0-9]{{0,2}}(?:{groups})"
+    return f"[-+]?(?:(?:{whole})(?:[{decimal}][0-9]*)?|[{decimal}][0-9]+)(?:[eE][-+]?[0-9]+)?"
 
 
 @dataclass(frozen=True, eq=False)

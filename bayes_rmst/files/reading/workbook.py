@@ -4,6 +4,7 @@ import datetime
 import io
 import re
 import zipfile
+import zlib
 from typing import Any
 
 import pandas as pd
@@ -27,7 +28,7 @@ def read_cells(content: bytes, reading: Reading, log: Log) -> Cells:
             _check_size(content, log)
         book = CalamineWorkbook.from_filelike(io.BytesIO(content))
         rows = _only_table(book, log) if reading.sheet is None else _named(book, str(reading.sheet), log)
-    except (CalamineError, zipfile.BadZipFile) as error:
+    except (CalamineError, zipfile.BadZipFile, zlib.error, EOFError, NotImplementedError) as error:
         raise log.error(
             f"It cannot be opened as a workbook ({error}). Save it again as .xlsx, without a password."
         ) from None

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayes_rmst.models.study.columns import label_of
+from bayes_rmst.models.study.columns import label_of, parse_numbers
 
 
 def to_dataset(table: pd.DataFrame) -> xr.Dataset:
@@ -30,7 +30,7 @@ def _variable(column: pd.Series) -> xr.Variable:
     elif kind in "iu" and not column.hasnans:
         values, about["type"] = column.to_numpy(np.int64 if kind == "i" else np.uint64), "number"
     elif kind in "biuf":
-        values, about["type"] = column.to_numpy(float, na_value=np.nan), "number"
+        values, about["type"] = parse_numbers(column)[0], "number"
     else:
         values, labels = pd.factorize(column)
         about["type"] = "category" if isinstance(column.dtype, pd.CategoricalDtype) else "text"

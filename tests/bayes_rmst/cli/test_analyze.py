@@ -87,6 +87,7 @@ def test_flags_are_the_keywords(run):
         ("sensitivity COLON --delta 1,-2", "--delta is -2.0"),
         ("sensitivity COLON --delta-arm Lev5FU", "Did you mean 'Lev+5FU'"),
         ("sensitivity COLON --fixed-delta 2", "A=1,B=2"),
+        ("analyze COLON --horizons 365,2000", "beyond tau"),
         ("show colon.csv", "not a saved result"),
     ],
 )
@@ -130,6 +131,17 @@ def test_further_tables_come_as_csv_or_json(run):
     assert at_tau.estimate.item() == pytest.approx(111.3316, abs=1e-4)
     subgroups = run(f"{KM} --by sex --table subgroups --format json").json["subgroups"]
     assert {record["subgroup"] for record in subgroups} == {"0", "1"}
+
+
+def test_a_window_is_the_difference_of_two_horizons(run):
+    def obs(records):
+        return [r["estimate"] for r in records if (r["estimand"], r["arm"]) == ("rmst", "Obs")]
+
+    first, whole = obs(run(f"{KM} --horizons 365,1825 --format json").json["horizons"])
+    assert whole == pytest.approx(1338.549, abs=1e-3)  # from R
+    assert obs(run(f"{KM} --window-start 365 --format json").json["horizons"]) == pytest.approx(
+        [whole - first]
+    )
 
 
 def test_adam_files(run):

@@ -8,7 +8,7 @@ import pandas as pd
 import pyreadstat
 import pytest
 
-from bayes_rmst import AnalysisWarning, InputError
+from bayes_rmst import AnalysisWarning, InputError, Study
 from bayes_rmst.files import read_table
 
 TABLE = pd.DataFrame(
@@ -55,6 +55,21 @@ def test_each_format_gives_the_table_and_refuses_half_a_file(tmp_path, suffix):
     path.write_bytes(path.read_bytes()[:-9])
     with pytest.raises(InputError, match=r"again"):
         read_table(path)
+
+
+def test_a_transport_file_that_is_cut_at_a_record_is_refused(tmp_path):
+    path = tmp_path / "t.xpt"
+    pyreadstat.write_xport(pd.DataFrame(np.ones((100, 3)), columns=list("ABC")), str(path))
+    path.write_bytes(path.read_bytes()[:-80])
+    with pytest.raises(InputError, match="cut short"):
+        read_table(path)
+
+
+def test_an_event_at_tau_counts_in_single_precision(tmp_path):
+    table = pd.DataFrame({"t": np.float32([1.1, 2, 1.1, 2]), "d": [1, 0, 1, 0], "arm": [0, 0, 1, 1]})
+    table.to_stata(tmp_path / "t.dta")
+    study = Study(read_table(tmp_path / "t.dta"), time="t", event="d", arm="arm", tau=1.1)
+    assert [arm["events"] for arm in study.describe()["arms"]] == [1, 1]
 
 
 def test_value_labels_are_applied_where_every_value_has_one(tmp_path):

@@ -12,7 +12,7 @@ from bayes_rmst import InputError, Study, compare
 from bayes_rmst.comparison import OPTION_KINDS
 from bayes_rmst.files import read_table, run_plan, write_plan
 from bayes_rmst.files.plans.plan import Plan, parse_plan, plan_text, read_plan
-from bayes_rmst.files.plans.schema import SECTIONS, SETTINGS
+from bayes_rmst.files.plans.schema import ADDITIONS, SECTIONS, SETTINGS
 
 HERE = Path.cwd()
 COLON = Path(__file__).parents[3] / "examples/data/colon.csv"
@@ -22,11 +22,7 @@ QUICK = settings(max_examples=100, deadline=None, derandomize=True, database=Non
 
 def test_every_keyword_is_a_documented_setting():
     options = {field.name for kind in OPTION_KINDS for field in fields(kind)} - {"priors"}
-    assert {setting.name for setting in SETTINGS["analysis"]} == options | {
-        "estimators",
-        "checks",
-        "alternatives",
-    }
+    assert {setting.name for setting in SETTINGS["analysis"]} == options | {"estimators", *ADDITIONS}
     assert {setting.name for setting in SETTINGS["study"]} == set(inspect.signature(Study).parameters) - {
         "table"
     }

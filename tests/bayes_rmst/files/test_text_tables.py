@@ -137,6 +137,10 @@ def test_labels_keep_their_spelling(read):
     ]
 
 
+def test_digits_of_another_script_stay_text(read):
+    assert read("t,d\n1\u0663,1\n20,0\n").t.tolist() == ["1\u0663", "20"]
+
+
 def test_row_names_as_r_writes_them(read):
     rows = "".join(f"{k},{line}\n" for k, line in enumerate(LINES[1:], 1))
     for header in (LINES[0], f'"",{LINES[0]}'):

@@ -91,7 +91,9 @@ def run_sensitivity(plan: Plan, provenance: Provenance, **machine: Any) -> Resul
     (table,) = plan.sensitivity
     source = _source(plan, provenance)
     keywords = analysis_keywords(plan, provenance) | machine
-    checks = {name: plan.analysis[name] for name in ("checks", "alternatives") if name in plan.analysis}
+    checks: Values = {
+        name: plan.analysis[name] for name in ("checks", "alternatives") if name in plan.analysis
+    }
     check_additions(checks, math.inf, samples="bayes" in table.get("delta_estimators", ["bayes"]))
     return provenance.stamped(with_additions(analyse_dropout(source, **keywords | table), checks))
 

@@ -132,3 +132,19 @@ def test_priors_and_historical_controls_reach_the_posterior(run):
     assert study["options"]["priors"]["difference_sd"] == pytest.approx(100, abs=0.01)  # 164.5 / z(0.95)
     assert study["options"]["priors"]["slope"] == 2
     assert study["files"]["historical"]["name"] == "old.csv"
+
+
+@pytest.mark.parametrize(
+    ("line", "expected"),
+    [
+        ("analyze COLON --estimators km --step 365", "colon.csv"),
+        (f"sensitivity {SHIFTED}", "ipping point"),
+        (SIMULATE, "small-trial"),
+    ],
+    ids=["analyze", "sensitivity", "simulate"],
+)
+def test_a_report_is_written_beside_the_usual_output(run, line, expected):
+    line += " --seed 1 --format csv"
+    reported = run(f"{line} --report report.html")
+    assert (reported.status, reported.out) == (0, run(line).out)
+    assert expected in Path("report.html").read_text(encoding="utf-8")

@@ -23,9 +23,9 @@ def positivity(posterior: Posterior, level: float) -> Check:
     study, draws = posterior.study, posterior.censoring.thinned(DRAWS)
     records: list[Record] = [{"arm": arm} | _chances(draws, a, level) for a, arm in enumerate(study.arms)]
     warnings = [
-        f"Positivity is in doubt in {r['arm']!r}: {r['share_below']:.1%} of subjects have a chance below "
-        f"{SMALL:g} of staying uncensored up to tau, the least {r['smallest']:.2g}. Their late survival comes "
-        "from the model or from a few large weights. Consider a smaller tau."
+        f"Positivity is in doubt in {r['arm']!r}: {r['share_below']:.1%} of its subjects have a chance "
+        f"below {SMALL:g} of staying uncensored up to tau, the least {r['smallest']:.2g}. Their late "
+        "survival comes from the model or from a few large weights. Consider a smaller tau."
         for r in records
         if r["share_below"] > TOLERATED_SHARE
     ]

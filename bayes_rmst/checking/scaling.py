@@ -10,6 +10,7 @@ from bayes_rmst.models.bayes.libraries import quiet_import
 from bayes_rmst.models.errors import flag
 from bayes_rmst.models.results import Record
 from bayes_rmst.posterior.diagnostics import CONSTANT
+from bayes_rmst.posterior.gformula import standardised_curves
 from bayes_rmst.posterior.posterior import Posterior
 
 POWERS = (0.99, 1.01)
@@ -27,7 +28,11 @@ def power_scaling(posterior: Posterior) -> Check:
     # What is borrowed is prior knowledge as far as the trial is concerned.
     log_prior = _stated_log_prior(draws) + total_log_likelihood(draws, historical)
     log_likelihood = total_log_likelihood(draws, own)
-    rmst = posterior.curves("bayes") @ study.sample.grid.area_weights(study.tau) / study.tau
+    rmst = (
+        standardised_curves(draws, posterior.bootstrap)
+        @ study.sample.grid.area_weights(study.tau)
+        / study.tau
+    )
     records: list[Record] = []
     for a, arm in enumerate(study.arms[1:], start=1):
         gain = rmst[:, a] - rmst[:, 0]

@@ -1,0 +1,33 @@
+"""Plots of results, sensitivity analyses, checks and simulations.
+
+Each takes `ax`, the matplotlib axes to draw on, and returns them. A plot with a panel per arm takes and
+returns an array of axes, or plain axes if there is one panel. Colour never carries a meaning on its own.
+"""
+
+from bayes_rmst.plots.checks import fit_check, model_comparison, positivity, prior_check, prior_rmst, ranks
+from bayes_rmst.plots.contrasts import forest, posterior, subgroups
+from bayes_rmst.plots.curves import horizon, survival
+from bayes_rmst.plots.simulations import calibration, power
+from bayes_rmst.plots.tipping import tipping_curve, tipping_map
+from bayes_rmst.plots.weighting import balance, overlap, weights
+
+__all__ = [
+    "balance",
+    "calibration",
+    "fit_check",
+    "forest",
+    "horizon",
+    "model_comparison",
+    "overlap",
+    "positivity",
+    "posterior",
+    "power",
+    "prior_check",
+    "prior_rmst",
+    "ranks",
+    "subgroups",
+    "survival",
+    "tipping_curve",
+    "tipping_map",
+    "weights",
+]

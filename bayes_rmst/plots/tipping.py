@@ -1,0 +1,144 @@
+"""Where the conclusion tips, along one delta and over a grid of two."""
+
+from typing import Any, Literal
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch, Rectangle
+
+from bayes_rmst.models.checks import check_choice
+from bayes_rmst.models.display.numbers import probability
+from bayes_rmst.models.errors import listing
+from bayes_rmst.models.results import Record, Result
+from bayes_rmst.plots import canvas
+from bayes_rmst.plots.canvas import COLOURS, GREY, INK, MARKERS, SMALL, Panels
+from bayes_rmst.plots.sources import chosen, column, distinct, percent, table_of, versus, where
+
+MOST_NUMBERED_COLUMNS = 12
+MOST_TICKS = 10
+_HOLDS: dict[str, Any] = {"facecolor": "#8fc1e3", "edgecolor": "white"}
+_LOST: dict[str, Any] = {"facecolor": "#fdf3ea", "edgecolor": "#f0cdb0", "hatch": "///"}
+
+
+def tipping_curve(
+    result: Result,
+    *,
+    show: Literal["estimate", "probability"] = "estimate",
+    arm: object = None,
+    ax: Panels = None,
+) -> Panels:
+    """The RMST difference with its interval, or the probability of benefit, against delta; a panel per arm.
+
+    A marker and a vertical line give each estimator's tipping point, if it has one.
+    """
+    records, study = table_of(result, "tipping_curve"), result.study
+    check_choice("show", show, ("estimate", "probability"))
+    names, arms = distinct(records, "estimator"), chosen("arm", arm, distinct(records, "arm"))
+    options = study["options"]
+    axes = canvas.panels(ax, len(arms), 3.7 if len(arms) < 4 else 3.0)
+    direction = 1 if options["benefit"] == "longer" else -1
+    line = options["threshold"] if show == "probability" else direction * (options["margin"] or 0.0)
+    for one, label in zip(axes, arms, strict=True):
+        for k, name in enumerate(names):
+            (point,) = where(result.tables["tipping_points"], estimator=name, arm=label)
+            _one_curve(one, where(records, estimator=name, arm=label), point, show, k, line)
+        one.axhline(line, color=GREY, linewidth=0.9, zorder=1)
+        one.margins(x=0.02)
+        canvas.log_x(one)
+        canvas.title(one, versus(label, study), len(axes))
+    y = f"RMST difference, with {percent(study)} interval" if show == "estimate" else _probability(options)
+    canvas.axis_labels(axes, _delta_label(options["delta_arm"]) if len(axes) < 3 else "Delta", y)
+    entries = [
+        (
+            Line2D([], [], **canvas.style(k)),
+            name + " (1 - one-sided p)" * (show == "probability" and name != "bayes"),
+        )
+        for k, name in enumerate(names)
+    ]
+    canvas.legend(axes, entries, outside=ax is None)
+    return canvas.returned(axes)
+
+
+def tipping_map(
+    result: Result, *, estimator: str | None = None, arm: object = None, ax: Axes | None = None
+) -> Axes:
+    """The probability of benefit over both arms' deltas, hatched where it is below the threshold.
+
+    By default it is that of the first estimator and the first arm compared.
+    """
+    cells, study = table_of(result, "tipping_map"), result.study
+    name = chosen("estimator", estimator, distinct(cells, "estimator"))[0]
+    label = chosen("arm", arm, distinct(cells, "arm"))[0]
+    cells, options = where(cells, estimator=name, arm=label), study["options"]
+    across, up = (sorted(distinct(cells, key)) for key in ("delta", "reference_delta"))
+    own_figure = ax is None
+    (ax,) = canvas.panels(ax, 1, 1.9 + 0.42 * min(len(up), 9))
+    for cell in (cell for cell in cells if cell["probability"] is not None):
+        x, y = across.index(cell["delta"]), up.index(cell["reference_delta"])
+        look = _HOLDS if cell["probability"] >= options["threshold"] else _LOST
+        ax.add_patch(Rectangle((x - 0.5, y - 0.5), 1, 1, linewidth=0.8, **look))
+        if max(len(across), len(up)) <= MOST_NUMBERED_COLUMNS:
+            ax.text(
+                x,
+                y,
+                probability(cell["probability"]),
+                ha="center",
+                va="center",
+                fontsize=SMALL - 1,
+                color=INK,
+            )
+    for axis, values in ((ax.xaxis, across), (ax.yaxis, up)):
+        every = -(-len(values) // MOST_TICKS)
+        axis.set_ticks(range(0, len(values), every), [f"{value:.3g}" for value in values[::every]])
+    ax.set(xlim=(-0.5, len(across) - 0.5), ylim=(-0.5, len(up) - 0.5))
+    what = _probability(options) if name == "bayes" else "1 - one-sided p"
+    canvas.title(ax, f"{what} by {name}: {versus(label, study)}")
+    canvas.axis_labels([ax], _delta_label(options["delta_arm"]), f"Delta in {study['reference']}")
+    limit = f"{options['threshold']:g}"
+    entries = [
+        (Patch(**_HOLDS), f"at least {limit}: holds"),
+        (Patch(**_LOST), f"below {limit}: does not hold"),
+    ]
+    canvas.legend([ax], entries, outside=own_figure, loc="upper left", bbox_to_anchor=(0, -0.2), ncols=2)
+    return ax
+
+
+def _one_curve(ax: Axes, records: list[Record], point: Record, show: str, index: int, line: float) -> None:
+    look, deltas = canvas.style(index), column(records, "delta")
+    ax.plot(deltas, column(records, show), linewidth=1.7, **look)
+    if show == "estimate" and index == 0:
+        limits = column(records, "lower"), column(records, "upper")
+        ax.fill_between(deltas, *limits, color=COLOURS[0], alpha=0.16, linewidth=0)
+    elif show == "estimate":
+        ax.plot(
+            deltas,
+            np.column_stack([column(records, "lower"), column(records, "upper")]),
+            linewidth=0.8,
+            **look,
+        )
+    if point["delta"] is not None:
+        ax.axvline(point["delta"], linewidth=0.8, zorder=1, **look)
+        ax.plot(point["delta"], line, MARKERS[index], color=look["color"], markersize=5.5)
+        ax.annotate(
+            f"tips at {point['delta']:.3g}",
+            (point["delta"], 1),
+            (0, -3 - 13 * index),
+            xycoords=ax.get_xaxis_transform(),
+            textcoords="offset points",
+            ha="right" if point["delta"] ** 2 > deltas.min() * deltas.max() else "left",
+            va="top",
+            fontsize=SMALL,
+            color=look["color"],
+            bbox={"facecolor": "white", "edgecolor": "none", "pad": 1, "alpha": 0.85},
+        )
+
+
+def _probability(options: Record) -> str:
+    margin = options["margin"]
+    return "Probability of benefit" if margin is None else f"Probability of a gain above {margin:g}"
+
+
+def _delta_label(arms: list[str]) -> str:
+    named = listing(arms)
+    return f"Delta: hazard ratio after drop-out in {named if len(named) <= 40 else 'the shifted arms'}"

@@ -1,0 +1,140 @@
+"""The report of a simulation or a power study."""
+
+from collections.abc import Mapping
+from math import sqrt
+from typing import Any
+
+from bayes_rmst import plots
+from bayes_rmst.calibration import Power, Simulation
+from bayes_rmst.calibration.display import power_parts, simulation_parts
+from bayes_rmst.catalogue import BAYESIAN
+from bayes_rmst.models.display.numbers import decimals_for, number
+from bayes_rmst.models.estimands import ESTIMANDS
+from bayes_rmst.report.methods import estimator_title
+from bayes_rmst.report.page import Block, Items, Page, Section, blocks_of
+from bayes_rmst.report.pictures import picture
+from bayes_rmst.report.references import MORRIS, PYMC, RUBIN, YIU, cited_in
+from bayes_rmst.report.repeating import provenance, settings_table
+
+MOST_IN_ANSWER = 4
+# A promise counts as broken this many Monte Carlo errors from it, as there may be many estimators.
+TOLERANCE = 3
+_FIGURES = {
+    "coverage": "How often the intervals held the truth. Chance alone would keep them in the grey band.",
+    "bias": "The mean estimate minus the truth.",
+    "relative_efficiency": "Kaplan-Meier's mean squared error over each estimator's.",
+    "se_ratio": "The mean standard error or posterior SD over the SD of the estimates.",
+    "power": "The chance of showing a benefit. The line is the target.",
+    "assurance": "The power averaged over the prior on the effect.",
+    "type_1_error": "The chance of showing a benefit where there is none. The line is the nominal level.",
+}
+
+
+def simulation_page(result: Simulation | Power, title: str | None) -> Page:
+    settings = result.settings
+    if isinstance(result, Simulation):
+        kind, opening, failed = "Simulation", _performance(result), _poor_coverage(result)
+        parts, plot = simulation_parts(result.to_dict(), warnings=False), plots.calibration
+    else:
+        kind, opening, failed = "Power", _sizes(result), _high_error(result)
+        parts, plot = power_parts(result.to_dict(), warnings=False), plots.power  # type: ignore[assignment]
+    figures: list[Block] = [
+        picture(caption, plot, result, measure=measure)
+        for measure, caption in _FIGURES.items()
+        if any(getattr(row, measure, None) is not None for row in result.rows)
+    ]
+    methods = _methods(settings)
+    context = f"The scenario is {': '.join(filter(None, (settings['scenario'], settings['description'])))}"
+    if len(settings["estimators"]) > MOST_IN_ANSWER:
+        context += f". The tables have all {len(settings['estimators'])} estimators"
+    sections = [
+        Section("Results", blocks_of(parts)),
+        Section("Figures", figures),
+        Section("Methods", [*methods, Items(cited_in(methods), "References")]),
+        Section("Repeating it", [settings_table(settings), provenance(settings, [])]),
+    ]
+    title = title or f"{kind}: {settings['scenario']}"
+    return Page(title, opening, f"{context.rstrip('.')}.", failed, result.warnings, sections)
+
+
+def _performance(result: Simulation) -> list[str]:
+    settings = result.settings
+    places = decimals_for((row.sd for row in result.rows), abs(settings["truth"]) or 1.0)
+    sentences = [
+        f"In {settings['replicates']:,} simulated trials of {settings['n']:,} subjects, the true "
+        f"{_estimand(settings)} was {number(settings['truth'], places)}."
+    ]
+    for row in result.rows[:MOST_IN_ANSWER]:
+        covered = "it had no intervals"
+        if row.coverage is not None:
+            covered = f"its {100 * settings['level']:g}% intervals held the truth in {row.coverage:.1%}"
+        accuracy = f"had a bias of {number(row.bias, places)} and an SD of {number(row.sd, places)}"
+        sentences.append(
+            f"{row.estimator} {'gave no estimate' if row.bias is None else f'{accuracy}, and {covered}'}."
+        )
+    return sentences
+
+
+def _sizes(result: Power) -> list[str]:
+    settings, sentences = result.settings, []
+    for record in result.tables["sample_sizes"][:MOST_IN_ANSWER]:
+        beyond = {"below": f"at most {settings['n'][0]:,}", "above": f"more than {settings['n'][-1]:,}"}
+        size = (
+            beyond.get(record["outside"], "an unknown number of")
+            if record["n"] is None
+            else f"about {record['n']:,.0f}"
+        )
+        sentences.append(
+            f"{record['estimator']} needs {size} subjects for {100 * settings['target_power']:g}% power, at "
+            f"a one-sided level of {100 * settings['alpha']:g}%."
+        )
+    return sentences
+
+
+def _reach(share: float, trials: int) -> float:
+    return TOLERANCE * sqrt(share * (1 - share) / trials)
+
+
+def _poor_coverage(result: Simulation) -> list[str]:
+    level = result.settings["level"]
+    return [
+        f"{row.estimator}: coverage of {row.coverage:.1%} is more than {TOLERANCE} Monte Carlo errors below "
+        f"{100 * level:g}%."
+        for row in result.rows
+        if row.coverage is not None and row.coverage < level - _reach(level, row.intervals)
+    ]
+
+
+def _high_error(result: Power) -> list[str]:
+    alpha, trials = result.settings["alpha"], result.settings["replicates"]
+    return [
+        f"{row.estimator}, {row.n:,} subjects: a type I error of {row.type_1_error:.1%} is more than "
+        f"{TOLERANCE} Monte Carlo errors above {100 * alpha:g}%."
+        for row in result.rows
+        if row.type_1_error is not None and row.type_1_error > alpha + _reach(alpha, trials)
+    ]
+
+
+def _estimand(settings: Mapping[str, Any]) -> str:
+    title = ESTIMANDS[settings["estimand"]].title
+    return title if title.startswith("RMST") else title.lower()
+
+
+def _methods(settings: Mapping[str, Any]) -> list[str]:
+    names, options, sizes = settings["estimators"], settings["options"], settings["n"]
+    size = ", ".join(f"{n:,}" for n in sizes) if isinstance(sizes, list) else f"{sizes:,}"
+    paragraphs = [
+        f"From the scenario {settings['scenario']}, {settings['replicates']:,} trials were "
+        f"drawn{' for each size' * isinstance(sizes, list)} of {size} subjects, each from its own seed, and "
+        f"every estimator analysed the same trials. The estimand was the {_estimand(settings)} of arm "
+        f"{settings['arm']}, at tau = {settings['tau']:g}. Each measure is given with its Monte Carlo "
+        f"standard error ({MORRIS})."
+    ]
+    if set(names) & set(BAYESIAN):
+        robust = f" bayes_dr adds the one-step correction of {YIU}." * ("bayes_dr" in names)
+        paragraphs.append(
+            f"The posterior is that of the G-formula under the Bayesian bootstrap ({RUBIN}), from a hazard "
+            f"model in PyMC ({PYMC}) with the {options['link']} link and a {options['baseline']} baseline, "
+            f"sampled in {options['chains']} x {options['draws']:,} draws per trial.{robust}"
+        )
+    return paragraphs + [estimator_title(name) for name in names if name not in BAYESIAN]

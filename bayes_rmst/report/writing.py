@@ -1,0 +1,74 @@
+"""From any result to its report's file."""
+
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any
+
+from bayes_rmst.files.writing import PathLike, check_output, write_text
+from bayes_rmst.models.errors import InputError
+
+if TYPE_CHECKING:
+    from bayes_rmst.calibration import Power, Simulation
+    from bayes_rmst.dropout.result import Sensitivity
+    from bayes_rmst.models.results import Result
+    from bayes_rmst.report.page import Page
+
+
+def write_report(
+    result: "Result | Simulation | Power",
+    path: PathLike,
+    *,
+    sensitivity: "Sensitivity | Iterable[Sensitivity]" = (),
+    title: str | None = None,
+) -> None:
+    """Write one HTML file that loads nothing from the network, atomically.
+
+    It opens with the answer of the first estimator and with any failed check. Tables, figures, the methods
+    with their citations, and what is needed to repeat the run follow.
+
+    Args:
+        result: What `compare`, `estimate`, `sensitivity`, `simulate`, `power` or `load` returned.
+        path: The file to write.
+        sensitivity: Sensitivity analyses of the same study, to be reported with the analysis.
+        title: The heading, such as the trial's name.
+    """
+    from bayes_rmst.report.page import render
+
+    check_output(path)
+    write_text(path, render(_page(result, sensitivity, None if title is None else str(title))))
+
+
+def _page(result: object, sensitivity: object, title: str | None) -> "Page":
+    from bayes_rmst.calibration import Power, Simulation
+    from bayes_rmst.dropout.result import Sensitivity
+    from bayes_rmst.models.results import Result
+    from bayes_rmst.report.analysis import analysis_page
+    from bayes_rmst.report.simulation import simulation_page
+
+    others: list[Any] = list(sensitivity) if isinstance(sensitivity, Iterable) else [sensitivity]
+    if isinstance(result, Simulation | Power):
+        if others:
+            raise InputError("A simulation's report has no sensitivity analysis. Leave out sensitivity=.")
+        return simulation_page(result, title)
+    if not isinstance(result, Result):
+        raise InputError(
+            f"A {type(result).__name__} has no report. Give what compare, sensitivity, simulate or power "
+            "returned, or a posterior's summary()."
+        )
+    for other in others:
+        if not isinstance(other, Sensitivity):
+            raise InputError(f"sensitivity= holds a {type(other).__name__}. Give what sensitivity returned.")
+        if differing := _differences(result, other):
+            raise InputError(
+                f"A sensitivity analysis is of another study than the result: its {differing[0]} differs. "
+                "Give it a report of its own."
+            )
+    return analysis_page(result, others, title)
+
+
+def _differences(result: "Result", other: "Result") -> list[str]:
+    from inspect import signature
+
+    from bayes_rmst.models.study import Study
+
+    keys = ["checksum", *signature(Study).parameters]
+    return [key for key in keys if result.study.get(key) != other.study.get(key)]

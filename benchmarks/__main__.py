@@ -3,19 +3,19 @@
 import os
 import platform
 import sys
+from importlib import import_module
 from importlib.metadata import version
 
-from benchmarks import commands, growth, peers, posterior
-
+# Imported one by one, as a child process starts with its parent's peak memory.
 GROUPS = {
-    "peers": peers.figures,
-    "posterior": posterior.figures,
-    "start": commands.start_up,
-    "analyses": commands.analyses,
-    "workers": commands.workers,
-    "growth": growth.tenfold,
-    "growth-bayes": growth.bayesian_tenfold,
-    "large": growth.largest,
+    "start": "commands.start_up",
+    "peers": "peers.figures",
+    "posterior": "posterior.figures",
+    "analyses": "commands.analyses",
+    "workers": "commands.workers",
+    "growth": "growth.tenfold",
+    "growth-bayes": "growth.bayesian_tenfold",
+    "large": "growth.largest",
 }
 
 
@@ -26,7 +26,8 @@ def main(names):
     print(f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}, {packages}")
     for name in names or GROUPS:
         print(f"\n### {name}\n\n| job | measured | ratio | target | met | peak memory |\n{'| --- ' * 6}|")
-        for figure in GROUPS[name]():
+        module, function = GROUPS[name].split(".")
+        for figure in getattr(import_module(f"benchmarks.{module}"), function)():
             print(figure, flush=True)
 
 

@@ -19,6 +19,7 @@ from bayes_rmst.posterior.correction import Treatment, corrections, within_range
 from bayes_rmst.posterior.gformula import standardised_curves
 from bayes_rmst.posterior.options import BayesOptions
 from bayes_rmst.posterior.remarks import remarks
+from bayes_rmst.posterior.targeting import Targeting
 from bayes_rmst.posterior.uncensored import Uncensored
 from bayes_rmst.posterior.weights import Bootstrap
 
@@ -82,7 +83,8 @@ class Posterior:
 
     @cached_property
     def uncensored(self) -> Uncensored:
-        return Uncensored.of(self.censoring, self.treatment.options["truncate"])
+        targeting = Targeting(self.event.mean(), self.treatment.weight)
+        return Uncensored.of(self.censoring, self.treatment.options["truncate"], targeting)
 
     @property
     def models(self) -> dict[str, "pm.Model"]:

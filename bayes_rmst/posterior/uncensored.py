@@ -7,6 +7,7 @@ import numpy as np
 from bayes_rmst.models.arrays import Floats, Ints, blocks
 from bayes_rmst.models.bayes.draws import HazardDraws
 from bayes_rmst.models.learners.hazards import administrative_hazard
+from bayes_rmst.posterior.targeting import Targeting
 
 FLOOR = 0.01
 DRAWS_AVERAGED = {"cloglog": 500, "logit": 50}
@@ -26,7 +27,9 @@ class Uncensored:
     floored: int
 
     @classmethod
-    def of(cls, censoring: HazardDraws, floor: float | None = None) -> "Uncensored":
+    def of(
+        cls, censoring: HazardDraws, floor: float | None = None, targeting: Targeting | None = None
+    ) -> "Uncensored":
         """G = exp(posterior mean of log G). A fresh G for each draw would give heavy tails.
 
         Censoring that is not drop-out enters by each arm's Kaplan-Meier curve.
@@ -35,10 +38,13 @@ class Uncensored:
         draws = censoring.thinned(DRAWS_AVERAGED[censoring.model.terms.link])
         inverses, at_end, by_end = [], [], administrative_hazard(sample)
         for arm, members in enumerate(sample.members):
-            minus_log = np.zeros((len(members), sample.grid.size))
-            minus_log[:, 1:] = _mean_cumulative(draws, arm, members)[:, :-1]
+            ended = np.zeros(sample.grid.size)
             if by_end is not None:
-                minus_log[:, 1:] -= np.log(np.cumprod(1 - by_end[arm, :-1]).clip(1e-300))
+                ended = -np.log(np.cumprod(1 - by_end[arm]).clip(1e-300))
+            minus_log = _mean_cumulative(draws, arm, members)
+            if targeting is not None:
+                targeting.fluctuate(arm, minus_log, ended, floor)
+            minus_log[:, 1:], minus_log[:, 0] = minus_log[:, :-1] + ended[:-1], 0.0
             at_end.append(np.exp(-minus_log[np.arange(len(members)), sample.last[members]]))
             inverses.append(np.exp(np.minimum(minus_log, -np.log(floor), out=minus_log), out=minus_log))
         lowest = np.concatenate(at_end)

@@ -6,6 +6,7 @@ import pytest
 from bayes_rmst.models.options import Execution
 from bayes_rmst.posterior.correction import corrections, within_range
 from bayes_rmst.posterior.gformula import standardised_curves
+from bayes_rmst.posterior.targeting import Targeting
 from bayes_rmst.posterior.uncensored import Uncensored
 from bayes_rmst.posterior.weights import Bootstrap
 from helpers.bayes import random_draws, study_of, trial
@@ -85,6 +86,27 @@ def test_the_end_of_the_study_enters_g_by_kaplan_meier():
     np.testing.assert_allclose(1 / Uncensored.of(censoring).inverse[0][0], [1, 1, 3 / 4, 3 / 8])
     floored = Uncensored.of(censoring, 0.4)
     assert (floored.floored, floored.smallest, floored.inverse[0].max()) == pytest.approx((1, 3 / 8, 2.5))
+
+
+def test_targeted_weights_balance_the_time_that_drop_outs_had_left():
+    study = study_of(trial(400, dropout=0.05), step=1)
+    sample, event, censoring = study.sample, random_draws(study, count=1), random_draws(study, "censoring")
+    weight = np.random.default_rng(0).uniform(1, 3, sample.n)
+    censoring.coefficient[:, 1] -= 1.0  # a level that is far too low
+    rows = sample.members[1]
+    survival = np.exp(event.log_survival(1, rows)[0])
+
+    def imbalance(uncensored):
+        inverse, terms = uncensored.inverse[1], []
+        for i, subject in enumerate(rows):
+            for k in range(sample.last[subject] + sample.censored[subject]):
+                residual = (k == sample.last[subject]) - (1 - inverse[i, k] / inverse[i, k + 1])
+                left = survival[i, k + 1 : -1].sum() / survival[i, k]
+                terms.append(weight[subject] * left * inverse[i, k + 1] * residual)
+        return abs(sum(terms)) / np.linalg.norm(terms)
+
+    assert imbalance(Uncensored.of(censoring)) > 1
+    assert imbalance(Uncensored.of(censoring, targeting=Targeting(event, weight))) < 0.03
 
 
 def test_weights_are_dirichlet_and_shared_within_clusters():

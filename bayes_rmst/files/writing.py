@@ -10,6 +10,8 @@ from pathlib import Path
 from bayes_rmst.models.errors import InputError
 
 PathLike = str | os.PathLike[str]
+_WORKBOOKS = (".xlsx", ".xlsm", ".xlsb", ".xls", ".ods")
+DATA_SUFFIXES = (".csv", ".tsv", *_WORKBOOKS, ".xpt", ".sas7bdat", ".dta", ".sav", ".zsav", ".parquet")
 
 
 def check_output(path: PathLike, inputs: Iterable[PathLike] = ()) -> Path:
@@ -22,6 +24,9 @@ def check_output(path: PathLike, inputs: Iterable[PathLike] = ()) -> Path:
             raise InputError(f"The output {str(path)!r} is not an ordinary file. Give the name of a file.")
         if any(same_file(target, source) for source in inputs):
             raise InputError(f"The output {str(path)!r} would overwrite an input. Give it another name.")
+        if target.suffix.lower() in DATA_SUFFIXES and target.exists():
+            # In Python the table comes without its file, which must be safe all the same.
+            raise InputError(f"The output {str(path)!r} would overwrite a data file. Give it another name.")
         if not target.resolve().parent.is_dir():
             raise InputError(f"The folder of the output {str(path)!r} does not exist. Create it first.")
         if target.exists() and not os.access(target, os.W_OK):

@@ -7,12 +7,11 @@ from pathlib import Path
 from typing import Any
 
 from bayes_rmst.files.plans.settings import Setting, Shape
+from bayes_rmst.files.writing import DATA_SUFFIXES
 from bayes_rmst.models.errors import InputError, suggestion
 
 _WANTED = {bool: "true or false", int: "a whole number", float: "a number", str: "text", Path: "a path"}
-_TABLE_SUFFIXES = (
-    ".csv .tsv .txt .dat .gz .xlsx .xlsm .xlsb .xls .ods .xpt .sas7bdat .dta .sav .zsav .parquet"
-)
+_TABLE_SUFFIXES = (*DATA_SUFFIXES, ".txt", ".dat", ".gz")
 
 
 def from_flag(setting: Setting, texts: list[str]) -> Any:
@@ -55,7 +54,7 @@ def checked(setting: Setting, value: Any, name: str, folder: Path) -> Any:
     if not (shape.one or shape.many):
         raise InputError(f"{name} is {value!r}. Give pairs of a label and a value, as in A=1,B=2.")
     item = _scalar(value, shape, name, folder)
-    if setting.name == "population" and Path(item).suffix.lower() in _TABLE_SUFFIXES.split():
+    if setting.name == "population" and Path(item).suffix.lower() in _TABLE_SUFFIXES:
         return _path(item, folder)  # the one setting that is either a label or a file
     return item if shape.one else (item,)
 

@@ -28,6 +28,7 @@ def test_a_replaced_file_keeps_its_permissions_and_its_links(tmp_path):
     [
         ("trial.csv", "overwrite an input"),
         ("link.csv", "overwrite an input"),
+        ("other.xpt", "overwrite a data file"),
         (".", "is a folder"),
         ("absent/out.html", "does not exist"),
         ("x" * 300, "Cannot write"),
@@ -35,6 +36,7 @@ def test_a_replaced_file_keeps_its_permissions_and_its_links(tmp_path):
 )
 def test_bad_outputs(tmp_path, name, cause):
     (tmp_path / "trial.csv").touch()
+    (tmp_path / "other.xpt").touch()
     (tmp_path / "link.csv").symlink_to("trial.csv")
     with pytest.raises(InputError, match=cause):
         check_output(tmp_path / name, [tmp_path / "trial.csv"])

@@ -56,7 +56,6 @@ class Whitened:
         unit = (prior + model.information[: len(prior)]) ** -0.5
         precision = (model.curvature + np.diag(prior)) * np.outer(unit, unit)
         root = np.ascontiguousarray(np.triu(np.linalg.inv(np.linalg.cholesky(precision)).T))
-        # Not a closure: on nutpie's threads, a Python frame costs half as much again as the gradient.
         density = partial(function, centre, root, count, arrays)
         centre[: len(root)] = root @ _climb(density, len(centre), len(root))
         return cls(model, centre, root, density)

@@ -24,7 +24,7 @@ if TYPE_CHECKING:
         with_checks,
     )
     from bayes_rmst.comparison import compare, estimate
-    from bayes_rmst.dropout import sensitivity
+    from bayes_rmst.dropout import Sensitivity, sensitivity
     from bayes_rmst.files import load, read_table, run_plan, save, write_plan
     from bayes_rmst.horizons import horizon_draws, horizon_summary
     from bayes_rmst.models.errors import AnalysisWarning, InputError
@@ -46,7 +46,7 @@ _EXPORTS = {
         "with_checks",
     ),
     "comparison": ("compare", "estimate"),
-    "dropout": ("sensitivity",),
+    "dropout": ("Sensitivity", "sensitivity"),
     "files": ("load", "read_table", "run_plan", "save", "write_plan"),
     "horizons": ("horizon_draws", "horizon_summary"),
     "models.errors": ("AnalysisWarning", "InputError"),
@@ -66,6 +66,7 @@ __all__ = [
     "Priors",
     "Result",
     "Scenario",
+    "Sensitivity",
     "Simulation",
     "Study",
     "check_fit",

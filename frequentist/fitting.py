@@ -34,7 +34,7 @@ def fit_frequentist(
     job = Job(tuple(names), horizons, nuisances.learners, study.subgroups)
     outcomes = evaluate(job, nuisances)
     answers = {name: answer for name, answer in outcomes.items() if isinstance(answer, Answer)}
-    findings = {name: _examine(study, answer) for name, answer in answers.items()}
+    findings = {name: examine_answer(study, answer) for name, answer in answers.items()}
     influences = {
         name: None if inference.bootstrap else answer.flat_influence() for name, answer in answers.items()
     }
@@ -54,12 +54,12 @@ def fit_frequentist(
             nothing = Normal.without_error(np.full((study.sample.n_arms, 2, len(horizons)), np.nan))
             fits.append(Fit(name, nothing, horizons, failed_check=NO_ESTIMATE, warnings=(str(outcome),)))
         else:
-            joint = _with_error(study, outcome, influences[name], replicates.get(name), findings[name])
+            joint = with_error(study, outcome, influences[name], replicates.get(name), findings[name])
             fits.append(_fit(study, name, outcome, joint, findings[name]))
     return fits
 
 
-def _examine(study: Study, answer: Answer) -> Findings:
+def examine_answer(study: Study, answer: Answer) -> Findings:
     findings = examine(*answer.parts[0])
     for label, part in zip(study.subgroups, answer.parts[1:], strict=True):
         own = [text for text in examine(*part).warnings if text not in findings.warnings]
@@ -67,7 +67,7 @@ def _examine(study: Study, answer: Answer) -> Findings:
     return findings
 
 
-def _with_error(
+def with_error(
     study: Study, answer: Answer, influence: Floats | None, replicates: Replicates | None, findings: Findings
 ) -> Normal:
     estimates = answer.flat_estimates()

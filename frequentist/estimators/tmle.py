@@ -64,7 +64,7 @@ def _targeted(inputs: Inputs, *, enhanced: bool) -> Values:
         if initial is None:
             _fill(inputs, state)
         else:
-            state[..., :used] = initial[..., :used]
+            state[:] = initial
         targets.append(_iterate(inputs, state, functional[:used], enhanced=enhanced))
         if j > 0 and j == len(inputs.horizons) - 1 and not inputs.replicate:
             curve = (sample.grid.times, _mean_curves(inputs, state[0]))

@@ -45,7 +45,7 @@ def summarise(
         "estimators": [fit.estimator for fit in fits],
         "seed": options.get("seed"),
         "options": {**options, **asdict(reporting)},
-        "versions": _versions(),
+        "versions": package_versions(),
     }
     return Result(
         study=study.describe() | plain(record),
@@ -114,7 +114,7 @@ def _agreement(rows: Sequence[Row]) -> list[Record]:
 
 
 @cache
-def _versions() -> dict[str, str]:
+def package_versions() -> dict[str, str]:
     versions = {"python": platform.python_version()}
     for package in _PACKAGES:
         try:

@@ -111,3 +111,10 @@ def test_poor_overlap_does_not_drag_the_estimate_away():
         assert row.failed_check is None
         assert row.lower < 7.126 < row.upper
         assert row.se < 1
+
+
+def test_the_median_comes_from_a_whole_curve():
+    # Survival passes one half at tau itself, the one grid time that the RMST gives no weight.
+    table = {"time": [1, 2, 4, 4, 5, 5] * 2, "event": [1, 1, 1, 1, 0, 0] * 2, "arm": [0] * 6 + [1] * 6}
+    medians = run(study_of(table, tau=4), "tmle", curves=True).tables["medians"]
+    assert [record["estimate"] for record in medians] == [4, 4]

@@ -23,7 +23,7 @@ from bayes_rmst.models.options import Execution, Reporting, split_options
 from bayes_rmst.models.parallel import progress_bar, run_tasks
 from bayes_rmst.models.results import Record
 from bayes_rmst.models.study import Study
-from bayes_rmst.models.summary.assemble import _versions as versions
+from bayes_rmst.models.summary.assemble import package_versions as versions
 from bayes_rmst.posterior.options import BayesOptions
 
 # A trial's Monte Carlo error averages out over trials, so it needs fewer draws than an analysis.

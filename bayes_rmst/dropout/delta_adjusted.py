@@ -9,7 +9,7 @@ from bayes_rmst.dropout.design import Design
 from bayes_rmst.dropout.recursion import dropping_chances, leaving_chances, shifts
 from bayes_rmst.dropout.surface import Surface
 from bayes_rmst.frequentist.evaluation import Answer, Job, evaluate
-from bayes_rmst.frequentist.fitting import FLEXIBLE_REPLICATES, _examine, _with_error
+from bayes_rmst.frequentist.fitting import FLEXIBLE_REPLICATES, examine_answer, with_error
 from bayes_rmst.frequentist.inference.bootstrap import resample
 from bayes_rmst.frequentist.inputs import Inputs, Values
 from bayes_rmst.frequentist.options import Inference
@@ -36,7 +36,7 @@ def delta_adjusted_surface(
     """
     job = Job(("gformula",), np.array([study.tau]), nuisances.learners, study.subgroups)
     answer = _answer(job, design, nuisances)
-    found, count = _examine(study, answer), inference.bootstrap
+    found, count = examine_answer(study, answer), inference.bootstrap
     if count is None:
         count = FLEXIBLE_REPLICATES if found.flexible else REPLICATES
     replicates = None
@@ -44,7 +44,7 @@ def delta_adjusted_surface(
         replicates = resample(study.sample, job.learners, partial(_replicate, job, design), count, execution)[
             NAME
         ]
-    values = _with_error(study, answer, None, replicates, found)
+    values = with_error(study, answer, None, replicates, found)
     return Surface(
         NAME,
         design,

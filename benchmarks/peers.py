@@ -53,7 +53,8 @@ def figures():
         theirs = run("Rscript", "benchmarks/peers.R", package, environment=ONE_THREAD)
         # The working models differ, so the estimates agree only to a fraction of a standard error.
         require_agreement(job, ours.value[1], theirs.value[1], ours.value[2])
-        require_agreement(f"{job}, standard error", ours.value[2], theirs.value[2], 0.15 * ours.value[2])
+        if package == "riskRegression":  # mets' estimator is a less efficient one, with a larger error
+            require_agreement(f"{job}, standard error", ours.value[2], theirs.value[2], 0.1 * ours.value[2])
         yield _compared(f"{job} ({ours.value[1]:.4g} and {theirs.value[1]:.4g})", ours, theirs, target)
 
 

@@ -12,6 +12,8 @@ from bayes_rmst.models.errors import InputError, suggestion
 from bayes_rmst.models.results import FORMAT_VERSION, Record, plain
 from bayes_rmst.models.study import Study
 
+BASELINE_ONLY = "The checks concern the models of the baseline covariates, not the longitudinal bayes."
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Check:
@@ -71,6 +73,6 @@ def finished(
     **options: Any,
 ) -> Check:
     about = study.describe() | plain({"seed": seed, "options": options})
-    if study.sample.history is not None:
-        notes = [*notes, "The checks concern the hazard models of the baseline covariates alone."]
+    if study.sample.history is not None and study.sample.history.names:
+        notes = [*notes, BASELINE_ONLY]
     return Check(name, about, plain(tables), tuple(warnings), tuple(notes))

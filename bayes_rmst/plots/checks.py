@@ -13,7 +13,7 @@ from bayes_rmst.models.display.numbers import decimals_for, probability
 from bayes_rmst.models.estimands import ESTIMANDS
 from bayes_rmst.models.results import Record, Result
 from bayes_rmst.plots import canvas
-from bayes_rmst.plots.canvas import COLOURS, INK, PALE, Panels
+from bayes_rmst.plots.canvas import COLOURS, INK, LITERAL, PALE, SMALL, Panels
 from bayes_rmst.plots.contrasts import estimate_text
 from bayes_rmst.plots.intervals import Interval, draw_intervals
 from bayes_rmst.plots.sources import chosen, column, distinct, percent, table_of, time_label, where
@@ -100,8 +100,9 @@ def ranks(source: "Check", *, ax: Panels = None) -> Panels:
         one.axhspan(*binom.interval(0.99, counts.sum(), 1 / len(counts)), color=PALE, linewidth=0, zorder=0)
         one.stairs(counts, np.linspace(0, 1, len(counts) + 1), color=COLOURS[0], linewidth=1.5)
         one.set_xlim(0, 1)
-        canvas.title(
-            one, f"{record['process']}: {record['quantity']}, p {probability(record['p_value'])}", len(axes)
+        name = f"{record['process']} model, p {probability(record['p_value'])}"
+        one.set_title(
+            f"{canvas.wrapped(record['quantity'], 26)}\n{name}", loc="left", fontsize=SMALL, **LITERAL
         )
     canvas.axis_labels(axes, "Rank of the truth", "Trials")
     return canvas.returned(axes)

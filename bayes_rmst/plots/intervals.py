@@ -84,7 +84,7 @@ def _beside(ax: Axes, edge: int, place: float, text: str, fontweight: str = "nor
         (6, 0),
         xycoords=ax.get_yaxis_transform(),
         textcoords="offset points",
-        va="center",
+        va="center_baseline",
         fontsize=SMALL,
         fontweight=fontweight,
         **LITERAL,

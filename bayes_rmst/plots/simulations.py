@@ -25,7 +25,7 @@ _MEASURES = {
     "coverage": "Coverage, %",
     "bias": "Bias",
     "rmse": "Root mean squared error",
-    "se_ratio": "Mean standard error over the true SD",
+    "se_ratio": "Mean SE over the true SD",
     "relative_efficiency": "Efficiency relative to Kaplan-Meier",
     "rejection_rate": "Rejection rate, %",
 }
@@ -81,7 +81,10 @@ def power(
         )
         entries.append((ax.plot(sizes, values, **look)[0], name))
     is_error = measure == "type_1_error"
-    ax.axhline(study.settings["alpha" if is_error else "target_power"], color=GREY, linewidth=0.9, zorder=1)
+    if measure != "assurance":
+        ax.axhline(
+            study.settings["alpha" if is_error else "target_power"], color=GREY, linewidth=0.9, zorder=1
+        )
     ax.set_ylim(0, None if is_error else 1.02)
     ax.yaxis.set_major_formatter(PercentFormatter(1.0))
     ax.grid(axis="y", color=PALE, linewidth=0.6)

@@ -130,17 +130,15 @@ def _checks(result: Result) -> Iterator[Block]:
     def tables(*names: str) -> list[Table]:
         return further_tables({name: result.tables.get(name, []) for name in names}, result.study)
 
-    if "checks" not in result.tables:
-        return
-    yield from tables("checks")
-    yield picture(
-        "The survival curves that the prior allows, with the observed ones.", plots.prior_check, result
-    )
-    yield from tables("prior_rmst", "prior_sensitivity")
-    for process in distinct(result.tables["predictive_curves"], "process"):
-        caption = f"The {process} model: the observed curves among those of trials drawn from the posterior."
-        yield picture(caption, plots.fit_check, result, process=process)
-    yield from tables("predictive_fit", "positivity")
+    if "checks" in result.tables:
+        yield from tables("checks")
+        caption = "The survival curves that the prior allows, with the observed ones."
+        yield picture(caption, plots.prior_check, result)
+        yield from tables("prior_rmst", "prior_sensitivity")
+        for process in distinct(result.tables["predictive_curves"], "process"):
+            caption = f"The {process} model: the observed curves among trials drawn from the posterior."
+            yield picture(caption, plots.fit_check, result, process=process)
+    yield from tables("predictive_fit", "positivity", "loo")
 
 
 def _remarks(results: list[Result]) -> list[Block]:

@@ -66,7 +66,7 @@ def failed_checks(results: Iterable[Result]) -> list[str]:
 
 
 def _sentence(record: Record, study: Mapping[str, Any], places: int) -> str:
-    arm, reference, estimate = record["arm"], record["reference"], record["estimate"]
+    arm, reference, estimate = _named(record["arm"]), _named(record["reference"]), record["estimate"]
     if estimate is None:
         return f"There is no estimate for {arm} against {reference}."
     in_days = study["origin"] is not None
@@ -86,6 +86,11 @@ def _sentence(record: Record, study: Mapping[str, Any], places: int) -> str:
         + f".{remark}"
         + " This estimate failed a check." * bool(record.get("failed_check"))
     )
+
+
+def _named(arm: str) -> str:
+    """A bare code would read as a number of the sentence."""
+    return arm if sum(map(str.isalpha, arm)) > 1 else f"arm {arm}"
 
 
 def _margin(record: Record, study: Mapping[str, Any]) -> str:

@@ -4,15 +4,16 @@ from collections.abc import Mapping
 from typing import Any
 
 from bayes_rmst.catalogue import BAYESIAN
-from bayes_rmst.frequentist.catalogue import DIAZ
+from bayes_rmst.frequentist.catalogue import DIAZ, KAWAHARA
 from bayes_rmst.models.bayes.baseline import PERIODS, PIECES, SPLINES
 from bayes_rmst.models.errors import listing
 from bayes_rmst.models.results import Result
 from bayes_rmst.models.sample import Role
 from bayes_rmst.posterior.uncensored import FLOOR
-from bayes_rmst.report.references import KALLIOINEN, PYMC, RUBIN, YIU
+from bayes_rmst.report.references import KALLIOINEN, PYMC, RUBIN, VEHTARI, YIU
 
 Options = Mapping[str, Any]
+EVERY = 10_000  # a methods section leaves no name out
 _LINKS = {"cloglog": "complementary log-log", "logit": "logit"}
 _BASELINES = {
     "spline": f"a smooth baseline of {SPLINES} cubic B-splines under a random-walk prior",
@@ -40,24 +41,43 @@ def bayesian_methods(result: Result) -> list[str]:
     )
     if "bayes" in names:
         sampling += f" Its posterior is called bayes, and assumes {' and '.join(BAYESIAN['bayes'].assumes)}."
+        sampling = " ".join([sampling, *_longitudinal(result)])
     return [*paragraphs, sampling, *([_correction(result)] if "bayes_dr" in names else [])]
 
 
 def check_methods(result: Result) -> str:
-    if "checks" not in result.tables:
-        return ""
-    return (
-        "The Bayesian models were checked against trials simulated from the prior and from the posterior, "
-        f"by power-scaling of the prior and the likelihood ({KALLIOINEN}), and for positivity under the "
-        "posterior of the censoring model."
-    )
+    said = []
+    if "checks" in result.tables:
+        said.append(
+            "The Bayesian models were checked against trials simulated from the prior and from the "
+            f"posterior, by power-scaling of the prior and the likelihood ({KALLIOINEN}), and for "
+            "positivity under the posterior of the censoring model."
+        )
+    if "loo" in result.tables:
+        said.append(
+            f"The models {listing((record['model'] for record in result.tables['loo']), EVERY)} were "
+            "compared by leaving out one subject at a time, with Pareto-smoothed importance sampling "
+            f"({VEHTARI})."
+        )
+    return " ".join(said)
+
+
+def _longitudinal(result: Result) -> list[str]:
+    if getattr(result.posterior, "longitudinal", None) is None or "tipping_points" in result.tables:
+        return []
+    return [
+        f"For bayes alone, the event model also held {listing(result.study['time_varying'], EVERY)} as they "
+        f"changed, and the G-formula was longitudinal ({KAWAHARA}), with Bayesian linear or logistic models "
+        "of the covariates' transitions between visits. Censoring is then taken to be at random given their "
+        "history."
+    ]
 
 
 def _covariates(result: Result, role: Role) -> str:
     """The model's own columns if the study is at hand, as a formula or the design may have added some."""
     if result.source is None:
-        return listing(result.study["covariates" if role == "event" else f"{role}_covariates"], 1000)
-    return listing(result.source.sample.designs[role].names, 1000)
+        return listing(result.study["covariates" if role == "event" else f"{role}_covariates"], EVERY)
+    return listing(result.source.sample.designs[role].names, EVERY)
 
 
 def _event_model(result: Result) -> list[str]:
@@ -121,7 +141,8 @@ def _correction(result: Result) -> str:
         treatment = "at their known values"
     return (
         "The doubly robust posterior, bayes_dr, adds to each draw of the G-formula the Dirichlet-weighted "
-        f"mean of the efficient influence function ({DIAZ}), the one-step correction of {YIU}. The chance "
-        "of being uncensored was held at its posterior geometric mean, and no lower than "
-        f"{options['truncate'] or FLOOR:g}; the probabilities of the arms were held {treatment}."
+        f"mean of the efficient influence function, which is the one-step correction of {YIU}. The chance "
+        f"of being uncensored was held fixed: its posterior geometric mean, targeted by step 2b of {DIAZ}, "
+        f"and no lower than {options['truncate'] or FLOOR:g}. The probabilities of the arms were held "
+        f"{treatment}."
     )

@@ -8,11 +8,10 @@ from bayes_rmst.models.errors import listing
 from bayes_rmst.models.fit import NO_ESTIMATE
 from bayes_rmst.models.results import Result
 from bayes_rmst.plots.sources import percent
-from bayes_rmst.report.bayesian import bayesian_methods, check_methods
+from bayes_rmst.report.bayesian import EVERY, bayesian_methods, check_methods
 from bayes_rmst.report.references import KAPLAN, ROYSTON
 
 Study = Mapping[str, Any]
-EVERY = 1000  # a methods section leaves no covariate out
 _LEARNERS = {
     "logistic": "pooled logistic regression",
     "cox": "Cox regression in each arm",
@@ -24,9 +23,9 @@ _LEARNERS = {
 def analysis_methods(result: Result) -> list[str]:
     study = result.study
     paragraphs = [_estimand(study), _data(study), *bayesian_methods(result)]
+    paragraphs.append(_dropout(study) if "tipping_points" in result.tables else "")
     paragraphs += [_frequentist(result, name) for name in study["estimators"] if name not in BAYESIAN]
-    paragraphs += [_dropout(study) if "tipping_points" in result.tables else "", _reporting(result)]
-    return [paragraph for paragraph in (*paragraphs, check_methods(result)) if paragraph]
+    return [paragraph for paragraph in (*paragraphs, _reporting(result), check_methods(result)) if paragraph]
 
 
 def estimator_title(name: str) -> str:
@@ -148,6 +147,8 @@ def _reporting(result: Result) -> str:
         said.append("The table of all pairs has intervals that hold jointly; the others are not adjusted.")
     elif len(study["arms"]) > 2:
         said.append("The comparisons of several arms are not adjusted for multiplicity.")
+    if "horizons" in result.tables:
+        said.append("The intervals at other horizons are pointwise.")
     if "subgroups" in result.tables:
         said.append(f"Subgroups were formed by {study['by']}, without adjustment for their number.")
     return " ".join(said)

@@ -8,6 +8,7 @@ MORRIS = "Morris et al. 2019"
 PYMC = "Abril-Pla et al. 2023"
 ROYSTON = "Royston and Parmar 2013"
 RUBIN = "Rubin 1981"
+VEHTARI = "Vehtari et al. 2017"
 YIU = "Yiu et al. 2025"
 
 WORKS = {
@@ -30,6 +31,8 @@ WORKS = {
     "Methodology 13.",
     RUBIN: "Rubin DB (1981). The Bayesian bootstrap. The Annals of Statistics 9, 130-134. "
     "doi:10.1214/aos/1176345338",
+    VEHTARI: "Vehtari A, et al. (2017). Practical Bayesian model evaluation using leave-one-out "
+    "cross-validation and WAIC. Statistics and Computing 27(5). doi:10.1007/s11222-016-9696-4",
     VOINOT: "Voinot C, Berenfeld C, Mayer I, Sebastien B, Josse J (2025). Treatment effect estimation in "
     "causal survival analysis: practical recommendations.",
     YIU: "Yiu A, Fong E, Holmes C, Rousseau J (2025). Semiparametric posterior corrections. Journal of the "

@@ -4,9 +4,11 @@ from collections.abc import Mapping
 from inspect import signature
 from typing import Any
 
+from bayes_rmst.files.plans.schema import ALTERNATIVES
 from bayes_rmst.models.display.layout import Table
 from bayes_rmst.models.results import Result
 from bayes_rmst.models.study import Study
+from bayes_rmst.plots.sources import distinct
 from bayes_rmst.report.page import Block, Code
 
 WIDTH = 92
@@ -30,9 +32,9 @@ def analysis_blocks(results: list[Result]) -> list[Block]:
         target = f"sensitivity_{k}" if k else "result"
         keywords = {"estimators": estimators, **_options(result.study["options"])}
         calls.append(_call(f"{target} = br.{function}", ["study"], keywords))
-        calls += ["result = br.with_checks(result)"] * ("checks" in result.tables and not k)
+        calls += _additions(result, target)
     return [
-        "Given the data as `table`, this repeats the numbers under the versions below. The SHA-256 "
+        "With the data in table, this repeats the numbers under the versions below. The SHA-256 "
         "checksum of the "
         'analysed values is study.describe()["checksum"]; the order of the rows does not change it.',
         Code("\n".join(["import bayes_rmst as br", "", *calls])),
@@ -59,6 +61,24 @@ def provenance(record: Mapping[str, Any], checksums: list[list[str]]) -> Table:
         rows += [[f"{role} file", file["name"]], [f"{role} file, SHA-256", file["sha256"]]]
     rows.append(["versions", ", ".join(f"{name} {version}" for name, version in record["versions"].items())])
     return Table(["what", "value"], rows, "Seed, data and software", labels=2)
+
+
+def _additions(result: Result, name: str) -> list[str]:
+    """The calls behind the tables that a plan or a flag has added."""
+    tables, calls = result.tables, []
+    if "checks" in tables:
+        calls.append(f"{name} = br.with_checks({name})")
+    if "loo" in tables:
+        others = {r["model"]: ALTERNATIVES[r["model"]] for r in tables["loo"] if r["model"] in ALTERNATIVES}
+        calls.append(_call("models = br.compare_models", [], {"models": {"chosen": Name(name), **others}}))
+    if "horizons" in tables:
+        keywords = {"tau": distinct(tables["horizons"], "tau"), "start": tables["horizons"][0]["start"]}
+        keywords |= {
+            "estimators": result.study["estimators"],
+            "bootstrap": result.study["options"]["bootstrap"],
+        }
+        calls.append(_call("horizons = br.horizon_summary", [name], keywords))
+    return calls
 
 
 def _study_keywords(result: Result) -> dict[str, Any]:

@@ -79,13 +79,11 @@ def _sizes(result: Power) -> list[str]:
     settings, sentences = result.settings, []
     for record in result.tables["sample_sizes"][:MOST_IN_ANSWER]:
         beyond = {"below": f"at most {settings['n'][0]:,}", "above": f"more than {settings['n'][-1]:,}"}
-        size = (
-            beyond.get(record["outside"], "an unknown number of")
-            if record["n"] is None
-            else f"about {record['n']:,.0f}"
-        )
+        size = f"{beyond.get(record['outside'], 'an unknown number of')} subjects"
+        if record["n"] is not None:
+            size = f"about {record['n']:,.0f} subjects (Monte Carlo error {number(record['n_mcse'], 0)})"
         sentences.append(
-            f"{record['estimator']} needs {size} subjects for {100 * settings['target_power']:g}% power, at "
+            f"{record['estimator']} needs {size} for {100 * settings['target_power']:g}% power, at "
             f"a one-sided level of {100 * settings['alpha']:g}%."
         )
     return sentences

@@ -17,7 +17,7 @@ def write_report(
     result: "Result | Simulation | Power",
     path: PathLike,
     *,
-    sensitivity: "Sensitivity | Iterable[Sensitivity]" = (),
+    sensitivity: "Sensitivity | Iterable[Sensitivity] | None" = None,
     title: str | None = None,
 ) -> None:
     """Write one HTML file that loads nothing from the network, atomically.
@@ -28,12 +28,15 @@ def write_report(
     Args:
         result: What `compare`, `estimate`, `sensitivity`, `simulate`, `power` or `load` returned.
         path: The file to write.
-        sensitivity: Sensitivity analyses of the same study, to be reported with the analysis.
+        sensitivity: Sensitivity analyses of the same study, to be reported with the analysis. By default
+            those of the plan, if the result is a plan's.
         title: The heading, such as the trial's name.
     """
     from bayes_rmst.report.page import render
 
     check_output(path)
+    if sensitivity is None:
+        sensitivity = getattr(result, "sensitivity", ())
     write_text(path, render(_page(result, sensitivity, None if title is None else str(title))))
 
 

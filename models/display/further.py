@@ -135,6 +135,24 @@ def _curves(records: list[Record], study: Study) -> Table:
     )
 
 
+def _horizons(records: list[Record], study: Study) -> Table:
+    records = _differences(records)
+    places, start = _places(records, study), records[0]["start"]
+    rows = [
+        [
+            r["estimator"],
+            r["arm"],
+            f"{r['tau']:.6g}",
+            "! " * bool(r["failed_check"]) + number(r["estimate"], places),
+            span(r["lower"], r["upper"], places),
+            _evidence(r),
+        ]
+        for r in sorted(records, key=lambda r: r["arm"])
+    ]
+    title = f"RMST difference from time {start:g} to each horizon (P: probability of benefit)"
+    return Table(["estimator", "arm", "up to", "estimate", "interval", ""], rows, title, labels=2)
+
+
 _BUILDERS: dict[str, Callable[[list[Record], Study], Table]] = {
     "agreement": _agreement,
     "pairwise": _pairwise,
@@ -142,6 +160,7 @@ _BUILDERS: dict[str, Callable[[list[Record], Study], Table]] = {
     "best_arm": _best_arm,
     "subgroups": _subgroups,
     "interactions": _tests("Test that the RMST difference is the same in all subgroups", "estimator", "arm"),
+    "horizons": _horizons,
     "medians": _medians,
     "curves": _curves,
     **CHECK_BUILDERS,

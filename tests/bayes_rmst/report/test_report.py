@@ -1,0 +1,176 @@
+"""What a report says: the answer, the methods that were really run, and a call that repeats it."""
+
+import html
+import re
+import warnings
+from dataclasses import replace
+
+import pandas as pd
+import pytest
+
+import bayes_rmst as br
+from bayes_rmst.catalogue import CATALOGUE
+from bayes_rmst.files.plans.additions import with_additions
+from bayes_rmst.report import analysis as analysis_module
+from bayes_rmst.report.answer import analysis_answer
+from bayes_rmst.report.methods import analysis_methods, estimator_title
+from bayes_rmst.report.references import cited_in
+from bayes_rmst.report.repeating import analysis_blocks
+from helpers import shown
+from helpers.bayes import analysed, study_of, trial
+
+
+@pytest.fixture
+def written(tmp_path, monkeypatch):
+    """A report's text. Its pictures are left undrawn, to be quick; the browser's tests draw them."""
+    monkeypatch.setattr(analysis_module, "picture", lambda caption, *_, **__: caption)
+
+    def write(result, **options):
+        br.write_report(result, tmp_path / "report.html", **options)
+        return html.unescape(re.sub("<[^>]*>", " ", (tmp_path / "report.html").read_text("utf-8")))
+
+    return write
+
+
+def by_hand(**options):
+    """The RMSTs are 3.3 and 4.6."""
+    table = pd.DataFrame({"time": [1, 2, 2, 4, 6, 3, 6, 6, 6, 6], "event": [1, 1, 0, 1, 0, 1, 0, 0, 0, 0]})
+    study = study_of(
+        table.assign(arm=["old"] * 5 + ["new"] * 5), tau=5, covariates=[], reference=options.pop("reference")
+    )
+    return analysed(study, ["km"], **options)
+
+
+def test_the_answer_has_the_right_direction():
+    (gain,), (loss,) = (analysis_answer(by_hand(reference=arm)) for arm in ("old", "new"))
+    assert "longer with new than with old by an estimated 1.30" in gain and "includes zero" in gain
+    assert "shorter with old than with new by an estimated 1.30" in loss and "difference -1.30" in loss
+    assert "No interval" in analysis_answer(analysed(study_of(trial()), ["ipcw"], bootstrap=0))[0]
+    assert "one-sided p for a gain above -1" in analysis_answer(by_hand(reference="old", margin=-1))[0]
+
+
+def test_failed_checks_come_before_any_table(written):
+    result = shown.analysis()
+    rows = tuple(
+        replace(row, failed_check="R-hat 1.2" if row.estimator == "bayes" else None) for row in result.rows
+    )
+    checks = [{"check": "Positivity", "passed": False, "finding": "Too few stay."}]
+    text = written(replace(result, rows=rows, tables={**result.tables, "checks": checks}))
+    opening = text[: text.index("events by tau")]
+    assert all(
+        part in opening for part in ("failed a check", "bayes: R-hat 1.2", "Positivity: Too few stay.")
+    )
+    assert "Failed checks" not in written(by_hand(reference="old"))
+
+
+def test_the_methods_name_what_was_run_and_nothing_else():
+    study = study_of(trial(), censoring_covariates=["z"])
+    result = analysed(study, ["aiptw_aipcw"], event_learner="weibull", treatment_probability=0.5, bootstrap=5)
+    paragraphs = analysis_methods(result)
+    text = " ".join(paragraphs)
+    for fact in ("Weibull regression on x, z", "Cox regression in each arm on z", "known", "5 bootstrap"):
+        assert fact in text
+    assert not re.search("PyMC|posterior|influence function|delta", text)
+    assert [work.split()[0] for work in cited_in(paragraphs)] == ["Royston", "Voinot"]
+
+
+def test_the_bayesian_methods_follow_the_options():
+    options = {"baseline": "constant", "proportional": True, "priors": {"slope": 0.7}, "draws": 50}
+    past = {"historical": trial(80, seed=3).query("arm == 0"), "historical_weight": 0.5}
+    text = " ".join(analysis_methods(analysed(study_of(trial()), ["bayes"], **options, **past)))
+    for fact in (
+        "constant baseline",
+        "proportional",
+        "SD 0.7",
+        "2 chains of 50",
+        "40 historical",
+        "weight 0.5",
+    ):
+        assert fact in text
+    assert not re.search("spline|bayes_dr|censoring model|Confidence", text)
+
+
+def test_every_estimators_paper_is_among_the_references():
+    assert all(cited_in([estimator_title(name)]) for name in CATALOGUE if not name.startswith("bayes"))
+
+
+@pytest.mark.filterwarnings("ignore::bayes_rmst.AnalysisWarning")
+def test_the_printed_code_repeats_the_numbers():
+    results = [shown.analysis(), shown.dropout()]
+    namespace = {"table": shown.table()}
+    exec(analysis_blocks(results)[1].text, namespace)
+    assert namespace["result"].to_dict() == results[0].to_dict()
+    assert namespace["sensitivity_1"].rows == results[1].rows
+
+
+@pytest.mark.filterwarnings("ignore::bayes_rmst.AnalysisWarning")
+@pytest.mark.parametrize(
+    "keywords",
+    [
+        {"censoring_covariates": [], "event_value": 0, "step": 2},
+        {"covariates": [], "formula": "x * z", "population": 1},
+        {"population": trial(50, seed=9), "strata": ["z"]},
+    ],
+)
+def test_the_printed_code_rebuilds_the_study(keywords):
+    result = analysed(study_of(trial(), **keywords), ["aipw"], level=0.9)
+    namespace = {"table": trial(), "population_table": keywords.get("population")}
+    exec(analysis_blocks([result])[1].text, namespace)
+    assert namespace["result"].rows == result.rows
+
+
+def test_a_plans_further_tables_are_shown_cited_and_repeated(written):
+    result = with_additions(
+        analysed(study_of(trial()), ["bayes"]), {"alternatives": ["constant"], "horizons": [10]}
+    )
+    text = written(result)
+    assert all(part in text for part in ("Leave-one-subject-out", "to each horizon", "Vehtari A"))
+    namespace = {"table": trial()}
+    with warnings.catch_warnings(action="ignore", category=br.AnalysisWarning):
+        exec(analysis_blocks([result])[1].text, namespace)
+    assert namespace["models"].tables["loo"] == result.tables["loo"]
+    assert namespace["horizons"]["estimate"].tolist() == [r["estimate"] for r in result.tables["horizons"]]
+
+
+def test_the_report_gives_the_seed_the_checksums_and_the_versions(written):
+    result = by_hand(reference="old", seed=4711)
+    files = {"data": {"name": "trial.csv", "sha256": "ab" * 32}}
+    text = written(replace(result, study={**result.study, "files": files}), title="The trial")
+    for fact in ("The trial", "4711", result.study["checksum"], "trial.csv", "ab" * 32, br.__version__):
+        assert fact in text
+
+
+@pytest.mark.quick
+def test_a_loaded_result_gives_the_same_file(tmp_path):
+    result = by_hand(reference="old")
+    br.save(result, tmp_path / "result.nc")
+    for name, one in (("a.html", result), ("b.html", br.load(tmp_path / "result.nc"))):
+        br.write_report(one, tmp_path / name)
+    assert (tmp_path / "a.html").read_bytes() == (tmp_path / "b.html").read_bytes()
+
+
+def test_a_sensitivity_analysis_opens_with_its_tipping_point(written):
+    text = written(shown.dropout())
+    assert shown.dropout().tables["tipping_points"][0]["statement"] in text[: text.index("events by tau")]
+
+
+def test_a_simulation_opens_with_a_broken_promise(written):
+    sound = shown.simulation()
+    poor = replace(sound, rows=(replace(sound.rows[0], coverage=0.7), *sound.rows[1:]))
+    assert "km: coverage of 70.0% is more than 3 Monte Carlo errors below 95%" in written(poor)
+    assert "Failed checks" not in written(sound)
+
+
+def test_what_cannot_be_reported_is_refused_and_leaves_no_file(tmp_path):
+    path = tmp_path / "report.html"
+    for result, options, message in [
+        (shown.analysis().posterior, {}, "summary"),
+        (by_hand(reference="old"), {"sensitivity": shown.dropout()}, "another study"),
+        (shown.analysis(), {"sensitivity": [shown.analysis()]}, "what sensitivity returned"),
+        (shown.simulation(), {"sensitivity": [shown.dropout()]}, "Leave out"),
+    ]:
+        with pytest.raises(br.InputError, match=message):
+            br.write_report(result, path, **options)
+    with pytest.raises(br.InputError, match="does not exist"):
+        br.write_report(shown.analysis(), tmp_path / "missing" / "report.html")
+    assert not list(tmp_path.iterdir())

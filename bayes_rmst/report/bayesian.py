@@ -66,10 +66,10 @@ def _longitudinal(result: Result) -> list[str]:
     if getattr(result.posterior, "longitudinal", None) is None or "tipping_points" in result.tables:
         return []
     return [
-        f"For bayes alone, the event model also held {listing(result.study['time_varying'], EVERY)} as they "
-        f"changed, and the G-formula was longitudinal ({KAWAHARA}), with Bayesian linear or logistic models "
-        "of the covariates' transitions between visits. Censoring is then taken to be at random given their "
-        "history."
+        "For bayes alone, the event model also held the time-varying "
+        f"{listing(result.study['time_varying'], EVERY)}, and the G-formula was longitudinal ({KAWAHARA}), "
+        "with Bayesian linear or logistic models of the covariates' transitions between visits. Censoring "
+        "is then taken to be at random given their history."
     ]
 
 

@@ -55,21 +55,27 @@ def requested_names(estimators: str | Iterable[str]) -> tuple[str, ...] | None:
 
 
 def choose_estimators(study: "Study", estimators: str | Iterable[str]) -> tuple[tuple[str, ...], list[str]]:
-    """The estimators to run and, for "all", notes on those left out. One named in vain is an error."""
+    """The estimators to run and, for "all" or the default, notes on those left out.
+
+    One that the user has named, and that cannot run, is an error.
+    """
     names = requested_names(estimators)
-    if names is not None:
+    if names is not None and estimators is not DEFAULT_ESTIMATORS:
         for name in names:
             if reason := _obstacle(CATALOGUE[name], study):
                 raise InputError(f"The estimator {name!r} {reason}")
         return names, []
     left_out: dict[str, list[str]] = {}
-    for entry in CATALOGUE.values():
+    for entry in (CATALOGUE[name] for name in names or CATALOGUE):
         reason = _obstacle(entry, study)
         if not reason and "event" in entry.time_varying and entry.function and study.sample.history is None:
             reason = "is meant for time-varying covariates, and the study has none."
         left_out.setdefault(reason, []).append(entry.name)
     chosen = tuple(left_out.pop("", ()))
-    return chosen, [f"Left out: {', '.join(group)}. Each {reason}" for reason, group in left_out.items()]
+    return chosen, [
+        f"Left out: {', '.join(group)}. {'Each' if len(group) > 1 else 'It'} {reason}"
+        for reason, group in left_out.items()
+    ]
 
 
 def _obstacle(entry: Estimator, study: "Study") -> str:

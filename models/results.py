@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from bayes_rmst.models.display import Part, html_of, text_of
 from bayes_rmst.models.errors import InputError, suggestion
 
 if TYPE_CHECKING:
@@ -125,22 +126,30 @@ class Result:
 
     def to_csv(self) -> str:
         """The rows as CSV, each with tau, the level and the value that meant an event."""
+        return records_to_csv(self._csv_records())
+
+    def to_text(self, *, warnings: bool = True) -> str:
+        """The result for a terminal of 80 columns, as `print` shows it."""
+        return text_of(self._parts(warnings=warnings))
+
+    def _csv_records(self) -> list[Record]:
         context = {
             "tau": self.study["tau"],
             "level": self.study["options"]["level"],
             "event_value": self.study["event_value"],
         }
-        return records_to_csv(asdict(row) | context for row in self.rows)
+        return [asdict(row) | context for row in self.rows]
+
+    def _parts(self, *, warnings: bool = True) -> list[Part]:
+        from bayes_rmst.models.display.result import parts_of
+
+        return parts_of(self, warnings=warnings)
 
     def __repr__(self) -> str:
-        from bayes_rmst.models.display import as_text
-
-        return as_text(self)
+        return self.to_text()
 
     def _repr_html_(self) -> str:
-        from bayes_rmst.models.display import as_html
-
-        return as_html(self)
+        return html_of(self._parts())
 
 
 def plain(value: Any) -> Any:

@@ -5,16 +5,8 @@ from typing import Any
 
 from bayes_rmst.models.display.estimates import MARK, estimates_table
 from bayes_rmst.models.display.further import further_tables
-from bayes_rmst.models.display.layout import Part, Table, html_of, text_of
+from bayes_rmst.models.display.layout import Part, Table
 from bayes_rmst.models.results import Result
-
-
-def as_text(result: Result, *, warnings: bool = True) -> str:
-    return text_of(parts_of(result, warnings=warnings))
-
-
-def as_html(result: Result) -> str:
-    return html_of(parts_of(result))
 
 
 def parts_of(result: Result, *, warnings: bool = True) -> list[Part]:

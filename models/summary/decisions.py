@@ -10,7 +10,13 @@ from bayes_rmst.models.estimands import RMST
 from bayes_rmst.models.fit import Fit
 from bayes_rmst.models.options import Reporting
 from bayes_rmst.models.results import Record
-from bayes_rmst.models.summary.rows import NEGLIGIBLE, against_reference, estimand_rows, upper_tail
+from bayes_rmst.models.summary.rows import (
+    NEGLIGIBLE,
+    against_reference,
+    estimand_rows,
+    share_above,
+    upper_tail,
+)
 from bayes_rmst.models.uncertain import Draws, Normal
 
 
@@ -25,7 +31,9 @@ def multiple_comparisons(fit: Fit, arms: Sequence[str], reporting: Reporting) ->
     own = {"estimator": fit.estimator}
     tables: dict[str, list[Record]] = {}
     if isinstance(pairs, Draws) and isinstance(rmst, Draws):
-        columns["prob_benefit"] = (reporting.direction * pairs.values > 0).mean(axis=0)
+        columns["prob_benefit"] = share_above(
+            Draws(reporting.direction * pairs.values), 0.0, fit.horizons[-1]
+        )
         best = np.bincount((reporting.direction * rmst.values).argmax(axis=1), minlength=len(arms))
         tables["best_arm"] = [
             own | {"arm": arm, "prob_best": k / best.sum()} for arm, k in zip(arms, best, strict=True)

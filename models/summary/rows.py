@@ -25,6 +25,11 @@ def upper_tail(z: Floats) -> Floats:
     return np.array([math.erfc(value / math.sqrt(2)) / 2 for value in z])
 
 
+def share_above(gain: Draws, threshold: float, ceiling: Floats | float) -> Floats:
+    """The posterior probability of a gain above the threshold, by more than rounding noise."""
+    return (gain.values > threshold + NEGLIGIBLE * ceiling).mean(axis=0)
+
+
 def estimand_rows(
     estimator: str,
     values: Uncertain,
@@ -68,9 +73,9 @@ def _columns(
     gain = measure.linear(lambda x: reporting.direction * against_reference(x))
     margin = reporting.margin if estimand.name == "rmst_difference" else None
     if isinstance(gain, Draws):
-        columns["prob_benefit"] = (gain.values > 0).mean(axis=0)
+        columns["prob_benefit"] = share_above(gain, 0.0, ceiling)
         if margin is not None:
-            columns["prob_margin"] = (gain.values > margin).mean(axis=0)
+            columns["prob_margin"] = share_above(gain, margin, ceiling)
         return columns
     se = np.where(contrast.se > NEGLIGIBLE * (1.0 if is_ratio else ceiling), contrast.se, np.nan)
     columns["p_value"] = 2 * upper_tail(np.abs(contrast.center) / se)

@@ -63,3 +63,10 @@ def test_the_default_estimators_stand_side_by_side():
     assert agreement["estimator"].tolist() == ["bayes", "bayes_dr"]
     assert agreement["distance_in_se"].abs().max() < 0.5
     assert result.posterior is not None
+
+
+def test_the_default_leaves_out_what_cannot_honour_the_population():
+    study = study_of(trial(), tau=20, covariates="x", population=1)
+    names, notes = catalogue.choose_estimators(study, catalogue.DEFAULT_ESTIMATORS)
+    assert names == ("bayes", "bayes_dr", "tmle")
+    assert notes[0].startswith("Left out: km. It cannot honour --population")

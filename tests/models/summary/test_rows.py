@@ -79,3 +79,8 @@ def test_bands_over_independent_entries_are_sidak_s():
     assert Normal(np.zeros(5), np.eye(5)).band(0.95)[1] == pytest.approx(critical, abs=0.02)
     draws = Draws(np.random.default_rng(0).normal(size=(40_000, 5)))
     assert draws.band(0.95)[1] == pytest.approx(critical, abs=0.06)
+
+
+def test_rounding_noise_is_no_benefit():
+    values = np.array([[[10, 0.5], [10 + noise, 0.5]] for noise in (2e-15, -2e-15, 2e-15, 0)])
+    assert rows_of(Draws(values))["rmst_difference", "test"].prob_benefit == 0

@@ -10,7 +10,7 @@ from bayes_rmst.cli.streams import put, tell
 from bayes_rmst.files.plans.recording import record_plan
 from bayes_rmst.files.plans.running import all_warnings
 from bayes_rmst.models.display.layout import text_of
-from bayes_rmst.models.display.result import as_text, closing_parts, study_parts
+from bayes_rmst.models.display.result import closing_parts, study_parts
 from bayes_rmst.models.errors import InputError, suggestion
 from bayes_rmst.models.results import FORMAT_VERSION, Record, Result, records_to_csv
 
@@ -77,7 +77,7 @@ def _print(result: Any, output: Output) -> None:
     elif output.format != "table":
         put(result.to_json() if output.format == "json" else result.to_csv(), is_data=True)
     else:
-        put(result.to_text(warnings=False) if hasattr(result, "to_text") else as_text(result, warnings=False))
+        put(result.to_text(warnings=False))
 
 
 def _records(result: Any, name: str) -> list[Record]:

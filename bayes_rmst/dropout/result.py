@@ -55,22 +55,7 @@ class Sensitivity(Result):
         """The rows as a data frame."""
         return super().to_frame().astype({"delta": float})
 
-    def parts(self, *, warnings: bool = True) -> list["Part"]:
-        """The paragraphs and tables that are shown."""
+    def _parts(self, *, warnings: bool = True) -> list["Part"]:
         from bayes_rmst.dropout.display import parts_of
 
         return parts_of(self, warnings=warnings)
-
-    def to_text(self, *, warnings: bool = True) -> str:
-        """The result for a terminal of 80 columns."""
-        from bayes_rmst.models.display import text_of
-
-        return text_of(self.parts(warnings=warnings))
-
-    def __repr__(self) -> str:
-        return self.to_text()
-
-    def _repr_html_(self) -> str:
-        from bayes_rmst.models.display import html_of
-
-        return html_of(self.parts())

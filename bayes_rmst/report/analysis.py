@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 from bayes_rmst import plots
 from bayes_rmst.catalogue import BAYESIAN
+from bayes_rmst.dropout.display import parts_of
 from bayes_rmst.dropout.result import Sensitivity
 from bayes_rmst.models.display.checks import CHECK_BUILDERS
 from bayes_rmst.models.display.estimates import MARK, estimates_table
@@ -111,7 +112,7 @@ def _by_arm(table: Table) -> Table:
 
 def _dropout(result: Sensitivity) -> Iterator[Block]:
     common = [*study_parts(result.study), *closing_parts(result, [], warnings=False)]
-    parts = [part for part in result.parts(warnings=False) if part not in common]
+    parts = [part for part in parts_of(result, warnings=False) if part not in common]
     setting, *rest = blocks_of([p for p in parts if not (isinstance(p, str) and p.startswith(MARK))])
     yield setting
     yield picture("The RMST difference as the drop-outs' hazard changes.", plots.tipping_curve, result)

@@ -85,6 +85,8 @@ def record_plan(plan: Plan, command: str, seed: int | None, path: Path) -> None:
 def _with_defaults(plan: Plan, command: str) -> Plan:
     names = requested_names(plan.analysis.get("estimators", DEFAULT_ESTIMATORS))
     samples = names is None or bool(BAYESIAN.keys() & set(names) or plan.sensitivity)
+    # Named in a plan, a default estimator that cannot honour the population would be an error.
+    open_choice = command == "sensitivity" or plan.study.get("population", "all") != "all"
 
     def defaults(section: str, *left_out: str) -> Values:
         settings = [s for s in SECTIONS[section] if samples or s.panel not in BAYESIAN_PANELS]
@@ -93,7 +95,7 @@ def _with_defaults(plan: Plan, command: str) -> Plan:
     return replace(
         plan,
         study=defaults("study") | plan.study,
-        analysis=defaults("analysis", *["estimators"] * (command == "sensitivity")) | plan.analysis,
+        analysis=defaults("analysis", *["estimators"] * open_choice) | plan.analysis,
         priors=defaults("priors", "difference_mean") | plan.priors,
         sensitivity=tuple(defaults("sensitivity") | table for table in plan.sensitivity),
     )

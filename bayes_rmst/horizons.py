@@ -110,7 +110,8 @@ def horizon_summary(
         if getattr(reporting, keyword):
             raise InputError(f"{flag(keyword)} has no part in a summary by horizon. Use it with compare.")
     names, _ = choose_estimators(study, estimators)
-    nuisances, fits = Nuisances(study.sample, learners, execution.seed), {}
+    nuisances = Nuisances(study.sample, learners, execution.seed)
+    fits: dict[str, Fit] = {}
     # An estimator is given the study's own tau last, and nothing at time 0, where the area is 0.
     times = np.unique([*[start] * (start > 0), *horizons, study.tau])
     if bayesian := [name for name in names if name in BAYESIAN]:

@@ -19,7 +19,8 @@ from bayes_rmst.posterior.remarks import remarks
 
 def bayes_surface(posterior: Posterior, design: Design, execution: Execution) -> Surface:
     """The draws of `bayes` plus off(delta) - off(1), under the same Bayesian bootstrap weights."""
-    sample = posterior.study.sample
+    _ = posterior.censoring  # sampled first, so that the caller's posterior keeps it
+    posterior, sample = posterior._at_baseline(), posterior.study.sample
     codes = range(len(posterior.study.subgroups))
     at_tau = sample.grid.functionals(np.array([sample.grid.tau]))[:, 0].T
     ignorable = [

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from bayes_rmst.longitudinal.draws import longitudinal_models
 from bayes_rmst.models.arrays import Floats
 from bayes_rmst.models.bayes.model import HazardModel
 from bayes_rmst.models.errors import InputError, emit, flag
@@ -57,6 +58,8 @@ def sample_posterior(study: Study, **options: Any) -> Posterior:
 def pymc_models(study: Study, **options: Any) -> dict[str, "pm.Model"]:
     """The PyMC models of a study, under "event" and "censoring", without sampling.
 
+    With time-varying covariates there are also "longitudinal_event" and each "transition[covariate, arm]".
+
     Args:
         study: The study.
         **options: The fields of `BayesOptions`.
@@ -64,7 +67,8 @@ def pymc_models(study: Study, **options: Any) -> dict[str, "pm.Model"]:
     _check_study(study)
     (chosen,) = split_options(options, BayesOptions)
     censoring = HazardModel.build(study.sample, "censoring", chosen)
-    return {"event": event_model(study, chosen).pymc(), "censoring": censoring.pymc()}
+    models = {"event": event_model(study, chosen).pymc(), "censoring": censoring.pymc()}
+    return models | longitudinal_models(study, chosen)
 
 
 def event_model(study: Study, options: BayesOptions) -> HazardModel:

@@ -1,11 +1,15 @@
 """The posterior: draws of both hazard models, and the curves and estimands that follow from them."""
 
+from copy import copy
 from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from bayes_rmst.longitudinal.draws import LongitudinalDraws, longitudinal_models
+from bayes_rmst.longitudinal.gformula import longitudinal_curves
+from bayes_rmst.longitudinal.scope import follows_paths
 from bayes_rmst.models.arrays import Floats
 from bayes_rmst.models.bayes.draws import HazardDraws
 from bayes_rmst.models.bayes.model import HazardModel
@@ -57,6 +61,7 @@ class Posterior:
         *,
         censoring: HazardDraws | None = None,
         patients_borrowed: float | None = None,
+        longitudinal: LongitudinalDraws | None = None,
     ) -> None:
         self.study, self.options, self.seed = study, options, execution.seed
         self.patients_borrowed = patients_borrowed
@@ -64,6 +69,25 @@ class Posterior:
         self.bootstrap = Bootstrap(study.sample, execution, len(event))
         self._execution, self._treatment, self._censoring = execution, treatment, censoring
         self._curves: dict[str, Floats] = {}
+        self._longitudinal, self._follows_paths = longitudinal, follows_paths(study.sample, options)
+
+    @property
+    def longitudinal(self) -> LongitudinalDraws | None:
+        """With time-varying covariates, the draws behind `bayes`, sampled now if nothing has needed them yet.
+
+        The event and censoring models keep to the baseline covariates.
+        """
+        if self._follows_paths and self._longitudinal is None:
+            self._longitudinal = LongitudinalDraws.sample(self.study, self.options, self._execution)
+        return self._longitudinal
+
+    def _at_baseline(self) -> "Posterior":
+        """The same posterior, but with a `bayes` that comes from the event model alone."""
+        if not self._follows_paths:
+            return self
+        twin = copy(self)
+        twin._longitudinal, twin._follows_paths, twin._curves = None, False, {}
+        return twin
 
     @property
     def censoring(self) -> HazardDraws:
@@ -88,8 +112,9 @@ class Posterior:
 
     @property
     def models(self) -> dict[str, "pm.Model"]:
-        """The PyMC models, under "event" and "censoring"."""
-        return {"event": self.event.model.pymc(), "censoring": self._censoring_model.pymc()}
+        """The PyMC models, as `pymc_models` gives them."""
+        models = {"event": self.event.model.pymc(), "censoring": self._censoring_model.pymc()}
+        return models | longitudinal_models(self.study, self.options)
 
     @cached_property
     def idata(self) -> Any:
@@ -104,10 +129,12 @@ class Posterior:
     def curves(self, estimator: str = "bayes") -> Floats:
         """Draws of each arm's survival at the grid times, shape (draws, arms, times), chain after chain."""
         if check_choice("estimator", estimator, ESTIMATORS) not in self._curves:
-            if estimator == "bayes":
+            if estimator == "bayes" and self.longitudinal is not None:
+                curves = longitudinal_curves(self.longitudinal, self.bootstrap)
+            elif estimator == "bayes":
                 curves = standardised_curves(self.event, self.bootstrap)
             else:
-                curves = self.curves() + corrections(
+                curves = self._at_baseline().curves() + corrections(
                     self.event, self.bootstrap, self.treatment.weight, self.uncensored
                 )
             self._curves[estimator] = within_range(curves)
@@ -119,6 +146,8 @@ class Posterior:
         sample = self.study.sample
         inside = np.asarray(sample.subgroup == subgroup)
         target = inside * sample.target
+        if estimator == "bayes" and self.longitudinal is not None:
+            return within_range(longitudinal_curves(self.longitudinal, self.bootstrap, target))
         curves = standardised_curves(self.event, self.bootstrap, target)
         if estimator == "bayes_dr":
             curves += corrections(self.event, self.bootstrap, inside * self.treatment.weight, self.uncensored)

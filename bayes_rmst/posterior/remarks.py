@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from bayes_rmst.longitudinal.scope import baseline_warnings
 from bayes_rmst.models.arrays import Floats
 from bayes_rmst.models.errors import flag, quoted
 from bayes_rmst.models.estimands import RMST, SURVIVAL
@@ -42,7 +43,10 @@ def remarks(posterior: "Posterior", name: str) -> Remarks:
         )
         for a, arm in enumerate(study.arms[1:])
     }
-    diverged = sum(map(divergences, models))
+    paths = None if robust else posterior.longitudinal
+    diverged = (
+        sum(map(divergences, models)) if paths is None else divergences(paths.event) + paths.divergences
+    )
     failed = failed_checks(list(mixing.values()), diverged)
     diagnostics: dict[str, Any] = {
         "r_hat": float(np.max([m.r_hat for m in mixing.values()])),
@@ -56,6 +60,7 @@ def remarks(posterior: "Posterior", name: str) -> Remarks:
     }
     summary = "R-hat {r_hat:.3f}, ESS {ess_bulk:,.0f}, MC error {mcse:.2g}, {divergences} divergences"
     warnings = [text for _, text in failed] + _warnings(posterior)
+    warnings += baseline_warnings(study.sample, options) if paths is None else []
     if robust:
         diagnostics["min_censoring_probability"] = posterior.uncensored.smallest
         diagnostics["min_treatment_probability"] = posterior.treatment.smallest
@@ -66,7 +71,8 @@ def remarks(posterior: "Posterior", name: str) -> Remarks:
     elif posterior.patients_borrowed is not None:
         diagnostics["patients_borrowed"] = posterior.patients_borrowed
     diagnostics["summary"] = summary.format(**diagnostics)
-    notes = [*_model_notes(posterior), *_prior_notes(posterior, robust), *_design_notes(posterior, robust)]
+    notes = _model_notes(posterior) if paths is None else paths.notes()
+    notes += [*_prior_notes(posterior, robust), *_design_notes(posterior, robust)]
     return Remarks(
         diagnostics, ", ".join(short for short, _ in failed) or None, tuple(warnings), tuple(notes)
     )
@@ -74,8 +80,6 @@ def remarks(posterior: "Posterior", name: str) -> Remarks:
 
 def _warnings(posterior: "Posterior") -> list[str]:
     sample, warnings = posterior.study.sample, []
-    if sample.history is not None:
-        warnings.append("Only baseline covariates were used; the time-varying ones were not.")
     if sample.grid.exact and not (sample.died & (sample.time < sample.grid.tau)).any():
         warnings.append(
             "No arm has an event before tau, so the grid is too coarse for the model and the RMST's interval "

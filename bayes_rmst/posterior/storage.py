@@ -8,10 +8,13 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from bayes_rmst.longitudinal.scope import follows_paths
+from bayes_rmst.longitudinal.storage import transitions_dataset, with_transitions
 from bayes_rmst.models.bayes.difference import DifferencePrior
 from bayes_rmst.models.bayes.draws import HazardDraws
 from bayes_rmst.models.bayes.model import HazardModel
 from bayes_rmst.models.bayes.outcomes import Controls, Process, outcomes_of
+from bayes_rmst.models.bayes.spells import with_first_values
 from bayes_rmst.models.bayes.terms import Terms
 from bayes_rmst.models.errors import InputError
 from bayes_rmst.models.options import Execution
@@ -55,7 +58,11 @@ def to_datasets(posterior: Posterior) -> dict[str, xr.Dataset]:
         datasets["historical"] = xr.Dataset(columns).assign(
             features=(("control", "feature"), controls.features)
         )
-    for process, draws in posterior.sampled.items():
+    sampled = dict(posterior.sampled)
+    if posterior.longitudinal is not None:
+        sampled["longitudinal"] = posterior.longitudinal.event
+        datasets["transitions"] = transitions_dataset(posterior.longitudinal)
+    for process, draws in sampled.items():
         terms = {name: (dims, getattr(draws.model.terms, name)) for name, dims in TERM_DIMENSIONS.items()}
         if draws.model.difference is not None:
             terms["tilt"] = ("power", "contrast"), draws.model.difference.tilt
@@ -93,6 +100,10 @@ def _rebuilt(study: Study, datasets: Mapping[str, xr.Dataset], settings: dict[st
     if weight.shape != (study.sample.n,):
         raise ValueError("the number of subjects differs")
     treatment = Treatment(weight, **settings["treatment"])
+    longitudinal = None
+    if follows_paths(study.sample, options):
+        along_paths = _draws(study, datasets, "event", options, longitudinal=True)
+        longitudinal = with_transitions(study, along_paths, datasets["transitions"])
     return Posterior(
         study,
         options,
@@ -103,6 +114,7 @@ def _rebuilt(study: Study, datasets: Mapping[str, xr.Dataset], settings: dict[st
         if "censoring_parameters" in datasets
         else None,
         patients_borrowed=settings["patients_borrowed"],
+        longitudinal=longitudinal,
     )
 
 
@@ -112,8 +124,13 @@ def _draws(
     process: Process,
     options: BayesOptions,
     controls: Controls | None = None,
+    *,
+    longitudinal: bool = False,
 ) -> HazardDraws:
-    sample, saved = study.sample, datasets[f"{process}_parameters"]
+    sample, group = (
+        (with_first_values(study.sample), "longitudinal") if longitudinal else (study.sample, process)
+    )
+    saved = datasets[f"{group}_parameters"]
     terms = Terms(
         link=options.link,
         names=tuple(map(str, saved["term"].values)),
@@ -127,7 +144,7 @@ def _draws(
     if not np.isin(terms.period, np.arange(saved.sizes["stretch"])).all():
         raise ValueError("a period is unknown")
     difference = DifferencePrior.given(sample, terms, saved["tilt"].values) if "tilt" in saved else None
-    statistics = datasets.get(f"{process}_sample_stats", xr.Dataset())
+    statistics = datasets.get(f"{group}_sample_stats", xr.Dataset())
     count = options.chains * options.draws
     return HazardDraws(
         HazardModel(sample, process, terms, outcomes, difference),

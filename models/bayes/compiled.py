@@ -22,7 +22,7 @@ from bayes_rmst.models.bayes.model import HazardModel
 
 Gradient = Callable[[Floats, Floats, int, tuple[np.ndarray, ...], Floats], tuple[float, Floats]]
 
-_GRAPH_SOURCES = ("graph.py", "difference.py")
+_GRAPH_SOURCES = ("graph.py", "difference.py", "transition_graph.py")
 _LOADED: dict[tuple[str, ...], Gradient] = {}
 _graph: Any = None  # each copy of `_whitened` gets its own
 

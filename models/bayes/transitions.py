@@ -58,7 +58,7 @@ class TransitionModel:
         return quiet_import("bayes_rmst.models.bayes.transition_graph").build_graph(self.data(), self.names)
 
     def approximation(self) -> tuple[Floats, Floats]:
-        """Roughly the mode of the coefficients and the log SD, and the precision there."""
+        """Roughly the mode of the coefficients and the log SD, and the coefficients' precision there."""
         x, prior = self.predictors, np.diag(self.coefficient_sd**-2)
         coefficient, log_sd, total = np.zeros(len(prior)), LOG_SD_PRIOR[0], self.count.sum()
         for _ in range(NEWTON_STEPS):
@@ -73,9 +73,7 @@ class TransitionModel:
             coefficient += np.linalg.solve(precision, x.T @ score - prior @ coefficient)
             if not self.binary and total > len(prior):
                 log_sd = np.log(np.square(self.response - x @ coefficient).sum() / total) / 2
-        joint = np.pad(precision, (0, 1))
-        joint[-1, -1] = LOG_SD_PRIOR[1] ** -2 + 2 * total * (not self.binary)
-        return np.append(coefficient, log_sd), joint
+        return np.append(coefficient, log_sd), precision
 
 
 def transition_models(
@@ -115,7 +113,8 @@ def _distinct_rows(x: Floats, y: Floats, weight: Floats) -> tuple[Floats, Floats
 
 def _triangular_factor(x: Floats, y: Floats, weight: Floats) -> tuple[Floats, Floats, Floats]:
     floor = np.append(np.zeros(x.shape[1]), SMALLEST_SD * np.sqrt(weight.sum()))
-    factor = np.linalg.qr(np.vstack([steady(np.column_stack([x, y])) * np.sqrt(weight)[:, None], floor]), "r")
+    rows = steady(np.column_stack([x, y])) * np.sqrt(weight)[:, None]
+    factor = np.asarray(np.linalg.qr(np.vstack([rows, floor]), "r"))
     return factor[:, :-1], factor[:, -1], np.full(len(factor), weight.sum() / len(factor))
 
 
@@ -127,7 +126,8 @@ class _Target:
     density: Callable[[Floats], tuple[float, Floats]]
 
     def start(self, seed: int | None) -> Floats:
-        return np.random.default_rng(seed).uniform(-2.0, 2.0, len(self.centre))
+        reach = np.append(np.full(len(self.centre) - 1, 2.0), 0.2)  # the log SD comes last, and is not scaled
+        return np.random.default_rng(seed).uniform(-reach, reach)
 
 
 def sample_transition(
@@ -153,4 +153,6 @@ def sample_transition(
             positions, statistics = _run(compiled, int(rng.integers(2**31)), acceptance, settings)
             if not statistics["diverging"].any():
                 break
-    return centre + positions @ root.T, int(statistics["diverging"].sum())
+    return centre + np.column_stack([positions[:, :-1] @ root.T, positions[:, -1]]), int(
+        statistics["diverging"].sum()
+    )

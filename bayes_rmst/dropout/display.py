@@ -13,6 +13,7 @@ from bayes_rmst.models.errors import quoted
 from bayes_rmst.models.results import Record
 
 MOST_MAP_COLUMNS = 7
+_LIMITS_OF_DELTA = ("worst_case", "best_case", "delta_prior")
 _NO_POINT = {"never": "never", "not_established": "at 1", "extreme": "extreme", "no_interval": "-"}
 
 
@@ -50,7 +51,7 @@ def _setting(options: Mapping[str, Any]) -> str:
 
 
 def _differences(rows: Sequence[DeltaRow], study: Mapping[str, Any], scope: str) -> list[Part]:
-    """One table per arm, with a section per estimator."""
+    """One table per arm, with a section per estimator. An arm that delta leaves alone is shown once."""
     options, tables = study["options"], []
     rows = [row for row in rows if row.estimand == "rmst_difference"]
     places = decimals_for([row.se for row in rows], study["tau"])
@@ -63,14 +64,17 @@ def _differences(rows: Sequence[DeltaRow], study: Mapping[str, Any], scope: str)
     for arm in dict.fromkeys(row.arm for row in rows):
         lines: list[list[str]] = []
         section = None
+        moves = bool({arm, study["reference"]} & set(options["delta_arm"]))
         for row in (row for row in rows if row.arm == arm):
+            if not moves and (row.assumption in _LIMITS_OF_DELTA or row.delta in options["delta"][1:]):
+                continue
             name = row.estimator.removesuffix(f"_{row.assumption}")
             if name != section:
                 lines.append([section := name])
             chances = [getattr(row, column) for column in tests.values()]
             lines.append(
                 [
-                    f" {_label(row)}",
+                    f" {_label(row, moves)}",
                     f"{MARK + ' ' if row.failed_check else ''}{number(row.estimate, places)}",
                     span(row.lower, row.upper, places),
                     *("" if chance is None else probability(chance) for chance in chances),
@@ -81,9 +85,9 @@ def _differences(rows: Sequence[DeltaRow], study: Mapping[str, Any], scope: str)
     return list(tables)
 
 
-def _label(row: DeltaRow) -> str:
+def _label(row: DeltaRow, moves: bool) -> str:
     if row.delta is not None:
-        return f"delta {row.delta:.4g}"
+        return f"delta {row.delta:.4g}" if moves else "any delta"
     return "prior on delta" if row.assumption == "delta_prior" else row.assumption.replace("_", " ")
 
 

@@ -66,10 +66,10 @@ def _hazards(out: Floats, risk: Floats, rate: Floats, delta: float, top: float, 
             out[d] = doubled(delta * np.log1p(risk[d] * rate[d]))
     elif delta * top < SMALL:
         for d in range(len(out)):
-            out[d] = series(delta * risk[d] * rate[d])
+            out[d] = series(delta * (risk[d] * rate[d]))
     else:
         for d in range(len(out)):
-            out[d] = doubled(delta * risk[d] * rate[d])
+            out[d] = doubled(delta * (risk[d] * rate[d]))
 
 
 def _by_subject(

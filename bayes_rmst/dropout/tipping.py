@@ -127,8 +127,8 @@ def _statement(surface: Surface, arm: int, status: str, crossing: float | None) 
         return f"No tipping point: {subject} {holds} at every delta {where}, from 0 to infinity."
     if status == "extreme":
         return (
-            f"No tipping point from delta = 1/{1 / KNOTS[0]:g} to {KNOTS[-1]:g} {where}. Only beyond, "
-            f"{subject} {falls}."
+            f"No tipping point from delta = 1/{1 / KNOTS[0]:g} to {KNOTS[-1]:g} {where}. Only further "
+            f"out, or in the worst or best case, {subject} {falls}."
         )
     if status == "no_interval":
         return "No tipping point can be found without a standard error."

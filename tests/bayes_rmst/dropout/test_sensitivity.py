@@ -193,6 +193,18 @@ def test_subgroups_and_a_target_population_are_honoured():
         assert bayes == pytest.approx(frequentist, rel=0.25)
 
 
+def test_of_three_arms_only_the_named_one_moves():
+    study = study_of(trial(240, dropout=0.04).assign(arm=np.resize(list("abc"), 240)))
+    result = analyse_dropout(
+        study, delta=[1, 3], delta_arm="c", delta_estimators="delta_adjusted", bootstrap=5
+    )
+    b, c = ([result.row(arm=arm, delta=delta).estimate for delta in (1, 3)] for arm in "bc")
+    assert b[0] == b[1]
+    assert c[0] > c[1]
+    assert [record["arm"] for record in result.tables["tipping_points"]] == ["c"]
+    assert (str(result).count(" any delta "), str(result).count(" delta 3 ")) == (1, 1)
+
+
 def test_a_weight_of_two_is_a_second_copy():
     table = trial(120, dropout=0.04).assign(w=np.arange(120) % 2 + 1)
     options = {"delta_estimators": "delta_adjusted", "bootstrap": 0}

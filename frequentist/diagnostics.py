@@ -14,7 +14,7 @@ from bayes_rmst.models.sample import Sample
 
 SMALL_CENSORING_PROBABILITY = 0.05
 SMALL_TREATMENT_PROBABILITY = 0.01
-HEAVY_TIES = 0.2
+COX_TIES, WEIBULL_TIES = 0.2, 0.02
 
 
 @dataclass(eq=False)
@@ -74,19 +74,26 @@ def _describe_hazard(sample: Sample, fitted: Hazards, found: Findings) -> dict[s
     names = sample.designs[fitted.process].names
     if fitted.time_varying and sample.history is not None:
         names += tuple(f"{name}(t)" for name in sample.history.names)
-    if fitted.learner.name == "cox" and names and _heavily_tied(sample, fitted):
+    if fitted.learner.name == "cox" and names and _tied(sample, fitted, COX_TIES):
         found.warnings.append(
             f"A fifth or more of a risk set ties at one time, where a Cox model understates the covariates' "
             f"effects on the {fitted.process}. The logistic learner suits such data better."
         )
+    if fitted.learner.name == "weibull" and _tied(sample, fitted, WEIBULL_TIES):
+        found.warnings.append(
+            f"The times of the {fitted.process} are heavily tied, and a Weibull model takes them as "
+            "continuous. That biases its curves; the logistic learner suits such data better."
+        )
     return {"learner": fitted.learner.name, "covariates": names, "folds": len(fitted.models)}
 
 
-def _heavily_tied(sample: Sample, fitted: Hazards) -> bool:
-    outcome = sample.died if fitted.process == "event" else sample.dropped
-    counts = [(sample.counts(a, outcome), sample.at_risk(a)) for a in range(sample.n_arms)]
-    return sample.grid.exact and any(
-        ((tied >= 10) & (tied >= HEAVY_TIES * at_risk)).any() for tied, at_risk in counts
+def _tied(sample: Sample, fitted: Hazards, share: float) -> bool:
+    """Whether ten or more subjects, and this share of a risk set, have their outcome at the very same time."""
+    exact = sample if sample.grid.exact else sample.on_exact_grid()
+    outcome = exact.died if fitted.process == "event" else exact.dropped
+    return any(
+        (exact.counts(arm, outcome) >= np.maximum(10, share * exact.at_risk(arm))).any()
+        for arm in range(sample.n_arms)
     )
 
 

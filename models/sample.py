@@ -74,7 +74,8 @@ class Sample:
     from them.
 
     time, event: the whole follow-up, not cut at tau.
-    dropout: the subject's censoring is a drop-out. Without a drop-out column, every censoring is.
+    dropout: the subject's censoring is a drop-out. Without a drop-out column, every censoring before
+        tau is.
     weight: what a subject counts for in a fit; 1 without sampling weights.
     target: the subject's weight in the target population, not normalised.
     population: "all", "external", or the code of the arm whose subjects are the target.
@@ -128,9 +129,16 @@ class Sample:
     def last(self) -> Ints:
         """The last grid index at which the subject is at risk of the event."""
         last = self.grid.locate(self.time, self.event)
-        for rows in self.members:
-            # Rounding must not let a censoring outlive the event that takes an arm's curve to zero.
-            if not self.grid.exact and len(rows) and self.time[rows].max() < self.grid.tau:
+        if self.grid.exact:
+            return last
+        if self.history is not None and self.history.censorable is not None:
+            # A drop-out must not be rounded down into a row in which it could not happen.
+            own = np.flatnonzero(self.observed)
+            row = self.history.covering(self.grid, own, last[own, None])[:, 0]
+            last[own] += self.dropout[own] & ~self.history.censorable[row] & (last[own] < self.grid.size - 1)
+        for arm, rows in enumerate(self.members):
+            # Nor may a censoring outlive the event that takes an arm's curve to zero.
+            if self.follow_up_limit(arm) == np.inf and self.time[rows].max() < self.grid.tau:
                 censored = rows[~self.event[rows]]
                 last[censored] = np.minimum(last[censored], max(last[rows].max() - 1, 0))
         return last

@@ -114,6 +114,9 @@ def _iterate(inputs: Inputs, state: Floats, functional: Floats, *, enhanced: boo
     own = sample.arm == np.arange(sample.n_arms)[:, None]
     weights = own * sample.weight
     bound = BOUND * sample.weight.sum() / weights.sum(axis=1, keepdims=True)
+    for a in arms:
+        if not (own[a] & sample.died & (sample.last < len(functional))).any():
+            h[a, :, : len(functional)] = 0.0  # where the tilt would take it, in infinitely many steps
     for iteration in range(MAX_ITERATIONS + 1):
         scale = np.ascontiguousarray(inputs.treatment.ratio / np.maximum(probabilities, floor))
         under = [(h[a], g[a], functional, scale[a], floor, bound[a, 0]) for a in arms]

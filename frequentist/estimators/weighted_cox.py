@@ -7,7 +7,7 @@ import numpy as np
 from bayes_rmst.frequentist.estimators.gformula import cox_influence, standardise
 from bayes_rmst.frequentist.inputs import Inputs, Values
 from bayes_rmst.models.arrays import Floats, Ints, blocks
-from bayes_rmst.models.grid import DEFAULT_INTERVALS, MAX_EXACT_TIMES
+from bayes_rmst.models.grid import DEFAULT_INTERVALS, MAX_EXACT_TIMES, Grid
 from bayes_rmst.models.learners.cox import ChangingWeights, Cox, CoxFit, CoxHazards
 from bayes_rmst.models.learners.hazards import Censoring, Hazards
 from bayes_rmst.models.learners.nuisances import Nuisances
@@ -43,7 +43,7 @@ def _weighted_gformula(inputs: Inputs, *, stabilised: bool) -> Values:
         plain = replace(whole.sample, designs=designs, history=None)
         stabiliser = replace(inputs, nuisances=Nuisances(plain, shared.learners, shared.seed)).censoring
     fits = [_fit_arm(whole.sample, arm, dropout, stabiliser) for arm in range(sample.n_arms)]
-    fits = [(fit, np.minimum(index, sample.grid.size), rows) for fit, index, rows in fits]
+    fits = [(fit, sample.grid.ceiling(whole.sample.grid.times[index]), rows) for fit, index, rows in fits]
     model = CoxHazards.of(fits, sample.grid.size, "An arm's Cox model of the event")
     event = Hazards(sample, "event", Cox(), [model], fold=None, time_varying=False)
     mean, x = standardise(inputs, event.survival), sample.designs["event"].matrix
@@ -57,14 +57,17 @@ def _weighted_gformula(inputs: Inputs, *, stabilised: bool) -> Values:
 
 
 def _whole_follow_up(sample: Sample) -> Sample:
-    """The sample on its own grid, continued to the end of follow-up."""
-    grid = sample.grid
+    """The sample on the default grid, continued to the end of follow-up.
+
+    A wide `step` would tie the events, and Breslow's ties would then pull the slopes towards zero.
+    """
+    grid = Grid.choose(sample.time[sample.observed], sample.grid.tau)
     later = np.unique(sample.time[sample.time > grid.tau])
     if len(later) and (not grid.exact or len(later) > MAX_EXACT_TIMES):
         later = np.unique(
             np.quantile(later, np.linspace(0, 1, DEFAULT_INTERVALS // 2 + 1)[1:], method="higher")
         )
-    return replace(sample, grid=replace(grid, times=np.append(grid.times, later))) if len(later) else sample
+    return replace(sample, grid=replace(grid, times=np.append(grid.times, later)))
 
 
 def _fit_arm(

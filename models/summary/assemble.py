@@ -64,7 +64,7 @@ def _tables_of(fit: Fit, study: "Study", reporting: Reporting) -> dict[str, list
         return tables
     if reporting.curves:
         tables["curves"] = curve_records(fit, study.arms, reporting)
-        tables["medians"] = median_records(fit, study.arms, reporting)
+        tables["medians"] = median_records(fit, study.sample.grid, study.arms, reporting)
     if reporting.pairwise:
         tables |= multiple_comparisons(fit, study.arms, reporting)
     if fit.subgroups is not None:

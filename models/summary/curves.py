@@ -7,6 +7,7 @@ import numpy as np
 from bayes_rmst.models.arrays import Floats
 from bayes_rmst.models.estimands import RMST, SURVIVAL
 from bayes_rmst.models.fit import Fit
+from bayes_rmst.models.grid import Grid
 from bayes_rmst.models.options import Reporting
 from bayes_rmst.models.results import Record
 from bayes_rmst.models.summary.rows import survival_interval
@@ -52,24 +53,35 @@ def _curves_of(estimates: Uncertain, a: int) -> dict[str, Uncertain]:
     return curves
 
 
-def median_records(fit: Fit, arms: Sequence[str], reporting: Reporting) -> list[Record]:
+def median_records(fit: Fit, grid: Grid, arms: Sequence[str], reporting: Reporting) -> list[Record]:
     """The first time at which each curve, and each of its pointwise limits, is at or below one half."""
+    # Kaplan-Meier may have an exact grid of its own.
+    if fit.curve is not None and not np.array_equal(fit.curve[0], grid.times):
+        grid = Grid(fit.curve[0], exact=True)
     records = []
     for a, arm in enumerate(arms):
         survival = _curves_of(fit.estimates, a)["survival"]
-        times, shape = (
-            (fit.horizons, survival.center) if fit.curve is None else (fit.curve[0], fit.curve[1][a])
-        )
-        at_horizons = shape[np.searchsorted(times, fit.horizons * (1 + 1e-12), side="right") - 1]
+        if fit.curve is None:
+            shape = np.interp(grid.times, np.append(0.0, fit.horizons), np.append(1.0, survival.center))
+        else:
+            shape = fit.curve[1][a]
+        at_horizons = np.array([grid.survival_weights(horizon) @ shape for horizon in fit.horizons])
         lower, upper = survival_interval(survival, reporting.level)
         record: Record = {"estimator": fit.estimator, "arm": arm}
         for name, values in (("estimate", survival.center), ("lower", lower), ("upper", upper)):
-            # The whole curve gives the shape between the reported times, and passes through the values there.
-            record[name] = _first_at_half(times, shape + np.interp(times, fit.horizons, values - at_horizons))
+            # The whole curve gives the shape between the reported times, and passes through their values.
+            record[name] = _first_at_half(
+                grid, shape + np.interp(grid.times, fit.horizons, values - at_horizons)
+            )
         records.append(record | {"interval": survival.kind})
     return records
 
 
-def _first_at_half(times: Floats, curve: Floats) -> float | None:
+def _first_at_half(grid: Grid, curve: Floats) -> float | None:
     reached = np.flatnonzero(curve <= 0.5 + 1e-12)
-    return float(times[reached[0]]) if len(reached) else None
+    if not len(reached):
+        return None
+    k = reached[0]
+    if grid.exact or k == 0:
+        return float(grid.times[k])
+    return float(np.interp(0.5, curve[[k, k - 1]], grid.times[[k, k - 1]]))

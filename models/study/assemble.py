@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from bayes_rmst.models.arrays import Floats, Ints, sum_by
+from bayes_rmst.models.arrays import Bools, Floats, Ints, sum_by, tail_sum
 from bayes_rmst.models.errors import InputError, flag, quoted, suggestion
 from bayes_rmst.models.grid import ROUNDING, Grid
 from bayes_rmst.models.limits import MAX_ARMS, MAX_SUBGROUPS
@@ -62,6 +62,8 @@ def assemble(subjects: Subjects, spec: Specification, log: Log) -> Assembly:
         cluster=None if cluster is None else pd.factorize(cluster[order])[0],
         subgroup=None if subgroup is None else subgroup[order],
     )
+    if spec.dropout is None:
+        sample = replace(sample, dropout=sample.dropout & ~_at_close_of_study(sample))
     sample = _with_population(sample, spec, encoders)
     return Assembly(sample, order, encoders, tuple(strata), tuple(subgroups))
 
@@ -167,6 +169,21 @@ def _merge_rounding(time: Floats, tau: float) -> Floats:
     )
     is_new = np.diff(distinct, prepend=-np.inf) > ROUNDING * distinct
     return distinct[is_new][np.cumsum(is_new) - 1][position]
+
+
+def _at_close_of_study(sample: Sample) -> Bools:
+    """Who is censored from tau on together with a fifth or more of the risk set: surely not by drop-out.
+
+    Taken as drop-outs, they would drown the real ones in a censoring model that uses all follow-up.
+    """
+    closing = np.zeros(sample.n, bool)
+    for rows in sample.members:
+        late = rows[sample.time[rows] >= sample.grid.tau]
+        position = np.unique(sample.time[late], return_inverse=True)[1]
+        tied = np.bincount(position, sample.weight[late] * ~sample.event[late])
+        at_risk = tail_sum(np.bincount(position, sample.weight[late]))
+        closing[late] = (tied >= np.maximum(2, at_risk / 5))[position]
+    return closing
 
 
 def _with_population(sample: Sample, spec: Specification, encoders: dict[Role, Encoder]) -> Sample:

@@ -62,6 +62,11 @@ def _check_strata(assembly: Assembly, log: Log) -> None:
         "Randomisation is taken as stratified: the variance assumes balance between the arms within each "
         "stratum, as permuted blocks give. The strata enter the adjusted models."
     )
+    if sample.cluster is None and _unbalanced(cells):
+        log.warnings.append(
+            "The arms' shares differ between the strata by more than randomisation in one ratio allows. "
+            "Unadjusted estimators such as km are then confounded by stratum; use an adjusted one."
+        )
     small = cells.min(axis=0) < FEW_IN_STRATUM
     if small.any():
         log.warnings.append(
@@ -69,6 +74,14 @@ def _check_strata(assembly: Assembly, log: Log) -> None:
             f"{quoted(labels[small], 12)}. With fewer than 2, a stratum does not lower the variance. "
             "Consider merging them."
         )
+
+
+def _unbalanced(cells: np.ndarray) -> bool:
+    """Whether chi-squared passes its 99th percentile under simple randomisation (Wilson and Hilferty)."""
+    expected = np.outer(cells.sum(axis=1), cells.sum(axis=0)) / cells.sum()
+    freedom = max(1, (cells.shape[0] - 1) * (cells.shape[1] - 1))
+    percentile = freedom * (1 - 2 / (9 * freedom) + 2.33 * np.sqrt(2 / (9 * freedom))) ** 3
+    return bool(((cells - expected) ** 2 / expected).sum() > percentile)
 
 
 def _check_clusters(sample: Sample, spec: Specification, log: Log) -> None:

@@ -88,7 +88,7 @@ def _describe_hazard(sample: Sample, fitted: Hazards, found: Findings) -> dict[s
 
 
 def _tied(sample: Sample, fitted: Hazards, share: float) -> bool:
-    """Whether ten or more subjects, and this share of a risk set, have their outcome at the very same time."""
+    """Whether ten or more subjects, and this share of a risk set, have their outcome at the same time."""
     exact = sample if sample.grid.exact else sample.on_exact_grid()
     outcome = exact.died if fitted.process == "event" else exact.dropped
     return any(

@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 # More draws than this at the edge of the range show in a 95% interval.
 SHARE_AT_EDGE = 0.025
 FEW_UNCENSORED = 0.05
+WIDE_INTERVAL = 0.2  # as a share of tau
 
 
 @dataclass(frozen=True)
@@ -79,13 +80,22 @@ def remarks(posterior: "Posterior", name: str) -> Remarks:
 
 
 def _warnings(posterior: "Posterior") -> list[str]:
-    sample, warnings = posterior.study.sample, []
-    if sample.grid.exact and not (sample.died & (sample.time < sample.grid.tau)).any():
-        warnings.append(
-            "No arm has an event before tau, so the grid is too coarse for the model and the RMST's interval "
-            f"is too narrow. Give a {flag('step')}."
-        )
-    return warnings
+    """A curve on the exact grid falls only at observed times, which matters where they are far apart."""
+    sample = posterior.study.sample
+    grid = sample.grid
+    events = np.bincount(sample.last[sample.died], minlength=grid.size)
+    wide = np.flatnonzero((grid.widths > WIDE_INTERVAL * grid.tau) & (events < 2))
+    if not grid.exact or not len(wide):
+        return []
+    curves = posterior.curves()
+    # The area that would be lost if the fall at the end of these intervals were spread over them.
+    at_stake = (curves[..., wide - 1] - curves[..., wide]).mean(axis=0) @ grid.widths[wide] / 2
+    if (at_stake <= (curves @ grid.area_weights(grid.tau)).std(axis=0) / 2).all():
+        return []
+    return [
+        f"The grid has an interval of {grid.widths[wide].max():g} within which the curves cannot fall, so "
+        f"the RMST's interval is too narrow. Give a finer {flag('step')}."
+    ]
 
 
 def _correction_warnings(posterior: "Posterior", at_tau: Floats) -> list[str]:

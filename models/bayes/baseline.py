@@ -2,12 +2,14 @@
 
 import numpy as np
 
-from bayes_rmst.models.arrays import Floats, Ints
+from bayes_rmst.models.arrays import Floats, Ints, ratio
 from bayes_rmst.models.grid import Grid
 
 SPLINES = 12
 PIECES = 8
 PERIODS = 3
+HEAP_STRETCHES = 4
+CHANCE_TIES = 30
 # Knots follow the failures, with enough weight on plain time that a quiet stretch gets some too.
 SHARE_OF_FAILURES = 0.7
 
@@ -29,6 +31,15 @@ def crude_hazard(grid: Grid, failures: Floats, at_risk: Floats) -> Floats:
     if failures[0] > 0:
         crude[0] = (failures[0] + 0.5) / at_risk[0]
     return steady(crude)
+
+
+def heaped(grid: Grid, counts: Floats, at_risk: Floats) -> bool:
+    """Whether failures tie far more often than a smooth hazard allows, as at scheduled visits."""
+    counts, exposure = counts[1:], (at_risk * grid.widths)[1:]
+    stretch = pieces(steady(grid.widths / grid.tau), HEAP_STRETCHES)[1:]
+    expected = exposure * ratio(np.bincount(stretch, counts), np.bincount(stretch, exposure))[stretch]
+    # For Poisson counts the two sums have the same mean. The margin keeps a few chance ties from deciding.
+    return bool(counts @ (counts - 1) > 2 * expected @ expected + CHANCE_TIES)
 
 
 def pace(grid: Grid, failures: Floats) -> Floats:

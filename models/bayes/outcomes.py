@@ -6,7 +6,7 @@ from typing import Literal
 import numpy as np
 
 from bayes_rmst.models.arrays import Bools, Floats, Ints
-from bayes_rmst.models.sample import Sample
+from bayes_rmst.models.sample import Design, Sample
 
 Process = Literal["event", "censoring"]
 
@@ -55,9 +55,25 @@ class Outcomes:
         return np.cumsum(leaving[::-1])[::-1][1:]
 
 
+def covariates_of(sample: Sample, process: Process) -> Design:
+    """The study's covariates and, where clusters with a random intercept differ in size, the log size.
+
+    A random intercept describes the average cluster. The size keeps the estimand that of the average
+    subject when large clusters fare otherwise than small ones.
+    """
+    design, cluster = sample.designs[process], _shared_clusters(sample, process)
+    inside = cluster >= 0
+    log_size = np.log(np.bincount(cluster[inside])[cluster[inside]])
+    if not inside.any() or np.ptp(log_size) == 0:
+        return design
+    column = np.zeros(sample.n)
+    column[inside] = log_size - log_size.mean()
+    return Design(np.column_stack([design.matrix, column]), (*design.names, "(log cluster size)"))
+
+
 def features_of(sample: Sample, process: Process) -> Floats:
     """The covariates of every row of the sample, followed in the event model by subgroup indicators."""
-    matrix = sample.designs[process].matrix
+    matrix = covariates_of(sample, process).matrix
     if process == "censoring" or sample.subgroup is None:
         return matrix
     return np.column_stack([matrix, np.eye(sample.subgroup.max() + 1)[sample.subgroup]])

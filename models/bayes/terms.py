@@ -8,10 +8,19 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from bayes_rmst.models.arrays import Floats, Ints
-from bayes_rmst.models.bayes.baseline import PERIODS, crude_hazard, overlap, pace, pieces, shape_basis
+from bayes_rmst.models.arrays import Floats, Ints, ratio
+from bayes_rmst.models.bayes.baseline import (
+    PERIODS,
+    crude_hazard,
+    heaped,
+    overlap,
+    pace,
+    pieces,
+    shape_basis,
+    steady,
+)
 from bayes_rmst.models.bayes.options import ModelOptions
-from bayes_rmst.models.bayes.outcomes import Outcomes, Process
+from bayes_rmst.models.bayes.outcomes import Outcomes, Process, covariates_of
 from bayes_rmst.models.sample import Sample
 
 # The prior SD of the logarithm of each kind of learnt scale.
@@ -118,6 +127,10 @@ def build_terms(
         options, subgroups = _censoring_options(sample, outcomes, options), ()
     failures = outcomes.failures(grid.size)
     crude = crude_hazard(grid, failures, outcomes.at_risk(grid.size))
+    counted = replace(outcomes, weight=np.ones(len(outcomes.weight)))
+    if options.baseline == "spline" and heaped(grid, counted.failures(grid.size), counted.at_risk(grid.size)):
+        # No smooth curve follows heaps, so the splines bend the pooled Nelson-Aalen steps instead.
+        crude[1:] = steady(ratio(failures, outcomes.at_risk(grid.size)))[1:]
     if process == "censoring":
         crude[-1] = 0.0
         crude *= outcomes.failed.any()
@@ -136,7 +149,7 @@ def build_terms(
     _add_levels(time_map, sample.arms, options)
     _add_shapes(time_map, labels, options, at_zero=crude[0] > 0)
     slope_map = _Map(ledger, (groups, period.max() + 1, outcomes.features.shape[1]))
-    _add_slopes(slope_map, labels, sample.designs[process].names, options)
+    _add_slopes(slope_map, labels, covariates_of(sample, process).names, options)
     _add_subgroups(slope_map, labels, subgroups, options)
     for cluster in range(outcomes.cluster.max() + 1):
         ledger.add(f"cluster[{cluster}]", 1.0, ledger.scale("cluster", options.priors.cluster, "cluster"))

@@ -57,7 +57,31 @@ def test_no_events_in_one_arm():
 def test_no_events_at_all():
     result = analysed(study_of(trial(60).assign(time=TAU, event=0)))
     assert result.row("rmst", arm=0, estimator="bayes").estimate == pytest.approx(TAU)
-    assert any("No arm has an event" in warning for warning in result.warnings)
+    assert any("cannot fall" in warning for warning in result.warnings)
+
+
+@pytest.mark.parametrize("times", [[3, 8, 12], [350, 355, 360]])
+def test_a_long_stretch_without_observed_times_draws_a_warning(times):
+    table = trial(60).assign(time=[*times, *[365] * 57], event=[1] * 3 + [0] * 57)
+    for step, warned in ((None, True), (5, False)):
+        result = analysed(study_of(table, tau=365, covariates=[], step=step), ["bayes"], draws=100)
+        assert any("cannot fall" in warning for warning in result.warnings) == warned
+
+
+@pytest.mark.parametrize("between_visits", [0.0, 0.3])
+def test_events_heaped_at_visits(between_visits):
+    rng = np.random.default_rng(2)
+    table = trial(300)
+    onset, leaving = rng.exponential(6 + 4 * table.arm), rng.uniform(0, 80, 300)
+    seen = np.where(rng.random(300) < between_visits, onset, 3.5 * np.ceil(onset / 3.5))
+    table = table.assign(time=np.minimum(seen, leaving), event=1 * (seen <= leaving))
+    result = analysed(study_of(table, covariates=[]), (*BOTH, "km"))
+    assert result.posterior.event.statistics["n_steps"].mean() < 20
+    for estimator in BOTH:
+        for arm in (0, 1):
+            row, km = (result.row("rmst", arm=arm, estimator=name) for name in (estimator, "km"))
+            assert row.estimate == pytest.approx(km.estimate, abs=0.3 * km.se)
+            assert row.se == pytest.approx(km.se, rel=0.15)
 
 
 def test_an_early_peak_is_caught():

@@ -47,6 +47,17 @@ def test_clusters_widen_or_narrow_the_interval_as_for_the_tmle(size, sd, by_clus
     assert np.exp(result.posterior.event.log_scale[:, -1]).mean() == pytest.approx(sd, rel=0.3)
 
 
+def test_large_clusters_count_for_their_subjects():
+    rng = np.random.default_rng(1)
+    size = np.tile([40, 40, 5, 5, 5, 5], 8)
+    site = np.repeat(np.arange(48), size)
+    mean = np.where((size[site] > 10) & (site % 2 == 1), 30, 6) * rng.lognormal(0, 0.2, 48)[site]
+    table = pd.DataFrame({"time": np.ceil(rng.exponential(mean)), "event": 1, "arm": site % 2, "site": site})
+    result = analysed(study_of(table, tau=12, covariates=[], cluster="site"), ["bayes", "km"])
+    km = result.row(estimator="km")
+    assert result.row(estimator="bayes").estimate == pytest.approx(km.estimate, abs=0.75 * km.se)
+
+
 def test_one_subject_per_cluster_is_no_clustering():
     table = trial(100).assign(site=np.arange(100))
     assert_same_draws(analysed(study_of(table)), analysed(study_of(table, cluster="site")))

@@ -8,7 +8,7 @@ import numpy as np
 from bayes_rmst.frequentist.diagnostics import Findings, examine
 from bayes_rmst.frequentist.evaluation import Answer, Job, evaluate
 from bayes_rmst.frequentist.inference.bootstrap import Replicates, bootstrap
-from bayes_rmst.frequentist.inference.influence import design_deviations
+from bayes_rmst.frequentist.inference.influence import degrees_of_freedom, design_deviations
 from bayes_rmst.frequentist.options import Inference
 from bayes_rmst.models.arrays import Floats
 from bayes_rmst.models.errors import EstimationError, flag
@@ -70,10 +70,14 @@ def examine_answer(study: Study, answer: Answer) -> Findings:
 def with_error(
     study: Study, answer: Answer, influence: Floats | None, replicates: Replicates | None, findings: Findings
 ) -> Normal:
-    estimates = answer.flat_estimates()
+    estimates, freedom = answer.flat_estimates(), degrees_of_freedom(study.sample)
+    if np.isfinite(freedom):
+        findings.notes.append(
+            f"With clusters, intervals and tests use Student's t on {freedom:g} degrees of freedom."
+        )
     if influence is not None:
         findings.diagnostics["standard_error"] = "influence function"
-        return Normal(estimates, design_deviations(study.sample, influence))
+        return Normal(estimates, design_deviations(study.sample, influence), freedom)
     if replicates is None:
         findings.diagnostics["standard_error"] = None
         findings.warnings.append(f"No standard error: it needs the bootstrap, and {flag('bootstrap')} is 0.")
@@ -96,7 +100,7 @@ def with_error(
             f"{failures.total()} of {count} bootstrap replicates failed, so {fate}. The commonest cause: "
             f"{failures.most_common(1)[0][0]}"
         )
-    return Normal(estimates, deviations)
+    return Normal(estimates, deviations, freedom)
 
 
 def _fit(study: Study, name: str, answer: Answer, joint: Normal, findings: Findings) -> Fit:

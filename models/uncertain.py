@@ -3,6 +3,7 @@
 Both kinds offer the same operations, so that rows, bands and multiple comparisons are written once.
 """
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import lru_cache
@@ -31,10 +32,12 @@ class Normal:
     """Estimates whose covariance is D'D, for `deviations` D of shape (rows, *value.shape).
 
     D holds influence values or centred bootstrap replicates, suitably scaled; NaN where there are none.
+    With finite degrees of `freedom`, a standardised error follows Student's t.
     """
 
     value: Floats
     deviations: Floats
+    freedom: float = math.inf
     kind: ClassVar[str] = "confidence"
 
     @classmethod
@@ -56,22 +59,38 @@ class Normal:
 
     def linear(self, function: LinearMap) -> "Normal":
         """Apply a linear function of the trailing axes, such as an index or a difference."""
-        return Normal(function(self.value), function(self.deviations))
+        return Normal(function(self.value), function(self.deviations), self.freedom)
 
     def subtracted_from(self, ceiling: Floats | float) -> "Normal":
-        return Normal(ceiling - self.value, -self.deviations)
+        return Normal(ceiling - self.value, -self.deviations, self.freedom)
 
     def log(self, floor: Floats | float = 0.0) -> "Normal":
         """The logarithm, by the delta method; NaN at or below the floor."""
         logged = _log(self.value, floor)
-        return Normal(logged, self.deviations * np.exp(-logged))
+        return Normal(logged, self.deviations * np.exp(-logged), self.freedom)
 
     def exp_se(self) -> Floats:
         """The standard error of the exponential."""
         return np.exp(self.value) * self.se
 
+    def quantile(self, probability: float) -> float:
+        """The quantile of a standardised error."""
+        if math.isinf(self.freedom):
+            return NormalDist().inv_cdf(probability)
+        from scipy.special import stdtrit
+
+        return float(stdtrit(self.freedom, probability))
+
+    def upper_tail(self, z: Floats) -> Floats:
+        """The chance that a standardised error exceeds z."""
+        if math.isinf(self.freedom):
+            return np.vectorize(lambda value: math.erfc(value / math.sqrt(2)) / 2, otypes=[float])(z)
+        from scipy.special import stdtr
+
+        return stdtr(self.freedom, -z)
+
     def interval(self, level: float) -> tuple[Floats, Floats]:
-        half = normal_quantile(level) * self.se
+        half = self.quantile((1 + level) / 2) * self.se
         return self.value - half, self.value + half
 
     def largest_deviation(self, scale: Floats | None = None) -> Floats:
@@ -84,12 +103,17 @@ class Normal:
         roots, vectors = np.linalg.eigh(scaled)
         # The symmetric root is unique, where eigenvectors may flip with rounding.
         root = (vectors * np.sqrt(np.maximum(roots, 0))) @ vectors.T
-        return np.abs(_noise(len(roots)) @ root).max(axis=1)
+        largest = np.abs(_noise(len(roots)) @ root).max(axis=1)
+        if math.isinf(self.freedom):
+            return largest
+        return largest / np.sqrt(
+            np.random.default_rng(1).chisquare(self.freedom, len(largest)) / self.freedom
+        )
 
     def band(self, level: float, narrowest: float = 0.0) -> tuple[Floats, Floats]:
         """Intervals that hold jointly, none narrower than a share of the widest."""
         scale = np.maximum(self.se, narrowest * self.se.max())
-        critical = normal_quantile(level)
+        critical = self.quantile((1 + level) / 2)
         if self.value.size > 1:
             critical = max(critical, float(np.quantile(self.largest_deviation(scale), level)))
         return self.value - critical * scale, self.value + critical * scale

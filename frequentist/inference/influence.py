@@ -44,6 +44,14 @@ def large_enough(cell_sizes: Ints) -> Bools:
     return cell_sizes.min(axis=1) >= 2
 
 
+def degrees_of_freedom(sample: Sample) -> float:
+    """The clusters less the means that they must estimate; infinite if every subject stands alone."""
+    count = sample.n if sample.cluster is None else sample.cluster.max() + 1
+    if count >= sample.observed.sum():
+        return np.inf
+    return float(count - (sample.n_arms if sample.clusters_share(sample.arm) else 1))
+
+
 def design_deviations(sample: Sample, influence: Floats) -> Floats:
     """Influence values summed within clusters, less the imbalance that stratified randomisation rules out."""
     if sample.cluster is None and sample.stratum is None:

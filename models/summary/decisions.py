@@ -15,7 +15,6 @@ from bayes_rmst.models.summary.rows import (
     against_reference,
     estimand_rows,
     share_above,
-    upper_tail,
 )
 from bayes_rmst.models.uncertain import Draws, Normal
 
@@ -40,7 +39,7 @@ def multiple_comparisons(fit: Fit, arms: Sequence[str], reporting: Reporting) ->
         ]
     elif isinstance(pairs, Normal) and isinstance(rmst, Normal):
         z = np.abs(pairs.value) / np.where(pairs.se > NEGLIGIBLE * fit.horizons[-1], pairs.se, np.nan)
-        raw = columns["p_value"] = 2 * upper_tail(z)
+        raw = columns["p_value"] = 2 * pairs.upper_tail(z)
         simulated = (pairs.largest_deviation()[:, None] >= z).mean(axis=0)
         # The exact value lies between the raw one and Bonferroni's, which matters in the far tail.
         columns["adjusted_p_value"] = np.clip(simulated, raw, np.minimum(1.0, raw * len(z)))
@@ -56,14 +55,19 @@ def multiple_comparisons(fit: Fit, arms: Sequence[str], reporting: Reporting) ->
 
 
 def wald_test(contrasts: Normal) -> Record:
-    """The chi-squared test that all contrasts are zero; undefined if their covariance is singular."""
-    from scipy.special import chdtrc
+    """The chi-squared test, or with clusters the F test, that all contrasts are zero.
+
+    It is undefined if their covariance is singular.
+    """
+    from scipy.special import chdtrc, fdtrc
 
     value, covariance = contrasts.value.ravel(), contrasts.covariance
     statistic = np.nan
     if np.isfinite(covariance).all() and np.linalg.matrix_rank(covariance, hermitian=True) == len(value):
         statistic = float(value @ np.linalg.solve(covariance, value))
-    return {"statistic": statistic, "df": len(value), "p_value": chdtrc(len(value), statistic)}
+    count, freedom = len(value), contrasts.freedom
+    p_value = chdtrc(count, statistic) if np.isinf(freedom) else fdtrc(count, freedom, statistic / count)
+    return {"statistic": statistic, "df": count, "p_value": p_value}
 
 
 def subgroup_tables(

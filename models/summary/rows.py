@@ -1,6 +1,5 @@
 """Every estimand, with its interval and its p-value or probability, from the arms' RMST and survival."""
 
-import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -19,10 +18,6 @@ NEGLIGIBLE = 1e-10
 def against_reference(values: Floats) -> Floats:
     """Each other arm minus the reference, along the last axis."""
     return values[..., 1:] - values[..., :1]
-
-
-def upper_tail(z: Floats) -> Floats:
-    return np.array([math.erfc(value / math.sqrt(2)) / 2 for value in z])
 
 
 def share_above(gain: Draws, threshold: float, ceiling: Floats | float) -> Floats:
@@ -78,9 +73,9 @@ def _columns(
             columns["prob_margin"] = share_above(gain, margin, ceiling)
         return columns
     se = np.where(contrast.se > NEGLIGIBLE * (1.0 if is_ratio else ceiling), contrast.se, np.nan)
-    columns["p_value"] = 2 * upper_tail(np.abs(contrast.center) / se)
+    columns["p_value"] = 2 * gain.upper_tail(np.abs(contrast.center) / se)
     if margin is not None:
-        columns["p_margin"] = upper_tail((gain.center - margin) / se)
+        columns["p_margin"] = gain.upper_tail((gain.center - margin) / se)
     return columns
 
 

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
 
 import bayes_rmst as br
 from helpers.reference import from_r, with_design
@@ -34,6 +35,17 @@ def test_one_subject_per_cluster_is_no_clustering(bootstrap):
         for name in (None, "row")
     )
     pd.testing.assert_frame_equal(plain.to_frame(), clustered.to_frame())
+
+
+@pytest.mark.parametrize(
+    ("clusters", "freedom"), [(TABLE.index % 12, 10), (TABLE.index // 20, 7)], ids=["whole", "mixed"]
+)
+def test_clusters_get_student_s_t(clusters, freedom):
+    result = run(study_of(TABLE.assign(c=clusters), tau=20, cluster="c"), "km", pairwise=True)
+    row = result.row()
+    assert (row.lower, row.upper) == pytest.approx(stats.t.interval(0.95, freedom, row.estimate, row.se))
+    assert row.p_value == pytest.approx(2 * stats.t.sf(abs(row.estimate) / row.se, freedom))
+    assert result.tables["global_tests"][0]["p_value"] == pytest.approx(row.p_value)
 
 
 def test_copies_within_a_cluster_add_no_information():

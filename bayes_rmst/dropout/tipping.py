@@ -1,7 +1,6 @@
 """Where the conclusion tips: the delta at which the probability of benefit crosses the threshold."""
 
 from collections.abc import Callable
-from statistics import NormalDist
 
 import numpy as np
 
@@ -45,7 +44,7 @@ def tipping_point(surface: Surface, arm: int, reference_delta: float | None = No
         gain = _gain(surface.difference(arm, design.at(delta, reference_delta)), design)
         if isinstance(gain, Draws):
             return float(np.quantile(gain.values, 1 - design.options.threshold))
-        return float(gain.center - NormalDist().inv_cdf(design.options.threshold) * gain.se)
+        return float(gain.center - gain.quantile(design.options.threshold) * gain.se)
 
     start, crossing = headroom(1.0), None
     if np.isnan(start):
@@ -97,7 +96,7 @@ def _summary(surface: Surface, arm: int, delta: float, reference_delta: float | 
     if isinstance(gain, Draws):
         probability = (gain.values > 0).mean()
     else:
-        probability = NormalDist().cdf(float(gain.center / gain.se)) if gain.se > 0 else None
+        probability = float(gain.upper_tail(-gain.center / gain.se)) if gain.se > 0 else None
     return {
         "estimator": surface.estimator,
         "arm": design.arms[arm],

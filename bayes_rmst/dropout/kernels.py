@@ -8,7 +8,7 @@ The lanes are innermost, so that the loops run on vector units.
 import numpy as np
 
 from bayes_rmst.models.arrays import Floats, Ints
-from bayes_rmst.models.bayes.libraries import cached_kernel
+from bayes_rmst.models.compiling import cached_kernel
 
 # Below this exponent five terms of the series of 1 - exp(-x) are good to 1e-11.
 SMALL = 0.04

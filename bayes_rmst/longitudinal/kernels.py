@@ -3,7 +3,7 @@
 import numpy as np
 
 from bayes_rmst.models.arrays import Bools, Floats, Ints
-from bayes_rmst.models.bayes.libraries import cached_kernel
+from bayes_rmst.models.compiling import cached_kernel
 
 
 def _log_risks(

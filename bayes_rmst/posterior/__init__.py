@@ -1,9 +1,9 @@
 """The posterior of the RMST contrasts. Names are imported on first use, so the options stay light."""
 
-from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from bayes_rmst.models.bayes.priors import Priors
+from bayes_rmst.models.lazy import on_first_use
 
 __all__ = ["Posterior", "Priors", "pymc_models", "sample_posterior"]
 
@@ -13,8 +13,4 @@ if TYPE_CHECKING:
     from bayes_rmst.posterior.fitting import pymc_models, sample_posterior
     from bayes_rmst.posterior.posterior import Posterior
 
-
-def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+__getattr__ = on_first_use(__name__, _HOMES)

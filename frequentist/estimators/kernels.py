@@ -1,14 +1,16 @@
 """The recursions over time that NumPy cannot vectorise."""
 
+from functools import partial
+
 import numpy as np
-from numba import njit
 
 from bayes_rmst.models.arrays import Bools, Floats, Ints
+from bayes_rmst.models.compiling import cached_kernel
 
-_FAST = {"reassoc", "contract", "arcp"}
+_kernel = partial(cached_kernel, fastmath={"reassoc", "contract", "arcp"}, error_model="numpy")
 
 
-@njit(cache=True, fastmath=_FAST)
+@_kernel
 def carry_forward(hazard: Floats, source: Floats) -> Floats:
     """sum_{k <= t} source(k) S(t) / S(k) for each subject and t, without dividing by S, which may be 0."""
     curves = np.empty_like(hazard)
@@ -20,7 +22,7 @@ def carry_forward(hazard: Floats, source: Floats) -> Floats:
     return curves
 
 
-@njit(cache=True, fastmath=_FAST, error_model="numpy")
+@_kernel
 def _tilt(probabilities: Floats, covariate: Floats, size: float) -> None:
     """Add size x covariate to the logits, in place. No logit may move by more than 2."""
     for k in range(len(probabilities)):
@@ -31,7 +33,7 @@ def _tilt(probabilities: Floats, covariate: Floats, size: float) -> None:
         probabilities[k] = up / (up + (1.0 - p) * (even - odd))
 
 
-@njit(cache=True, fastmath=_FAST, error_model="numpy")
+@_kernel
 def _clever_covariates(
     h: Floats, g: Floats, functional: Floats, scale: float, floor: float, bound: float, out: Floats
 ) -> float:
@@ -59,7 +61,7 @@ def _clever_covariates(
     return ahead
 
 
-@njit(cache=True, fastmath=_FAST, error_model="numpy")
+@_kernel
 def _add_terms(
     terms: Floats, p: Floats, weighted: Floats, covariate: Floats, count: int, happened: bool, weight: float
 ) -> float:
@@ -75,7 +77,7 @@ def _add_terms(
     return weight * score
 
 
-@njit(cache=True, fastmath=_FAST, error_model="numpy")
+@_kernel
 def fluctuate(
     h: Floats, g: Floats, functional: Floats, scale: Floats, floor: float, bound: float, steps: Floats
 ) -> None:
@@ -89,7 +91,7 @@ def fluctuate(
             _tilt(g[i, :size], clever[2], steps[1])
 
 
-@njit(cache=True, fastmath=_FAST, error_model="numpy")
+@_kernel
 def targeting_terms(
     h: Floats,
     g: Floats,

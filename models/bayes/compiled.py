@@ -17,8 +17,9 @@ import numpy as np
 from numba.extending import overload
 
 from bayes_rmst.models.arrays import Floats
-from bayes_rmst.models.bayes.libraries import cached_kernel, quiet_import
+from bayes_rmst.models.bayes.libraries import quiet_import
 from bayes_rmst.models.bayes.model import HazardModel
+from bayes_rmst.models.compiling import cached_kernel
 
 Gradient = Callable[[Floats, Floats, int, tuple[np.ndarray, ...], Floats], tuple[float, Floats]]
 

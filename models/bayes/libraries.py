@@ -1,7 +1,6 @@
 """Imports of the heavy libraries, at the moment when they are needed."""
 
 import warnings
-from collections.abc import Callable
 from importlib import import_module
 from typing import Any
 
@@ -11,13 +10,3 @@ def quiet_import(name: str) -> Any:
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", r"\s*ArviZ is undergoing", FutureWarning)
         return import_module(name)
-
-
-def cached_kernel(function: Callable[..., Any], **options: Any) -> Any:
-    """The function under Numba, cached on disk wherever there is a folder to write to."""
-    import numba
-
-    try:
-        return numba.njit(cache=True, nogil=True, **options)(function)
-    except RuntimeError:
-        return numba.njit(nogil=True, **options)(function)

@@ -1,11 +1,9 @@
 """Draws from a hazard model's posterior, by nutpie's NUTS on the compiled PyMC graph."""
 
-import os
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache, partial
-from typing import Any
+from functools import partial
 
 import numpy as np
 
@@ -14,24 +12,12 @@ from bayes_rmst.models.bayes.compiled import gradient_function
 from bayes_rmst.models.bayes.draws import HazardDraws
 from bayes_rmst.models.bayes.libraries import quiet_import
 from bayes_rmst.models.bayes.model import HazardModel
+from bayes_rmst.models.bayes.nuts import one_blas_thread, run_chains
 from bayes_rmst.models.options import Execution
-from bayes_rmst.models.parallel import progress_bar
 from bayes_rmst.models.seeds import stream
 
-# After a divergence the chains are run again with smaller steps.
-ACCEPTANCE_RATES = (0.8, 0.9, 0.97, 0.995)
 FAILURES_PER_TERM = 1
 CLIMBING_STEPS = 40
-# nutpie's names for the statistics that are kept, and ArviZ's.
-STATISTICS = {
-    "diverging": "diverging",
-    "energy": "energy",
-    "logp": "lp",
-    "depth": "tree_depth",
-    "n_steps": "n_steps",
-    "step_size": "step_size",
-    "mean_tree_accept": "acceptance_rate",
-}
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,81 +83,14 @@ def sample_hazard(
     rng = stream(execution.seed, f"{model.process} model")
     if model.inert:
         return HazardDraws.from_prior(model, rng, draws=draws, chains=chains)
-    steps, cores = chains * (tune + draws), min(chains, execution.jobs or os.cpu_count() or 1)
-    settings = {"draws": draws, "tune": tune, "chains": chains, "cores": cores}
-    # With one thread for BLAS the chains do not fight over cores, and sums keep their order.
-    with _blas().limit(limits=1):
+    with one_blas_thread():
         target = Whitened.of(model, progress=execution.progress)
-    title = f"Sampling the {model.process} model"
-    with _blas().limit(limits=1), progress_bar(title, steps, execution.progress) as advance:
-        compiled, started = _for_nutpie(target, advance), time.perf_counter()
-        for attempt, acceptance in enumerate(_acceptance_rates(model)):
-            advance(-steps if attempt else 0)
-            positions, statistics = _run(compiled, int(rng.integers(2**31)), acceptance, settings)
-            if not statistics["diverging"].any():
-                break
+    # With few failures the posterior is far from normal, and long steps are not worth trying.
+    few = bool(model.outcomes.failed.sum() < FAILURES_PER_TERM * model.terms.slopes.stop)
+    quiet_import("nutpie")  # before the clock starts
+    title, started = f"Sampling the {model.process} model", time.perf_counter()
+    positions, statistics = run_chains(
+        target, title, execution, rng, draws=draws, tune=tune, chains=chains, cautious=few
+    )
     seconds = time.perf_counter() - started
     return HazardDraws(model, *target.parameters(positions), chains, statistics, seconds)
-
-
-@cache
-def _blas() -> Any:
-    from threadpoolctl import ThreadpoolController
-
-    # Compiled code calls SciPy's copy of BLAS, which must be loaded to be found.
-    quiet_import("scipy.linalg")
-    return ThreadpoolController()
-
-
-def _acceptance_rates(model: HazardModel) -> tuple[float, ...]:
-    """With few failures the posterior is far from normal, and long steps are not worth trying."""
-    few = model.outcomes.failed.sum() < FAILURES_PER_TERM * model.terms.slopes.stop
-    return ACCEPTANCE_RATES[int(few) :]
-
-
-def _for_nutpie(target: Whitened, advance: Callable[[int], None]) -> Any:
-    def keep(position: Floats) -> dict[str, Floats]:
-        advance(1)
-        return {"position": position}
-
-    size = len(target.centre)
-    return quiet_import("nutpie.compiled_pyfunc").from_pyfunc(
-        ndim=size,
-        make_logp_fn=lambda: target.density,
-        make_expand_fn=lambda *seeds: keep,
-        expanded_dtypes=[np.dtype("float64")],
-        expanded_shapes=[(size,)],
-        expanded_names=["position"],
-        make_initial_point_fn=target.start,
-    )
-
-
-def _run(
-    compiled: Any, seed: int, acceptance: float, settings: dict[str, int]
-) -> tuple[Floats, dict[str, np.ndarray]]:
-    """The positions and statistics after warm-up, chain after chain."""
-    import pyarrow
-
-    # A blocking call would answer Ctrl-C with a shortened trace.
-    sampler = quiet_import("nutpie").sample(
-        compiled,
-        seed=seed,
-        target_accept=acceptance,
-        blocking=False,
-        progress_bar=False,
-        return_raw_trace=True,
-        **settings,
-    )
-    try:
-        points, statistics = sampler.wait().get_arrow_trace()
-    except KeyboardInterrupt:
-        sampler.cancel()
-        raise
-
-    def kept(chains: list[Any], name: str) -> Any:
-        return pyarrow.concat_arrays(
-            [pyarrow.array(chain.column(name))[settings["tune"] :] for chain in chains]
-        )
-
-    positions = kept(points, "position").flatten().to_numpy().reshape(-1, compiled.n_dim)
-    return positions, {ours: np.array(kept(statistics, theirs)) for theirs, ours in STATISTICS.items()}

@@ -1,6 +1,5 @@
 """Bayesian models of how a time-varying covariate moves between visits: linear, or logistic if binary."""
 
-import os
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
@@ -11,10 +10,10 @@ import numpy as np
 from bayes_rmst.models.arrays import Floats, Ints, sum_by
 from bayes_rmst.models.bayes.baseline import steady
 from bayes_rmst.models.bayes.libraries import quiet_import
+from bayes_rmst.models.bayes.nuts import one_blas_thread, run_chains
 from bayes_rmst.models.bayes.outcomes import outcomes_of
 from bayes_rmst.models.learners.transitions import values_at_visits
 from bayes_rmst.models.options import Execution
-from bayes_rmst.models.parallel import progress_bar
 from bayes_rmst.models.sample import Sample
 from bayes_rmst.models.seeds import stream
 
@@ -135,24 +134,16 @@ def sample_transition(
 ) -> tuple[Floats, int]:
     """Draws of the coefficients followed by the log SD, chain after chain, and the number of divergences."""
     from bayes_rmst.models.bayes.compiled import gradient_function
-    from bayes_rmst.models.bayes.sampler import ACCEPTANCE_RATES, _blas, _for_nutpie, _run
 
     rng, data = stream(execution.seed, f"transition of {model.label}"), model.data()
-    steps, cores = chains * (tune + draws), min(chains, execution.jobs or os.cpu_count() or 1)
-    settings = {"draws": draws, "tune": tune, "chains": chains, "cores": cores}
     graph: Any = model  # all that compiling asks of a model is `pymc`
     function = gradient_function(graph, data, progress=execution.progress)
-    title = "Sampling a transition model"
-    with _blas().limit(limits=1), progress_bar(title, steps, execution.progress) as advance:
+    with one_blas_thread():
         centre, precision = model.approximation()
         root = np.ascontiguousarray(np.triu(np.linalg.inv(np.linalg.cholesky(precision)).T))
-        target: Any = _Target(centre, partial(function, centre, root, len(model.names), tuple(data.values())))
-        compiled = _for_nutpie(target, advance)
-        for attempt, acceptance in enumerate(ACCEPTANCE_RATES):
-            advance(-steps if attempt else 0)
-            positions, statistics = _run(compiled, int(rng.integers(2**31)), acceptance, settings)
-            if not statistics["diverging"].any():
-                break
-    return centre + np.column_stack([positions[:, :-1] @ root.T, positions[:, -1]]), int(
-        statistics["diverging"].sum()
+    target = _Target(centre, partial(function, centre, root, len(model.names), tuple(data.values())))
+    positions, statistics = run_chains(
+        target, "Sampling a transition model", execution, rng, draws=draws, tune=tune, chains=chains
     )
+    points = centre + np.column_stack([positions[:, :-1] @ root.T, positions[:, -1]])
+    return points, int(statistics["diverging"].sum())

@@ -1,14 +1,15 @@
 """The inner loop of the pooled logistic fit, which never builds the person-period table."""
 
 import math
+from functools import partial
 
 import numpy as np
-from numba import njit
 
 from bayes_rmst.models.arrays import Floats, Ints
+from bayes_rmst.models.compiling import cached_kernel
 
 
-@njit(cache=True, fastmath={"reassoc", "contract"}, error_model="numpy")
+@partial(cached_kernel, fastmath={"reassoc", "contract"}, error_model="numpy")
 def logistic_sums(
     cell_odds: Floats, spell_odds: Floats, first: Ints, last: Ints, weight: Floats, x: Floats
 ) -> tuple[float, Floats, Floats, Floats, Floats, Floats]:

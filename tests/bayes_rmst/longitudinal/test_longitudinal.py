@@ -166,7 +166,7 @@ def test_a_covariate_that_never_changes_or_moves_without_noise_is_no_obstacle():
 
 def test_it_saves_and_loads_without_sampling(small, tmp_path, monkeypatch):
     br.save(small, tmp_path / "paths.nc")
-    monkeypatch.setattr("bayes_rmst.models.bayes.sampler._run", lambda *_: pytest.fail("sampled"))
+    monkeypatch.setattr("bayes_rmst.models.bayes.nuts._run", lambda *_: pytest.fail("sampled"))
     loaded = br.load(tmp_path / "paths.nc").posterior
     assert np.array_equal(loaded.curves(), small.posterior.curves())
     assert np.array_equal(loaded.subgroup_curves("bayes", 1), small.posterior.subgroup_curves("bayes", 1))

@@ -129,7 +129,7 @@ def _convert(column: _Column, decimal: str, log: Log) -> pd.Series:
 
 def _are_codes(numbers: pd.Series) -> bool:
     """Leading zeros and more digits than a float holds mark identifiers, whose spelling matters."""
-    return bool(numbers.str.fullmatch(r"0\d+|-?\d{16,}").any())
+    return bool(numbers.str.fullmatch(r"(?:0\d+|-?\d{16,})").any())
 
 
 def _with_gaps(values: pd.Series, index: pd.Index) -> pd.Series:

@@ -22,15 +22,15 @@ def study_parts(study: Mapping[str, Any]) -> list[Part]:
     grid = study["grid"]
     spacing = "at the observed times" if grid["step"] is None else f"of width {grid['step']:.6g}"
     lines = [
-        f"Restricted mean survival time (RMST) up to tau = {study['tau']:.10g}, against {study['reference']}",
+        f"Restricted mean survival time (RMST) up to tau = {study['tau']:.10g}, against arm {study['reference']}",
         f"An event is {study['event']} = {study['event_value']}. "
         f"A {study['options']['benefit']} time is the benefit.",
         f"Grid: {'exact' if grid['exact'] else 'coarsened'}, {grid['intervals']} intervals {spacing}."
         + ("" if study["seed"] is None else f" Seed: {study['seed']}."),
     ]
-    design = [f"{key} {study[key]}" for key in ("cluster", "weights", "dropout") if study[key] is not None]
-    design += [f"strata {', '.join(study['strata'])}"] * bool(study["strata"])
-    design += [f"target population {study['population']}"] * (study["population"] not in ("all", None))
+    design = [f"{key} = {study[key]}" for key in ("cluster", "weights", "dropout") if study[key] is not None]
+    design += [f"strata = {', '.join(study['strata'])}"] * bool(study["strata"])
+    design += [f"target population = {study['population']}"] * (study["population"] not in ("all", None))
     if design:
         lines.append(f"Design: {'; '.join(design)}.")
     if study["missing_covariates"]:

@@ -36,10 +36,10 @@ def study_of_size(n, visits=False):
     return br.Study(rows, id="id", start="start", time_varying="marker", **keywords)
 
 
-def timed(estimators, sizes, repeats):
+def timed(estimators, sizes, repeats, options):
     """Processor seconds at each size, without the bootstrap, once the kernels are loaded."""
     visits = any("event" in FREQUENTIST[name].time_varying for name in estimators if name in FREQUENTIST)
-    options = {"seed": 1, "bootstrap": 0}
+    options = {"seed": 1, "bootstrap": 0, **options}
     br.compare(study_of_size(300, visits), estimators, **options)
     seconds = []
     for n in sizes:
@@ -57,8 +57,8 @@ def tenfold():
         yield _tenfold([name], repeats=2)
 
 
-def _tenfold(names, repeats):
-    own = call(timed, names, (10_000, 100_000), repeats)
+def _tenfold(names, repeats, **options):
+    own = call(timed, names, (10_000, 100_000), repeats, options)
     small, large = own.value
     job = f"`{'`, `'.join(names)}`, 10,000 to 100,000 subjects"
     met = large <= 13 * small and own.gigabytes < 2
@@ -79,10 +79,11 @@ def largest():
         (["tmle"], 10**6, 8),
         ([*BAYESIAN], 50_000, 4),
     ):
-        own = call(timed, names, (n,), 1)
+        own = call(timed, names, (n,), 1, {})
         job, measured = f"`{'`, `'.join(names)}`, {n:,} subjects", f"{own.value[0]:.1f} s of processor time"
         yield Figure(job, measured, "", f"{limit} GB", own.gigabytes < limit, own.gigabytes)
 
 
 def bayesian_tenfold():
-    yield _tenfold([*BAYESIAN], repeats=1)
+    """With one short chain: the time is proportional to the draws, and the memory hardly depends on them."""
+    yield _tenfold([*BAYESIAN], repeats=1, chains=1, tune=150, draws=256)

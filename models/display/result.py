@@ -22,7 +22,8 @@ def study_parts(study: Mapping[str, Any]) -> list[Part]:
     grid = study["grid"]
     spacing = "at the observed times" if grid["step"] is None else f"of width {grid['step']:.6g}"
     lines = [
-        f"Restricted mean survival time (RMST) up to tau = {study['tau']:.10g}, against arm {study['reference']}",
+        f"Restricted mean survival time (RMST) up to tau = {study['tau']:.10g}, "
+        f"against arm {study['reference']}",
         f"An event is {study['event']} = {study['event_value']}. "
         f"A {study['options']['benefit']} time is the benefit.",
         f"Grid: {'exact' if grid['exact'] else 'coarsened'}, {grid['intervals']} intervals {spacing}."

@@ -14,6 +14,8 @@ from bayes_rmst.models.sample import Sample
 
 SMALL_CENSORING_PROBABILITY = 0.05
 SMALL_TREATMENT_PROBABILITY = 0.01
+# One subject with so small a chance of staying can outweigh a whole arm.
+HOPELESS_PROBABILITY = 0.001
 COX_TIES, WEIBULL_TIES = 0.2, 0.02
 
 
@@ -23,6 +25,7 @@ class Findings:
     warnings: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     flexible: bool = False
+    failed_check: str | None = None
 
 
 def examine(inputs: Inputs, values: Values) -> Findings:
@@ -123,6 +126,8 @@ def _examine_weights(inputs: Inputs, found: Findings) -> None:
                 f"Some subject's probability of {what} is only {smallest[role]:.2g}. Overlap is poor, so "
                 "a few large weights may drive the estimate and its interval may be too narrow."
             )
+    if max(smallest.get("censoring", 1.0), floor) < HOPELESS_PROBABILITY:
+        found.failed_check = "a censoring weight is above 1,000"
     if floor:
         found.diagnostics["truncated"] = truncated
         counts = " and ".join(f"{count} subjects' {role} probability" for role, count in truncated.items())

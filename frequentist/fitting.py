@@ -106,7 +106,7 @@ def with_error(
 def _fit(study: Study, name: str, answer: Answer, joint: Normal, findings: Findings) -> Fit:
     inputs, values = answer.parts[0]
     arms, size = study.sample.n_arms, values.estimates.size
-    failed = next((part.failed_check for _, part in answer.parts if part.failed_check), None)
+    failed = next((part.failed_check for _, part in answer.parts if part.failed_check), findings.failed_check)
     return Fit(
         estimator=name,
         estimates=joint.linear(lambda x: x[..., :size].reshape(*x.shape[:-1], arms, 2, -1)),

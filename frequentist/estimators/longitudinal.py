@@ -13,6 +13,7 @@ from bayes_rmst.models.learners.multinomial import fit_multinomial
 from bayes_rmst.models.learners.transitions import (
     MOST_VISITS,
     fit_transitions,
+    skewness_failures,
     values_at_visits,
     visit_indices,
 )
@@ -32,7 +33,7 @@ def gformula_longitudinal(inputs: Inputs) -> Values:
     for arm, members in enumerate(sample.members):
         for rows, hazard in _hazards_on_paths(inputs, arm, members, visits, known_until=0 * sample.last):
             curves[arm] += inputs.arm_weights[rows] @ np.cumprod(1 - hazard, axis=2).mean(axis=1)
-    return inputs.from_curves(curves, notes=notes)
+    return _from_drawn_paths(inputs, curves, notes)
 
 
 def kawahara_dr(inputs: Inputs) -> Values:
@@ -54,7 +55,7 @@ def kawahara_dr(inputs: Inputs) -> Values:
         lost = members[sample.censored[members]]
         for rows, hazard in _hazards_on_paths(inputs, arm, lost, visits, known_until=sample.last):
             events[arm] += sample.weight[rows] @ (hazard.mean(axis=1) * (index > sample.last[rows, None]))
-    return inputs.from_curves(np.cumprod(1 - ratio(events, at_risk), axis=1), notes=notes)
+    return _from_drawn_paths(inputs, np.cumprod(1 - ratio(events, at_risk), axis=1), notes)
 
 
 def sequential_aipw(inputs: Inputs) -> Values:
@@ -72,6 +73,12 @@ def sequential_aipw(inputs: Inputs) -> Values:
     return replace(
         Values(estimates, mean_influence(sample, inputs.arm_weights, targets, estimates)), notes=notes
     )
+
+
+def _from_drawn_paths(inputs: Inputs, curves: Floats, notes: tuple[str, ...]) -> Values:
+    failed = dict([] if inputs.replicate else skewness_failures(inputs.sample))
+    check = next(iter(failed), None)
+    return inputs.from_curves(curves, notes=notes, failed_check=check, warnings=tuple(failed.values()))
 
 
 def _visits(inputs: Inputs) -> tuple[Ints, tuple[str, ...]]:

@@ -5,10 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from bayes_rmst.models.arrays import Floats, Ints, ratio, sum_by
+from bayes_rmst.models.errors import quoted
 from bayes_rmst.models.learners.logistic import SEPARATE_SD, Cells, LogisticHazards, fit_logistic
 from bayes_rmst.models.sample import Sample
 
 MOST_VISITS = 40
+MOST_SKEWNESS = 2.5
 
 
 def visit_indices(sample: Sample) -> tuple[Ints, bool]:
@@ -25,6 +27,21 @@ def visit_indices(sample: Sample) -> tuple[Ints, bool]:
     if len(indices) <= MOST_VISITS:
         return indices, False
     return np.unique(grid.first_after(np.linspace(0, grid.tau, MOST_VISITS, endpoint=False))), True
+
+
+def skewness_failures(sample: Sample) -> list[tuple[str, str]]:
+    """The failed check and its warning, if a continuous covariate is too skewed for normal transitions."""
+    history = sample.history
+    if history is None:
+        return []
+    centred = history.values - history.values.mean(axis=0)
+    skewness = ratio((centred**3).mean(axis=0), centred.std(axis=0) ** 3)
+    skewed = np.array(history.names, object)[~history.binary & (np.abs(skewness) > MOST_SKEWNESS)]
+    warning = (
+        f"The paths of {quoted(skewed)} are drawn with normal noise, but the values are very skewed. That can "
+        "bias the estimate badly. Give them on the log scale, or use sequential_aipw."
+    )
+    return [("a covariate is too skewed", warning)] * bool(len(skewed))
 
 
 def values_at_visits(sample: Sample, rows: Ints, visits: Ints) -> Floats:

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from helpers.trials import confounded, confounded_truth, run, study_of
+from helpers.trials import confounded, confounded_truth, example, run, study_of
 
 OBSERVATIONAL = ["tmle", "tmle_standard", "aipw", "aiptw_aipcw", "zhang_schaubel_dr", "hubbard"]
 LONGITUDINAL = ["sequential_aipw", "kawahara_dr"]
@@ -94,3 +94,24 @@ def test_an_honest_forest_does_not_repeat_a_subject_s_own_noise():
     generator = np.random.default_rng(0)
     x, noise = generator.normal(size=(600, 3)), generator.normal(size=600)
     assert abs(np.corrcoef(honest_predictions(x, noise, np.ones(600), 1), noise)[0, 1]) < 0.15
+
+
+def test_drawing_a_skewed_covariate_from_a_normal_model_is_a_failed_check():
+    table = example("kawahara2020").assign(skewed=lambda t: np.exp(t["l"]))
+    for marker, check in (("l", None), ("skewed", "a covariate is too skewed")):
+        result = run(
+            study_of(table, tau=5, id="id", start="start", time="stop", time_varying=marker),
+            [*LONGITUDINAL, "gformula_longitudinal"],
+        )
+        assert [result.row(estimator=name).failed_check for name in result.study["estimators"]] == [
+            None,
+            check,
+            check,
+        ]
+
+
+def test_a_weight_that_can_outweigh_an_arm_is_a_failed_check():
+    # All but one of each arm leave at time 1, so the one who stays stands for 2,000.
+    table = {"time": ([1] * 1999 + [5]) * 2, "event": 0, "arm": [0] * 2000 + [1] * 2000}
+    assert run(study_of(table, tau=4), "aipw").row().failed_check == "a censoring weight is above 1,000"
+    assert run(study_of(table, tau=4), "aipw", truncate=0.01).row().failed_check is None

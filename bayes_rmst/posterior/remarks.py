@@ -9,6 +9,7 @@ from bayes_rmst.longitudinal.scope import baseline_warnings
 from bayes_rmst.models.arrays import Floats
 from bayes_rmst.models.errors import flag, quoted
 from bayes_rmst.models.estimands import RMST, SURVIVAL
+from bayes_rmst.models.learners.transitions import skewness_failures
 from bayes_rmst.posterior.diagnostics import Mixing, divergences, failed_checks
 
 if TYPE_CHECKING:
@@ -49,6 +50,7 @@ def remarks(posterior: "Posterior", name: str) -> Remarks:
         sum(map(divergences, models)) if paths is None else divergences(paths.event) + paths.divergences
     )
     failed = failed_checks(list(mixing.values()), diverged)
+    failed += [] if paths is None else skewness_failures(study.sample)
     diagnostics: dict[str, Any] = {
         "r_hat": float(np.max([m.r_hat for m in mixing.values()])),
         "ess_bulk": float(np.min([m.ess_bulk for m in mixing.values()])),

@@ -38,8 +38,8 @@ def skewness_failures(sample: Sample) -> list[tuple[str, str]]:
     skewness = ratio((centred**3).mean(axis=0), centred.std(axis=0) ** 3)
     skewed = np.array(history.names, object)[~history.binary & (np.abs(skewness) > MOST_SKEWNESS)]
     warning = (
-        f"The paths of {quoted(skewed)} are drawn with normal noise, but the values are very skewed. That can "
-        "bias the estimate badly. Give them on the log scale, or use sequential_aipw."
+        f"The paths of {quoted(skewed)} are drawn with normal noise, but the values are very skewed. That "
+        "can bias the estimate badly. Give them on the log scale, or use sequential_aipw."
     )
     return [("a covariate is too skewed", warning)] * bool(len(skewed))
 

@@ -37,7 +37,9 @@ class Results:
             run = runs.RUNS[name]
             scenarios.setdefault(run.flags(found["replicates"]), []).append(run.scenario)
         lines = [
-            f"bayes-rmst simulate {names[0] if len(names) == 1 else 'SCENARIO'} {flags}"
+            f"bayes-rmst simulate {names[0]} {flags}"
+            if len(names) == 1
+            else f"for s in {' '.join(names)}; do\n  bayes-rmst simulate $s {flags}\ndone"
             for flags, names in scenarios.items()
         ]
         return "\n".join(["```sh", *lines, "```"])
@@ -181,10 +183,17 @@ def voinot(results: Results) -> Rows:
 
 
 def interactions(results: Results) -> Rows:
-    estimators = runs.RUNS["voinot/voinot-interactions"].estimators.split(",")
-    yield "scenario", *(f"`{name}`" for name in estimators)
+    yield (
+        "scenario",
+        "`iptw_ipcw_km`",
+        "`gformula`",
+        "`aiptw_aipcw`",
+        "`iptw_ipcw_km`, truncated",
+        "`aiptw_aipcw`, truncated",
+    )
     for scenario in runs.INTERACTIONS:
-        yield f"`{scenario}`", *(figure(row, "bias", 3) for row in results[f"voinot/{scenario}"]["results"])
+        rows = (row for name in ("voinot", "truncated") for row in results[f"{name}/{scenario}"]["results"])
+        yield f"`{scenario}`", *(figure(row, "bias", 3) + "*" * bool(row["failures"]) for row in rows)
 
 
 def zhang2011(results: Results) -> Rows:

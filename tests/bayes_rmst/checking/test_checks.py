@@ -103,8 +103,8 @@ def test_a_constant_hazard_does_not_fit_a_peak_and_the_result_says_so():
 def test_censoring_at_visits_does_not_fit_unless_it_is_marked_as_administrative():
     rng, table = np.random.default_rng(0), trial(600, rate=0.02)
     table["time"] -= rng.integers(4, size=600) / 4
-    # No smooth hazard has a spike at every second time unit.
-    last_visit = 2.0 * rng.integers(1, 14, size=600)
+    # No smooth hazard has a burst at every second time unit. Exact ties would not do: the model follows them.
+    last_visit = 2.0 * rng.integers(1, 14, size=600) + rng.uniform(0.05, 0.2, size=600)
     closed = last_visit < table["time"]
     table["left"] = 1 * ((table["event"] == 0) & ~closed)
     table = table.assign(time=np.minimum(table["time"], last_visit), event=table["event"] * ~closed)

@@ -1,92 +1,115 @@
-"""Every estimator by name, and which of them a study allows. It imports nothing heavy."""
+"""Every estimator by name, and how each school runs its own. Nothing else asks for a school by name."""
 
-from collections.abc import Iterable
-from typing import TYPE_CHECKING, Any
+import textwrap
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
 
-from bayes_rmst.frequentist.catalogue import FREQUENTIST, Estimator
-from bayes_rmst.models.errors import InputError, flag, suggestion
-from bayes_rmst.models.learners.options import FOREST_REMEDY, has_forests
+from bayes_rmst.delta.bayesian import bayes_surface
+from bayes_rmst.delta.delta_adjusted import delta_adjusted_surface
+from bayes_rmst.frequentist.entries import FREQUENTIST_ENTRIES
+from bayes_rmst.frequentist.runner import fit_frequentist
+from bayes_rmst.models.bayes.bayes_options import BayesOptions
+from bayes_rmst.models.estimator import (
+    CENSORING_AT_RANDOM,
+    COMMON_DESIGNS,
+    DOUBLY_ROBUST,
+    UNCONFOUNDED,
+    Estimator,
+)
+from bayes_rmst.models.fit import Fit
+from bayes_rmst.models.support.arrays import Floats
+from bayes_rmst.models.support.keywords import option_names
+from bayes_rmst.posterior import estimators as bayesian
+from bayes_rmst.posterior.runner import fit_bayesian
+from bayes_rmst.workspace import Workspace
 
-if TYPE_CHECKING:
-    from bayes_rmst.models.study import Study
 
-DEFAULT_ESTIMATORS = ("bayes", "bayes_dr", "tmle", "km")
-_ASSUMES = ("no unmeasured confounding", "censoring at random given the covariates")
+@dataclass(frozen=True)
+class School:
+    """How a school's estimators are run.
 
-BAYESIAN = {
-    "bayes": Estimator(
-        "bayes",
-        "Posterior of the G-formula",
-        "this package",
-        _ASSUMES,
-        event="PyMC",
-        time_varying=("event",),
-        standardises=True,
+    Attributes:
+        check: Raises an InputError for what is wrong with the school's options, without estimating.
+        fit: The estimators' fits at the horizons.
+    """
+
+    check: Callable[[Workspace], object]
+    fit: Callable[[Workspace, Sequence[Estimator], Floats], list[Fit]]
+
+
+def _fit_frequentist(work: Workspace, estimators: Sequence[Estimator], horizons: Floats) -> list[Fit]:
+    options = work.options
+    return fit_frequentist(
+        work.study, estimators, horizons, work.nuisances, options.inference, options.execution
+    )
+
+
+def _fit_bayesian(work: Workspace, estimators: Sequence[Estimator], horizons: Floats) -> list[Fit]:
+    return fit_bayesian(work.posterior, estimators, horizons)
+
+
+SCHOOLS = {
+    "bayesian": School(check=lambda work: work.posterior.check(), fit=_fit_bayesian),
+    "frequentist": School(check=lambda work: None, fit=_fit_frequentist),
+}
+
+_BAYES = Estimator(
+    name="bayes",
+    title="Posterior of the G-formula",
+    paper="this package",
+    school="bayesian",
+    function=bayesian.bayes,
+    assumes=(UNCONFOUNDED, CENSORING_AT_RANDOM),
+    designs=COMMON_DESIGNS | {"population", "time_varying"},
+    options=frozenset(option_names(BayesOptions)),
+    event="PyMC",
+    time_varying=("event",),
+)
+_BAYES_DR = Estimator(
+    name="bayes_dr",
+    title="Doubly robust posterior",
+    paper="this package, after Yiu, Fong, Holmes and Rousseau",
+    school="bayesian",
+    function=bayesian.bayes_dr,
+    assumes=(UNCONFOUNDED, CENSORING_AT_RANDOM),
+    designs=COMMON_DESIGNS | {"population", "dropout"},
+    options=_BAYES.options | {"treatment_learner", "treatment_probability", "truncate", "folds"},
+    event="PyMC",
+    censoring="PyMC",
+    treatment="logistic",
+    robust_to=DOUBLY_ROBUST,
+)
+CATALOGUE = {entry.name: entry for entry in (_BAYES, _BAYES_DR, *FREQUENTIST_ENTRIES)}
+
+# The estimators of `sensitivity`. Their functions take a `Workspace` and `Shifts`, and return a `Surface`.
+DELTA_CATALOGUE = {
+    "bayes": replace(
+        _BAYES, function=bayes_surface, designs=_BAYES_DR.designs, censoring="PyMC", time_varying=()
     ),
-    "bayes_dr": Estimator(
-        "bayes_dr",
-        "Doubly robust posterior",
-        "this package, after Yiu, Fong, Holmes and Rousseau",
-        _ASSUMES,
-        event="PyMC",
-        censoring="PyMC",
-        treatment="logistic",
-        robust_to=FREQUENTIST["tmle"].robust_to,
-        standardises=True,
+    "delta_adjusted": Estimator(
+        name="delta_adjusted",
+        title="G-formula with the same shift after drop-out, applied to fitted hazards",
+        paper="this package",
+        school="frequentist",
+        function=delta_adjusted_surface,
+        assumes=(UNCONFOUNDED, "the stated hazard ratio after drop-out"),
+        designs=COMMON_DESIGNS | {"population", "dropout"},
+        options=frozenset({"event_learner", "censoring_learner", "folds", "bootstrap"}),
+        event="cox",
+        censoring="cox",
     ),
 }
-CATALOGUE = BAYESIAN | FREQUENTIST
 
 
-def requested_names(estimators: str | Iterable[str]) -> tuple[str, ...] | None:
-    """The known names asked for, in order; None for "all"."""
-    names = [
-        str(name).strip() for name in (estimators.split(",") if isinstance(estimators, str) else estimators)
-    ]
-    if names == ["all"]:
-        return None
-    for name in names or [""]:
-        if name not in CATALOGUE:
-            raise InputError(
-                f"{flag('estimators')} names {name!r}, which is no estimator. {suggestion(name, CATALOGUE)} "
-                "Or give 'all' alone."
-            )
-    return tuple(dict.fromkeys(names))
+def entry_of(name: str) -> Estimator:
+    """The entry of an estimator that a result names, whether of an analysis or of a sensitivity analysis."""
+    return CATALOGUE[name] if name in CATALOGUE else DELTA_CATALOGUE[name]
 
 
-def choose_estimators(study: "Study", estimators: str | Iterable[str]) -> tuple[tuple[str, ...], list[str]]:
-    """The estimators to run and, for "all" or the default, notes on those left out.
-
-    One that the user has named, and that cannot run, is an error.
-    """
-    names = requested_names(estimators)
-    if names is not None and estimators is not DEFAULT_ESTIMATORS:
-        for name in names:
-            if reason := _obstacle(CATALOGUE[name], study):
-                raise InputError(f"The estimator {name!r} {reason}")
-        return names, []
-    left_out: dict[str, list[str]] = {}
-    for entry in (CATALOGUE[name] for name in names or CATALOGUE):
-        reason = _obstacle(entry, study)
-        if not reason and "event" in entry.time_varying and entry.function and study.sample.history is None:
-            reason = "is meant for time-varying covariates, and the study has none."
-        left_out.setdefault(reason, []).append(entry.name)
-    chosen = tuple(left_out.pop("", ()))
-    return chosen, [
-        f"Left out: {', '.join(group)}. {'Each' if len(group) > 1 else 'It'} {reason}"
-        for reason, group in left_out.items()
-    ]
-
-
-def _obstacle(entry: Estimator, study: "Study") -> str:
-    if study.sample.population != "all" and not entry.standardises:
-        return (
-            f"cannot honour {flag('population')}, as it describes each arm's own subjects. Use one that "
-            "standardises, such as tmle or gformula."
-        )
-    if "forest" in entry.models.values() and not has_forests():
-        return f"needs scikit-survival. {FOREST_REMEDY}"
-    return ""
+def with_draws(names: Sequence[str] | None = None) -> list[str]:
+    """Those of the named estimators, by default of all, that give posterior draws."""
+    return [name for name in (CATALOGUE if names is None else names) if entry_of(name).has_draws]
 
 
 def catalogue_records() -> list[dict[str, Any]]:
@@ -101,7 +124,7 @@ def catalogue_records() -> list[dict[str, Any]]:
             "robust_to": entry.robust_to
             or ("no wrong model" if entry.models else "it has no model to get wrong"),
             "time_varying": " and ".join(entry.time_varying) or "no",
-            "population": "yes" if entry.standardises else "no",
+            "population": "yes" if "population" in entry.designs else "no",
             "caution": entry.caution,
         }
         for entry in CATALOGUE.values()
@@ -110,7 +133,6 @@ def catalogue_records() -> list[dict[str, Any]]:
 
 def catalogue_text() -> str:
     """The catalogue for a terminal."""
-    import textwrap
 
     labels = {
         "paper": "paper",

@@ -3,7 +3,7 @@
 import sys
 import tempfile
 
-from bayes_rmst.frequentist.catalogue import FREQUENTIST
+from bayes_rmst.frequentist.entries import FREQUENTIST_ENTRIES
 from benchmarks.measuring import COMMAND, Figure, call, require_agreement, run
 
 COLON = "analyze examples/data/colon.csv --time time --event status --arm rx --reference Obs --tau 1825"
@@ -74,7 +74,7 @@ def analyses():
         second.gigabytes,
     )
 
-    names = [e.name for e in FREQUENTIST.values() if e.event != "forest" and "event" not in e.time_varying]
+    names = [e.name for e in FREQUENTIST_ENTRIES if e.event != "forest" and "event" not in e.time_varying]
     arguments = f"{VOINOT} --estimators {','.join(names)} --seed 1 --bootstrap".split()
     run(COMMAND, *arguments, "2")  # compiles the kernels
     own = run(COMMAND, *arguments, "200")

@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 
 import bayes_rmst as br
-from bayes_rmst.catalogue import BAYESIAN
-from bayes_rmst.frequentist.catalogue import FREQUENTIST
+from bayes_rmst.catalogue import CATALOGUE, with_draws
+from bayes_rmst.frequentist.entries import FREQUENTIST_ENTRIES
 from benchmarks.measuring import Figure, call, fastest, require_agreement
 
 TAU = 20.0
@@ -38,7 +38,7 @@ def study_of_size(n, visits=False):
 
 def timed(estimators, sizes, repeats, options):
     """Processor seconds at each size, without the bootstrap, once the kernels are loaded."""
-    visits = any("event" in FREQUENTIST[name].time_varying for name in estimators if name in FREQUENTIST)
+    visits = any(CATALOGUE[name].meant_for for name in estimators)
     options = {"seed": 1, "bootstrap": 0, **options}
     br.compare(study_of_size(300, visits), estimators, **options)
     seconds = []
@@ -53,7 +53,7 @@ def timed(estimators, sizes, repeats, options):
 
 
 def tenfold():
-    for name in (name for name, entry in FREQUENTIST.items() if entry.event != "forest"):
+    for name in (entry.name for entry in FREQUENTIST_ENTRIES if entry.event != "forest"):
         yield _tenfold([name], repeats=2)
 
 
@@ -77,7 +77,7 @@ def largest():
         (["km"], 10**6, 8),
         (["aipw"], 10**6, 8),
         (["tmle"], 10**6, 8),
-        ([*BAYESIAN], 50_000, 4),
+        (with_draws(), 50_000, 4),
     ):
         own = call(timed, names, (n,), 1, {})
         job, measured = f"`{'`, `'.join(names)}`, {n:,} subjects", f"{own.value[0]:.1f} s of processor time"
@@ -86,4 +86,4 @@ def largest():
 
 def bayesian_tenfold():
     """With one short chain: the time is proportional to the draws, and the memory hardly depends on them."""
-    yield _tenfold([*BAYESIAN], repeats=1, chains=1, tune=150, draws=256)
+    yield _tenfold(with_draws(), repeats=1, chains=1, tune=150, draws=256)

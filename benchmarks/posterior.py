@@ -28,10 +28,10 @@ def collapsed():
 
 def plain():
     """The same priors and predictor as a `pm.Bernoulli` under `pm.sample`. Its G-formula is not timed."""
+    from bayes_rmst.models.bayes.bayes_options import BayesOptions
     from bayes_rmst.models.bayes.draws import HazardDraws
-    from bayes_rmst.models.options import Execution
-    from bayes_rmst.posterior.fitting import event_model
-    from bayes_rmst.posterior.options import BayesOptions
+    from bayes_rmst.models.support.execution import Execution
+    from bayes_rmst.posterior.sampled_models import event_model
 
     started = time.perf_counter()
     import pymc as pm

@@ -7,10 +7,10 @@ import numpy as np
 
 from bayes_rmst.frequentist.estimators.weighting import staying_to_end
 from bayes_rmst.frequentist.inputs import Inputs, Values
-from bayes_rmst.models.arrays import Floats, ratio
-from bayes_rmst.models.errors import listing
+from bayes_rmst.models.follow_up.sample import Sample
 from bayes_rmst.models.learners.hazards import Hazards
-from bayes_rmst.models.sample import Sample
+from bayes_rmst.models.support.arrays import Floats, ratio
+from bayes_rmst.models.support.errors import listing
 
 SMALL_CENSORING_PROBABILITY = 0.05
 SMALL_TREATMENT_PROBABILITY = 0.01

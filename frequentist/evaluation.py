@@ -1,23 +1,22 @@
 """Run estimators on one sample and on each of its subgroups."""
 
 from dataclasses import dataclass
-from importlib import import_module
 
 import numpy as np
 
-from bayes_rmst.frequentist.catalogue import FREQUENTIST
 from bayes_rmst.frequentist.inputs import Inputs, Values
-from bayes_rmst.models.arrays import Floats
-from bayes_rmst.models.errors import EstimationError
+from bayes_rmst.models.estimator import Estimator
+from bayes_rmst.models.learners.learner_options import Learners
 from bayes_rmst.models.learners.nuisances import Nuisances
-from bayes_rmst.models.learners.options import Learners
+from bayes_rmst.models.support.arrays import Floats
+from bayes_rmst.models.support.errors import EstimationError
 
 
 @dataclass(frozen=True, eq=False)
 class Job:
     """What to estimate, on the study or on any resample of it."""
 
-    names: tuple[str, ...]
+    estimators: tuple[Estimator, ...]
     horizons: Floats
     learners: Learners
     subgroups: tuple[str, ...]
@@ -57,12 +56,14 @@ def evaluate(
         scopes.append((f"In subgroup {label!r}: ", within, job.horizons[-1:]))
     for _, scope, _ in scopes:
         if min(scope.sample.follow_up_limit(arm) for arm in range(sample.n_arms)) < sample.grid.tau:
-            return dict.fromkeys(job.names, EstimationError("An arm's follow-up did not reach tau."))
+            error = EstimationError("An arm's follow-up did not reach tau.")
+            return {entry.name: error for entry in job.estimators}
     answers: dict[str, Answer | EstimationError] = {}
-    for name in job.names:
+    for entry in job.estimators:
+        name = entry.name
         parts = []
         for where, scope, horizons in scopes:
-            inputs = Inputs(FREQUENTIST[name], scope, horizons, replicate)
+            inputs = Inputs(entry, scope, horizons, replicate)
             try:
                 parts.append((inputs, _run(inputs)))
             except EstimationError as error:
@@ -74,8 +75,7 @@ def evaluate(
 
 
 def _run(inputs: Inputs) -> Values:
-    module, _, function = inputs.entry.function.partition(":")
-    values: Values = getattr(import_module(f"bayes_rmst.frequentist.estimators.{module}"), function)(inputs)
+    values: Values = inputs.entry.function(inputs)
     if not np.isfinite(values.estimates).all():
         raise EstimationError("Its estimate is not finite. Look at the weights, or use fewer covariates.")
     return values

@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from bayes_rmst.frequentist.catalogue import Estimator
-from bayes_rmst.models.arrays import Floats, Ints, blocks
+from bayes_rmst.models.estimator import Estimator
+from bayes_rmst.models.follow_up.sample import Sample
 from bayes_rmst.models.learners.hazards import Censoring, Hazards
 from bayes_rmst.models.learners.nuisances import Kept, Nuisances
 from bayes_rmst.models.learners.treatment import Treatment
-from bayes_rmst.models.sample import Sample
+from bayes_rmst.models.support.arrays import Floats, Ints, blocks
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,10 +76,8 @@ class Inputs:
     def censoring(self) -> Censoring:
         default = self.entry.censoring
         assert default is not None
-        if self.entry.name == "ipcw_km" and self.sample.history is not None:
-            default = (
-                "logistic:per-arm"  # with time-varying covariates it is the estimator of Kawahara et al.
-            )
+        if self.sample.history is not None:
+            default = self.entry.time_varying_censoring or default
         return self.nuisances.censoring(
             default, time_varying="censoring" in self.entry.time_varying, dropout_only=self.entry.dropout_only
         )

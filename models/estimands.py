@@ -5,7 +5,7 @@ from typing import Literal
 
 import numpy as np
 
-from bayes_rmst.models.arrays import Floats
+from bayes_rmst.models.support.arrays import Floats
 
 RMST, SURVIVAL = 0, 1  # positions on the axis that `Grid.functionals` puts first
 

@@ -6,10 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from bayes_rmst.models.arrays import Floats
-from bayes_rmst.models.options import Reporting
-from bayes_rmst.models.sample import Sample
-from bayes_rmst.models.uncertain import Uncertain
+from bayes_rmst.models.estimands import ESTIMANDS
+from bayes_rmst.models.follow_up.sample import Sample
+from bayes_rmst.models.reporting import Reporting
+from bayes_rmst.models.support.arrays import Floats
+from bayes_rmst.models.support.messages import Message, failed_check, failure_label
+from bayes_rmst.models.uncertainty import Normal, Uncertain
 
 CURVE_POINTS = 40
 NO_ESTIMATE = "no estimate"  # the failed check of an estimator that could not be computed
@@ -23,8 +25,8 @@ class Fit:
     curve: the grid times and each arm's survival at them, if the estimator has a whole curve.
     subgroups: shape (subgroups, arms, 2), at tau.
     diagnostics: plain values, fit for JSON.
-    failed_check: a few words that stand beside every estimate; `warnings` holds the full text.
-    notes: facts about what was done, such as what was adjusted for.
+    messages: its notes, warnings and failed checks.
+    estimands: those that are to be reported.
     tables: further tables of plain records, by name.
     """
 
@@ -34,10 +36,29 @@ class Fit:
     curve: tuple[Floats, Floats] | None = None
     subgroups: Uncertain | None = None
     diagnostics: Mapping[str, Any] = field(default_factory=dict)
-    failed_check: str | None = None
-    warnings: tuple[str, ...] = ()
-    notes: tuple[str, ...] = ()
+    messages: tuple[Message, ...] = ()
+    estimands: tuple[str, ...] = tuple(ESTIMANDS)
     tables: Mapping[str, list[dict[str, Any]]] = field(default_factory=dict)
+
+    @classmethod
+    def without_estimate(cls, estimator: str, arms: int, horizons: Floats, reason: str) -> "Fit":
+        """The fit of an estimator that could not be computed."""
+        nothing = Normal.without_error(np.full((arms, 2, len(horizons)), np.nan))
+        return cls(estimator, nothing, horizons, messages=(failed_check("no_estimate", NO_ESTIMATE, reason),))
+
+    @property
+    def has_estimate(self) -> bool:
+        return all(message.code != "no_estimate" for message in self.messages)
+
+    @property
+    def failed_check(self) -> str | None:
+        """The few words that stand beside every number of this fit, if it failed a check."""
+        return failure_label(self.messages)
+
+    @property
+    def signed_messages(self) -> list[Message]:
+        """Its messages, each naming this estimator."""
+        return [message.about(self.estimator) for message in self.messages]
 
 
 def reported_horizons(sample: Sample, reporting: Reporting) -> Floats:

@@ -49,5 +49,4 @@ def test_kaplan_meier_waits_for_no_heavy_library():
 
 @pytest.mark.quick
 def test_every_public_name_can_be_imported():
-    assert sorted(name for names in br._EXPORTS.values() for name in names) == sorted(br.__all__)
     assert [name for name in br.__all__ if not getattr(br, name).__doc__] == []

@@ -11,9 +11,9 @@ from bayes_rmst import __version__
 from bayes_rmst.cli import commands
 from bayes_rmst.cli.flags import with_flags
 from bayes_rmst.cli.output import Output
-from bayes_rmst.files.plans.schema import ADDITIONS, SETTINGS
-from bayes_rmst.files.plans.settings import Setting, settings_of
-from bayes_rmst.models.errors import InputError, quoted
+from bayes_rmst.models.support.errors import InputError, quoted
+from bayes_rmst.plans.schema import EXTRAS, SETTINGS
+from bayes_rmst.plans.settings import Setting, settings_of
 
 _ABOUT = """Restricted mean survival time contrasts: Bayesian, beside the TMLE.
 
@@ -52,7 +52,7 @@ def _app() -> App:
     )
     output = settings_of(Output, "output", "Output")
     analysis = [*_flags_of("data", "study", "analysis", "priors"), *output]
-    simulation = _without(analysis, "tau", "save", "dry_run", *ADDITIONS, "historical", "historical_weight")
+    simulation = _without(analysis, "tau", "save", "dry_run", *EXTRAS, "historical", "historical_weight")
     showing = [setting for setting in analysis if setting.name in ("format", "table", "report", "checks")]
     with_argument = {
         "analyze": (commands.analyze, _DATA, analysis),

@@ -1,15 +1,18 @@
-"""What each command does. A docstring here is the command's help. Heavy modules load only on running."""
+"""What each command does. A docstring here is the command's help.
+
+Each imports its work when it runs, so that `--help` waits for neither NumPy nor pandas.
+"""
 
 from pathlib import Path
-from typing import Any, Literal
+from typing import Literal
 
-from bayes_rmst.catalogue import catalogue_records, catalogue_text
+from bayes_rmst.analyses.simulation.names import scenarios_text
 from bayes_rmst.cli.flags import Given
 from bayes_rmst.cli.output import Output
 from bayes_rmst.cli.request import Request
-from bayes_rmst.cli.streams import put
-from bayes_rmst.files.opening import is_saved_result
-from bayes_rmst.models.errors import InputError
+from bayes_rmst.cli.streams import write_stdout
+from bayes_rmst.io.opening import is_saved_result
+from bayes_rmst.models.support.errors import InputError
 
 
 def analyze(file: str | None, given: Given) -> None:
@@ -19,18 +22,7 @@ def analyze(file: str | None, given: Given) -> None:
     """
     if file is not None and is_saved_result(Path(file)):
         raise InputError(f"{file!r} is a saved result, not data. `bayes-rmst show` prints and reports it.")
-    request = Request.of("analyze", file, given)
-    from bayes_rmst.cli.delivery import CURVE_TABLES, deliver
-    from bayes_rmst.files.plans.running import run_analysis
-
-    plan, output = request.plan, request.output
-    if output.dry_run:
-        return _dry_run(request)
-    for_files = bool(output.report or output.save) and not plan.analysis.get("curves")
-    if for_files or output.table in CURVE_TABLES:
-        plan = plan.overridden({"analysis": {"curves": True}})
-    result = run_analysis(plan, request.provenance, **request.machine)
-    return deliver(result, request, hide_curves=for_files and output.table is None)
+    _carry_out(Request.of("analyze", file, given))
 
 
 def sensitivity(file: str | None, given: Given) -> None:
@@ -38,20 +30,24 @@ def sensitivity(file: str | None, given: Given) -> None:
 
     It takes the flags of analyze, or a result from --save, which needs no sampling.
     """
-    request = Request.of("sensitivity", file, given)
-    from bayes_rmst.cli.delivery import deliver
-    from bayes_rmst.files.plans.running import run_sensitivity
-
-    if request.output.dry_run:
-        return _dry_run(request)
-    return deliver(run_sensitivity(request.plan, request.provenance, **request.machine), request)
+    _carry_out(Request.of("sensitivity", file, given))
 
 
-def _dry_run(request: Request) -> None:
-    from bayes_rmst.cli.delivery import deliver_dry_run
-    from bayes_rmst.files.plans.running import dry_run
+def _carry_out(request: Request) -> None:
+    from bayes_rmst.cli.delivery import CURVE_TABLES, deliver, deliver_dry_run
+    from bayes_rmst.plans.running import prepare_plan
 
-    deliver_dry_run(dry_run(request.plan, request.provenance), request)
+    plan, output = request.plan, request.output
+    curves_for_files = False
+    if request.command == "analyze":
+        curves_for_files = bool(output.report or output.save) and not plan.analysis.get("curves")
+        if not output.dry_run and (curves_for_files or output.table in CURVE_TABLES):
+            plan = plan.overridden({"analysis": {"curves": True}})
+    prepared = prepare_plan(plan, request.command, request.provenance, request.runtime_options)
+    if output.dry_run:
+        deliver_dry_run(prepared.dry_result(), request)
+    else:
+        deliver(prepared.run(), request, hide_curves=curves_for_files and output.table is None)
 
 
 def simulate(scenario: str | None, given: Given) -> None:
@@ -59,7 +55,7 @@ def simulate(scenario: str | None, given: Given) -> None:
 
     With a data file for SCENARIO, trials are resampled from it, and it takes the flags of analyze.
     """
-    _calibrate("simulate", scenario, given)
+    _simulate("simulate", scenario, given)
 
 
 def power(scenario: str | None, given: Given) -> None:
@@ -67,15 +63,15 @@ def power(scenario: str | None, given: Given) -> None:
 
     With a data file for SCENARIO, trials are resampled from it, and it takes the flags of analyze.
     """
-    _calibrate("power", scenario, given)
+    _simulate("power", scenario, given)
 
 
-def _calibrate(command: str, scenario: str | None, given: Given) -> None:
+def _simulate(command: str, scenario: str | None, given: Given) -> None:
     request = Request.of(command, scenario, given)
     from bayes_rmst.cli.delivery import deliver
-    from bayes_rmst.files.plans.running import run_simulation
+    from bayes_rmst.plans.simulating import run_simulation
 
-    deliver(run_simulation(request.plan, command, request.provenance, **request.machine), request)
+    deliver(run_simulation(request.plan, command, request.provenance, request.runtime_options), request)
 
 
 def show(file: str | None, given: Given) -> None:
@@ -84,13 +80,16 @@ def show(file: str | None, given: Given) -> None:
         raise InputError("Required, but missing: FILE, a result that --save wrote.")
     output = Output(**given.get("output", {}))
     output.check([Path(file)])
+    from bayes_rmst.analyses.checks.api import add_checks
+    from bayes_rmst.analyses.posterior import Posterior
     from bayes_rmst.cli.delivery import deliver
-    from bayes_rmst.files.plans.additions import with_additions
-    from bayes_rmst.files.saved import load
+    from bayes_rmst.io.saved.result import load
 
-    saved: Any = load(file)
-    result = saved if hasattr(saved, "rows") else saved.summary(curves=True)
-    deliver(with_additions(result, given.get("analysis", {})), Request("show", output))
+    saved = load(file)
+    result = saved.summary(curves=True) if isinstance(saved, Posterior) else saved
+    if given.get("analysis", {}).get("checks"):
+        result = add_checks(result)
+    deliver(result, Request("show", output))
 
 
 def estimators(*, format: Literal["table", "json", "csv"] = "table") -> None:
@@ -99,15 +98,15 @@ def estimators(*, format: Literal["table", "json", "csv"] = "table") -> None:
     Args:
         format: What to print.
     """
-    if format == "table":
-        return put(catalogue_text())
+    from bayes_rmst.catalogue import catalogue_records, catalogue_text
     from bayes_rmst.cli.delivery import records_as
 
-    return put(records_as(format, "estimators", catalogue_records()), is_data=True)
+    if format == "table":
+        write_stdout(catalogue_text())
+    else:
+        write_stdout(records_as(format, "estimators", catalogue_records()), is_data=True)
 
 
 def scenarios() -> None:
     """List the built-in scenarios of simulate and power."""
-    from bayes_rmst.calibration.names import scenarios_text
-
-    put(scenarios_text())
+    write_stdout(scenarios_text())

@@ -8,10 +8,10 @@ from typing import Annotated, Any
 
 from cyclopts import Group, Parameter
 
-from bayes_rmst.cli.streams import tell
-from bayes_rmst.files.plans.schema import SETTINGS
-from bayes_rmst.files.plans.settings import Setting
-from bayes_rmst.files.plans.values import from_flag
+from bayes_rmst.cli.streams import write_stderr
+from bayes_rmst.plans.schema import SETTINGS
+from bayes_rmst.plans.settings import Setting
+from bayes_rmst.plans.values import from_flag
 
 Given = dict[str, dict[str, Any]]  # the values of the flags that were given, by section and name
 
@@ -51,7 +51,9 @@ def with_flags(
         for key, text in texts.items():
             setting = by_key[key]
             if setting.shape.scalar is not bool and len(set(text)) > 1 and not setting.shape.is_list:
-                tell(f"Warning: {setting.flag} is given {len(text)} times; the last, {text[-1]!r}, stands.")
+                write_stderr(
+                    f"Warning: {setting.flag} is given {len(text)} times; the last, {text[-1]!r}, stands."
+                )
             value = text if setting.shape.scalar is bool else from_flag(setting, text)
             given.setdefault(setting.section, {})[setting.name] = value
         action(first, given)

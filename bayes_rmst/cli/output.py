@@ -6,8 +6,8 @@ from itertools import combinations
 from pathlib import Path
 from typing import Literal
 
-from bayes_rmst.files.writing import check_output, same_file
-from bayes_rmst.models.errors import InputError
+from bayes_rmst.models.support.errors import InputError
+from bayes_rmst.models.support.writing import check_output, same_file
 
 
 @dataclass(frozen=True, kw_only=True)

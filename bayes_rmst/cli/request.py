@@ -5,23 +5,32 @@ from pathlib import Path
 
 from bayes_rmst.cli.flags import Given
 from bayes_rmst.cli.output import Output
-from bayes_rmst.files.plans.plan import Plan, Values, read_plan
-from bayes_rmst.files.plans.provenance import Provenance
-from bayes_rmst.files.plans.schema import MACHINE_ONLY, SECTIONS
-from bayes_rmst.files.writing import same_file
-from bayes_rmst.models.errors import InputError, listing
+from bayes_rmst.models.support.errors import InputError, listing
+from bayes_rmst.models.support.messages import Message, warning
+from bayes_rmst.models.support.writing import same_file
+from bayes_rmst.plans.plan import Plan, Values, read_plan
+from bayes_rmst.plans.provenance import Provenance
+from bayes_rmst.plans.schema import RUNTIME_ONLY, SECTIONS
 
 _SIMULATING = ("simulate", "power")
 
 
 @dataclass(frozen=True)
 class Request:
-    """machine: the options that no plan holds. The provenance begins with any departure from the plan."""
+    """One run of a command.
+
+    Attributes:
+        command: The command's name.
+        output: What to print and to write.
+        plan: The plan, with the flags laid over it.
+        runtime_options: The options that no plan holds, such as `jobs`.
+        provenance: Begins with any departure from the plan, and gets the files that are read.
+    """
 
     command: str
     output: Output
     plan: Plan = field(default_factory=Plan)
-    machine: Values = field(default_factory=dict)
+    runtime_options: Values = field(default_factory=dict)
     provenance: Provenance = field(default_factory=Provenance)
 
     @classmethod
@@ -29,16 +38,18 @@ class Request:
         """The request, once its outputs are known to be writable."""
         flags = {section: dict(values) for section, values in given.items()}
         output = Output(**flags.pop("output", {}))
-        machine = {name: t.pop(name) for t in flags.values() for name in MACHINE_ONLY if name in t}
+        runtime_options = {name: t.pop(name) for t in flags.values() for name in RUNTIME_ONLY if name in t}
         planned = Plan() if output.plan is None else read_plan(output.plan)
         planned.check_purpose(command)
         _place_subject(command, subject, flags, planned)
         plan = planned.overridden(flags)
         if command == "sensitivity":
             plan = replace(plan, sensitivity=(_one_sensitivity(planned, flags.get("sensitivity", {})),))
-        output.check(plan.inputs(), machine.get("checkpoint"))
+        output.check(plan.inputs(), runtime_options.get("checkpoint"))
         departures = [] if output.plan is None else _departures(planned, flags, output.plan.name)
-        return cls(command, output, plan, {"progress": True} | machine, Provenance(warnings=departures))
+        return cls(
+            command, output, plan, {"progress": True} | runtime_options, Provenance(messages=departures)
+        )
 
 
 def _one_sensitivity(planned: Plan, flags: Values) -> Values:
@@ -69,7 +80,7 @@ def _place_subject(command: str, subject: str | None, flags: Given, planned: Pla
         flags.setdefault("study", {})["tau"] = own.pop("tau")
 
 
-def _departures(planned: Plan, flags: Given, name: str) -> list[str]:
+def _departures(planned: Plan, flags: Given, name: str) -> list[Message]:
     changed = []
     for section, values in flags.items():
         if section in _SIMULATING and not getattr(planned, section):
@@ -79,7 +90,9 @@ def _departures(planned: Plan, flags: Given, name: str) -> list[str]:
             value = values[setting.name]
             if not any(_same(value, table.get(setting.name, setting.default)) for table in tables):
                 changed.append("the data file" if setting.name == "file" else setting.flag)
-    return [f"This run departs from the plan {name} in {listing(changed, 20)}."] if changed else []
+    if not changed:
+        return []
+    return [warning("departs_from_plan", f"This run departs from the plan {name} in {listing(changed, 20)}.")]
 
 
 def _same(first: object, second: object) -> bool:

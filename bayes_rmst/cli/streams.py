@@ -1,14 +1,11 @@
 """Standard output and standard error."""
 
 import io
-import re
 import shutil
 import sys
 import textwrap
 
-from bayes_rmst.models.errors import InputError
-
-_KEYWORD_AFTER_FLAG = re.compile(r"(--[\w.-]+) \([\w.]+=\)")  # only Python needs the keyword
+from bayes_rmst.models.support.errors import InputError
 
 
 def prepare_streams() -> None:
@@ -18,7 +15,7 @@ def prepare_streams() -> None:
             stream.reconfigure(errors="backslashreplace")
 
 
-def put(text: str, *, is_data: bool = False) -> None:
+def write_stdout(text: str, *, is_data: bool = False) -> None:
     """Write a result. Data for other programs is UTF-8 whatever the locale."""
     if is_data and isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace")
@@ -30,9 +27,8 @@ def put(text: str, *, is_data: bool = False) -> None:
         raise InputError(f"Cannot write to standard output: {error.strerror}.") from None
 
 
-def tell(message: str) -> None:
+def write_stderr(message: str) -> None:
     """Write a message: wrapped for a terminal, and on one line for a log. No label can steer the terminal."""
-    message = _KEYWORD_AFTER_FLAG.sub(r"\1", message)
     text = "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in message)
     if sys.stderr.isatty():
         width = min(shutil.get_terminal_size().columns, 100)

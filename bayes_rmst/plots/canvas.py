@@ -11,8 +11,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
 
-from bayes_rmst.models.display.layout import printable
-from bayes_rmst.models.errors import InputError
+from bayes_rmst.models.support.errors import InputError
+from bayes_rmst.results.display.layout import printable
 
 Panels = Any  # one Axes, or an array of them
 WIDTH = 7.2

@@ -8,18 +8,19 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
-from bayes_rmst.models.display.checks import headline_ranks
-from bayes_rmst.models.display.numbers import decimals_for, probability
 from bayes_rmst.models.estimands import ESTIMANDS
-from bayes_rmst.models.results import Record, Result
+from bayes_rmst.models.support.records import Record, distinct, where
 from bayes_rmst.plots import canvas
 from bayes_rmst.plots.canvas import COLOURS, INK, LITERAL, PALE, SMALL, Panels
 from bayes_rmst.plots.contrasts import estimate_text
 from bayes_rmst.plots.intervals import Interval, draw_intervals
-from bayes_rmst.plots.sources import chosen, column, distinct, percent, table_of, time_label, where
+from bayes_rmst.plots.records import chosen, column, percent, table_of, time_label
+from bayes_rmst.results.display.check_tables import headline_ranks
+from bayes_rmst.results.display.numbers import decimals_for, probability
+from bayes_rmst.results.result import Result
 
 if TYPE_CHECKING:
-    from bayes_rmst.checking import Check
+    from bayes_rmst.analyses.checks.check import Check
 
 Checked: TypeAlias = "Check | Result"
 

@@ -8,27 +8,19 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
-from bayes_rmst.catalogue import BAYESIAN
-from bayes_rmst.models.arrays import Floats
-from bayes_rmst.models.checks import check_choice
-from bayes_rmst.models.display.estimates import MARK, decimals_of
-from bayes_rmst.models.display.numbers import number
-from bayes_rmst.models.errors import InputError, flag
+from bayes_rmst.catalogue import with_draws
 from bayes_rmst.models.estimands import ESTIMANDS, Estimand
-from bayes_rmst.models.results import Record, Result
+from bayes_rmst.models.support.arrays import Floats
+from bayes_rmst.models.support.errors import InputError, flag
+from bayes_rmst.models.support.records import Record, distinct, where
+from bayes_rmst.models.support.validation import check_choice
 from bayes_rmst.plots import canvas
 from bayes_rmst.plots.canvas import COLOURS, GREY, INK, MARKERS, Panels
 from bayes_rmst.plots.intervals import Interval, draw_intervals
-from bayes_rmst.plots.sources import (
-    analysis_of,
-    chosen,
-    distinct,
-    percent,
-    result_of,
-    table_of,
-    versus,
-    where,
-)
+from bayes_rmst.plots.records import analysis_of, chosen, percent, result_of, table_of, versus
+from bayes_rmst.results.display.estimates import MARK, decimals_of
+from bayes_rmst.results.display.numbers import number
+from bayes_rmst.results.result import Result
 
 _NO_EFFECT = {"difference": 0.0, "ratio": 1.0, None: None}
 
@@ -75,8 +67,8 @@ def posterior(
     contrasts = [name for name, entry in ESTIMANDS.items() if entry.contrast]
     wanted = ESTIMANDS[check_choice("estimand", estimand, contrasts)]
     study, names = result.study, result.study["estimators"]
-    others = sorted((name for name in names if name not in BAYESIAN), key=lambda name: name != "tmle")
-    shown = [*(name for name in BAYESIAN if name in names), *others[:1]]
+    others = sorted((name for name in names if name not in with_draws()), key=lambda name: name != "tmle")
+    shown = [*(name for name in with_draws() if name in names), *others[:1]]
     arms = chosen("arm", arm, result.posterior.study.arms[1:])
     axes = canvas.panels(ax, len(arms), 3.4 if len(arms) < 4 else 2.8, sharey=False)
     for one, label in zip(axes, arms, strict=True):
@@ -146,7 +138,7 @@ def _forest(
 
 
 def _look(index: int, name: str) -> dict[str, Any]:
-    if name in BAYESIAN:
+    if name in with_draws():
         return canvas.style(index) | {"marker": ("o", "^")[index]}
     return {"color": INK, "marker": MARKERS[1], "markerfacecolor": "white"}
 
@@ -154,7 +146,7 @@ def _look(index: int, name: str) -> dict[str, Any]:
 def _posterior_panel(ax: Axes, result: Result, estimand: Estimand, arm: str, shown: list[str]) -> None:
     top = 0.0
     for k, name in enumerate(shown):
-        if name in BAYESIAN and (density := _density(_draws(result, estimand, arm, name))):
+        if name in with_draws() and (density := _density(_draws(result, estimand, arm, name))):
             ax.plot(*density, linewidth=1.6, **canvas.style(k))
             if k == 0:
                 ax.fill_between(*density, color=COLOURS[0], alpha=0.13, linewidth=0)

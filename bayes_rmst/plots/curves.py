@@ -9,27 +9,26 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
-from bayes_rmst.models.arrays import Floats
-from bayes_rmst.models.checks import check_choice
-from bayes_rmst.models.display.estimates import decimals_of
-from bayes_rmst.models.results import Record, Result
-from bayes_rmst.models.sample import Sample
+from bayes_rmst.models.follow_up.sample import Sample
+from bayes_rmst.models.support.arrays import Floats
+from bayes_rmst.models.support.records import Record, distinct, where
+from bayes_rmst.models.support.validation import check_choice
 from bayes_rmst.plots import canvas
 from bayes_rmst.plots.canvas import COLOURS, GREY, INK, LITERAL, PALE, SMALL, Panels, arm_style, wrapped
 from bayes_rmst.plots.contrasts import estimate_text
-from bayes_rmst.plots.sources import (
+from bayes_rmst.plots.records import (
     analysis_of,
     chosen,
     column,
     curve_estimator,
     curves_of,
-    distinct,
     percent,
     time_label,
     versus,
-    where,
     with_curves,
 )
+from bayes_rmst.results.display.estimates import decimals_of
+from bayes_rmst.results.result import Result
 
 BANDS = {"pointwise": ("lower", "upper"), "simultaneous": ("band_lower", "band_upper")}
 LONGEST_SIDE_LABEL = 14
@@ -143,7 +142,7 @@ def _curve(records: list[Record], steps_of: Sample | None, arm: int) -> tuple[Fl
     """The reported points from (0, 1) on; or, given the sample, Kaplan-Meier's every step."""
     if steps_of is None:
         return _from_zero(records, "time"), np.append(1.0, column(records, "estimate"))
-    from bayes_rmst.checking.replicates import kaplan_meier
+    from bayes_rmst.analyses.checks.replicates import kaplan_meier
 
     sample = steps_of.on_exact_grid() if steps_of.grid.coarsened_unasked else steps_of
     times, values = sample.grid.times, kaplan_meier(sample, "event")[arm]

@@ -7,18 +7,18 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import PercentFormatter
 
-from bayes_rmst.catalogue import BAYESIAN
-from bayes_rmst.models.checks import check_choice
-from bayes_rmst.models.display.numbers import decimals_for, number
-from bayes_rmst.models.errors import InputError
-from bayes_rmst.models.results import Record
+from bayes_rmst.catalogue import with_draws
+from bayes_rmst.models.support.errors import InputError
+from bayes_rmst.models.support.records import Record, distinct, where
+from bayes_rmst.models.support.validation import check_choice
 from bayes_rmst.plots import canvas
 from bayes_rmst.plots.canvas import GREY, MARKERS, PALE
 from bayes_rmst.plots.intervals import Interval, draw_intervals
-from bayes_rmst.plots.sources import column, distinct, where
+from bayes_rmst.plots.records import column
+from bayes_rmst.results.display.numbers import decimals_for, number
 
 if TYPE_CHECKING:
-    from bayes_rmst.calibration import Power, Simulation
+    from bayes_rmst.analyses.simulation.results import Power, Simulation
 
 Measure = Literal["coverage", "bias", "rmse", "se_ratio", "relative_efficiency", "rejection_rate"]
 _MEASURES = {
@@ -52,7 +52,7 @@ def calibration(simulation: "Simulation", *, measure: Measure = "coverage", ax: 
         reach = 2 * scale * (record[f"{measure}_mcse"] or 0.0)
         lower, upper = (None, None) if value is None else (value - reach, value + reach)
         name = record["estimator"]
-        intervals.append(Interval(name, value, lower, upper, number(value, places), name not in BAYESIAN))
+        intervals.append(Interval(name, value, lower, upper, number(value, places), name not in with_draws()))
     ax = draw_intervals({"": intervals}, ax, f"{label} (± 2 Monte Carlo errors)", line=ideal.get(measure))
     if measure == "coverage":
         level, trials = simulation.settings["level"], simulation.settings["replicates"]

@@ -7,13 +7,14 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch, Rectangle
 
-from bayes_rmst.models.checks import check_choice
-from bayes_rmst.models.display.numbers import probability
-from bayes_rmst.models.errors import listing
-from bayes_rmst.models.results import Record, Result
+from bayes_rmst.models.support.errors import listing
+from bayes_rmst.models.support.records import Record, distinct, where
+from bayes_rmst.models.support.validation import check_choice
 from bayes_rmst.plots import canvas
 from bayes_rmst.plots.canvas import COLOURS, GREY, INK, MARKERS, SMALL, Panels
-from bayes_rmst.plots.sources import chosen, column, distinct, percent, table_of, versus, where
+from bayes_rmst.plots.records import chosen, column, percent, table_of, versus
+from bayes_rmst.results.display.numbers import probability
+from bayes_rmst.results.result import Result
 
 MOST_NUMBERED_COLUMNS = 12
 MOST_TICKS = 10

@@ -7,14 +7,14 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.patches import Patch
 
-from bayes_rmst.models.arrays import Floats
-from bayes_rmst.models.errors import InputError, listing
-from bayes_rmst.models.learners.options import Learners
-from bayes_rmst.models.results import Result
+from bayes_rmst.models.learners.learner_options import Learners
+from bayes_rmst.models.support.arrays import Floats
+from bayes_rmst.models.support.errors import InputError, listing
 from bayes_rmst.plots import canvas
 from bayes_rmst.plots.canvas import COLOURS, INK, Panels
 from bayes_rmst.plots.intervals import Interval, draw_intervals
-from bayes_rmst.plots.sources import chosen, result_of
+from bayes_rmst.plots.records import chosen, result_of
+from bayes_rmst.results.result import Result
 
 MOST_COVARIATES = 25
 BINS = 30

@@ -6,14 +6,20 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayes_rmst.models.bayes.bayes_options import BayesOptions
 from bayes_rmst.models.bayes.draws import HazardDraws
 from bayes_rmst.models.bayes.outcomes import Controls
-from bayes_rmst.models.errors import InputError, flag
 from bayes_rmst.models.study import Study
-from bayes_rmst.models.study.columns import find_column, match_label, read_labels, read_numbers, refuse_rows
-from bayes_rmst.models.study.events import read_events
+from bayes_rmst.models.study.parsing.columns import (
+    find_column,
+    match_label,
+    read_labels,
+    read_numbers,
+    refuse_rows,
+)
+from bayes_rmst.models.study.parsing.events import read_events
+from bayes_rmst.models.support.errors import InputError, flag
 from bayes_rmst.posterior.gformula import standardised_curves
-from bayes_rmst.posterior.options import BayesOptions
 
 # Historical controls have no place in these parts of a trial's design, or would need their own form of them.
 NOT_WITH_BORROWING = ("cluster", "by", "start", "origin", "param", "analysis_set")

@@ -5,13 +5,13 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from bayes_rmst.models.arrays import Floats, Ints
 from bayes_rmst.models.bayes.draws import HazardDraws
-from bayes_rmst.models.errors import flag
-from bayes_rmst.models.sample import Sample
+from bayes_rmst.models.follow_up.sample import Sample
+from bayes_rmst.models.support.arrays import Floats, Ints
+from bayes_rmst.models.support.errors import flag
+from bayes_rmst.posterior.bayesian_bootstrap import Bootstrap
+from bayes_rmst.posterior.censoring_weights import Uncensored
 from bayes_rmst.posterior.gformula import summed_curves
-from bayes_rmst.posterior.uncensored import Uncensored
-from bayes_rmst.posterior.weights import Bootstrap
 
 if TYPE_CHECKING:
     from bayes_rmst.models.learners.nuisances import Nuisances

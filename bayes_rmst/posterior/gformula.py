@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from bayes_rmst.models.arrays import Floats, Ints
 from bayes_rmst.models.bayes.draws import HazardDraws
-from bayes_rmst.posterior.weights import Bootstrap
+from bayes_rmst.models.support.arrays import Floats, Ints
+from bayes_rmst.posterior.bayesian_bootstrap import Bootstrap
 
 # At this spacing of log risks, interpolation gives a survival to 1e-7.
 LATTICE_STEP = 0.1

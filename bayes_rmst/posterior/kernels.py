@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from bayes_rmst.models.arrays import Bools, Floats, Ints
-from bayes_rmst.models.compiling import cached_kernel
+from bayes_rmst.models.support.arrays import Bools, Floats, Ints
+from bayes_rmst.models.support.compiling import cached_kernel
 
 # Below this intensity five terms of the series of 1 - exp(-x) are good to 1e-11.
 SMALL = 0.04

@@ -9,8 +9,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bayes_rmst.models.arrays import Floats, Ints, blocks, ratio, tail_sum
 from bayes_rmst.models.bayes.draws import HazardDraws
+from bayes_rmst.models.support.arrays import Floats, Ints, blocks, ratio, tail_sum
 
 MOST_STEPS = 10
 # The fluctuation has settled when its score is below this many of its standard errors.

@@ -3,22 +3,23 @@
 from collections.abc import Iterator
 
 from bayes_rmst import plots
-from bayes_rmst.catalogue import BAYESIAN
-from bayes_rmst.dropout.display import parts_of
-from bayes_rmst.dropout.result import Sensitivity
-from bayes_rmst.models.display.checks import CHECK_BUILDERS
-from bayes_rmst.models.display.estimates import MARK, estimates_table
-from bayes_rmst.models.display.further import further_tables
-from bayes_rmst.models.display.layout import Table
-from bayes_rmst.models.display.result import closing_parts, study_parts
-from bayes_rmst.models.results import Result
-from bayes_rmst.plots.sources import distinct, percent, where, with_curves
+from bayes_rmst.analyses.dropout.display import parts_of
+from bayes_rmst.analyses.dropout.result import Sensitivity
+from bayes_rmst.catalogue import with_draws
+from bayes_rmst.models.support.records import distinct, where
+from bayes_rmst.plots.records import percent, with_curves
 from bayes_rmst.report import answer
 from bayes_rmst.report.methods import analysis_methods
 from bayes_rmst.report.page import Block, Items, Page, Section, blocks_of
 from bayes_rmst.report.pictures import picture
 from bayes_rmst.report.references import cited_in
-from bayes_rmst.report.repeating import analysis_blocks
+from bayes_rmst.report.reproducibility import analysis_blocks
+from bayes_rmst.results.display.check_tables import CHECK_BUILDERS
+from bayes_rmst.results.display.estimates import MARK, estimates_table
+from bayes_rmst.results.display.layout import Table
+from bayes_rmst.results.display.sections import closing_parts, study_parts
+from bayes_rmst.results.display.tables import further_tables
+from bayes_rmst.results.result import Result
 
 SHORT_TABLE = 6
 _MARKS = "A filled circle has a credible interval, and an open square a confidence interval."
@@ -72,7 +73,7 @@ def _estimates(result: Result) -> Iterator[Block]:
     yield Table(
         table.header, table.rows, f"All estimands at tau = {study['tau']:.10g}.{marked}", table.labels
     )
-    if result.posterior is not None and set(study["estimators"]) & set(BAYESIAN):
+    if result.posterior is not None and set(study["estimators"]) & set(with_draws()):
         caption = f"The posterior of the RMST difference, under the estimators' {percent(study)} intervals."
         yield picture(caption, plots.posterior, result)
     if curves:

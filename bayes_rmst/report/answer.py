@@ -4,11 +4,12 @@ from collections.abc import Iterable, Mapping
 from dataclasses import asdict
 from typing import Any
 
-from bayes_rmst.catalogue import BAYESIAN
-from bayes_rmst.models.display.estimates import decimals_of
-from bayes_rmst.models.display.numbers import number, probability
-from bayes_rmst.models.results import Record, Result
-from bayes_rmst.plots.sources import percent, where
+from bayes_rmst.catalogue import with_draws
+from bayes_rmst.models.support.records import Record, where
+from bayes_rmst.plots.records import percent
+from bayes_rmst.results.display.estimates import decimals_of
+from bayes_rmst.results.display.numbers import number, probability
+from bayes_rmst.results.result import Result
 
 
 def leading_estimator(result: Result) -> str:
@@ -28,7 +29,7 @@ def sensitivity_answer(result: Result) -> list[str]:
     name = result.tables["tipping_points"][0]["estimator"]
     errors = [row.se for row in result.rows if row.estimand == "rmst_difference"]
     places = decimals_of("rmst_difference", errors, result.study["tau"])
-    kind = "credible" if name in BAYESIAN else "confidence"
+    kind = "credible" if name in with_draws() else "confidence"
     failed = any(row.failed_check for row in result.rows if row.estimator == name)
     sentences = []
     for point in where(result.tables["tipping_points"], estimator=name):

@@ -3,14 +3,14 @@
 from collections.abc import Mapping
 from typing import Any
 
-from bayes_rmst.catalogue import BAYESIAN
-from bayes_rmst.frequentist.catalogue import DIAZ, KAWAHARA
+from bayes_rmst.catalogue import CATALOGUE, with_draws
+from bayes_rmst.frequentist.entries import DIAZ, KAWAHARA
 from bayes_rmst.models.bayes.baseline import PERIODS, PIECES, SPLINES
-from bayes_rmst.models.errors import listing
-from bayes_rmst.models.results import Result
-from bayes_rmst.models.sample import Role
-from bayes_rmst.posterior.uncensored import FLOOR
+from bayes_rmst.models.follow_up.sample import Role
+from bayes_rmst.models.support.errors import listing
+from bayes_rmst.posterior.censoring_weights import FLOOR
 from bayes_rmst.report.references import KALLIOINEN, PYMC, RUBIN, VEHTARI, YIU
+from bayes_rmst.results.result import Result
 
 Options = Mapping[str, Any]
 EVERY = 10_000  # a methods section leaves no name out
@@ -24,7 +24,7 @@ _BASELINES = {
 
 def bayesian_methods(result: Result) -> list[str]:
     study, options = result.study, result.study["options"]
-    names = [name for name in study["estimators"] if name in BAYESIAN]
+    names = [name for name in study["estimators"] if name in with_draws()]
     if not names:
         return []
     paragraphs = [" ".join([*_event_model(result), *_informative_priors(options)])]
@@ -40,7 +40,7 @@ def bayesian_methods(result: Result) -> list[str]:
         f"Dirichlet weights (the Bayesian bootstrap; {RUBIN})."
     )
     if "bayes" in names:
-        sampling += f" Its posterior is called bayes, and assumes {' and '.join(BAYESIAN['bayes'].assumes)}."
+        sampling += f" Its posterior is called bayes, and assumes {' and '.join(CATALOGUE['bayes'].assumes)}."
         sampling = " ".join([sampling, *_longitudinal(result)])
     return [*paragraphs, sampling, *([_correction(result)] if "bayes_dr" in names else [])]
 

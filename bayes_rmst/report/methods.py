@@ -3,13 +3,13 @@
 from collections.abc import Mapping
 from typing import Any
 
-from bayes_rmst.catalogue import BAYESIAN, CATALOGUE
-from bayes_rmst.models.errors import listing
+from bayes_rmst.catalogue import CATALOGUE, with_draws
 from bayes_rmst.models.fit import NO_ESTIMATE
-from bayes_rmst.models.results import Result
-from bayes_rmst.plots.sources import percent
+from bayes_rmst.models.support.errors import listing
+from bayes_rmst.plots.records import percent
 from bayes_rmst.report.bayesian import EVERY, bayesian_methods, check_methods
 from bayes_rmst.report.references import KAPLAN, ROYSTON
+from bayes_rmst.results.result import Result
 
 Study = Mapping[str, Any]
 _LEARNERS = {
@@ -24,7 +24,7 @@ def analysis_methods(result: Result) -> list[str]:
     study = result.study
     paragraphs = [_estimand(study), _data(study), *bayesian_methods(result)]
     paragraphs.append(_dropout(study) if "tipping_points" in result.tables else "")
-    paragraphs += [_frequentist(result, name) for name in study["estimators"] if name not in BAYESIAN]
+    paragraphs += [_frequentist(result, name) for name in study["estimators"] if name not in with_draws()]
     return [paragraph for paragraph in (*paragraphs, _reporting(result), check_methods(result)) if paragraph]
 
 

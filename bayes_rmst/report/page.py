@@ -7,7 +7,7 @@ from importlib.resources import files
 import jinja2
 from markupsafe import Markup
 
-from bayes_rmst.models.display.layout import Part, Table, html_of, printable
+from bayes_rmst.results.display.layout import Part, Table, html_of, printable
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,6 @@
 """The works that a methods section may cite, and the list of those that it did."""
 
-from bayes_rmst.frequentist.catalogue import DIAZ, KAWAHARA, VOINOT, ZHANG_2011, ZHANG_2012
+from bayes_rmst.frequentist.entries import DIAZ, KAWAHARA, VOINOT, ZHANG_2011, ZHANG_2012
 
 KAPLAN = "Kaplan and Meier 1958"
 KALLIOINEN = "Kallioinen et al. 2024"

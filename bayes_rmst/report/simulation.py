@@ -5,16 +5,16 @@ from math import sqrt
 from typing import Any
 
 from bayes_rmst import plots
-from bayes_rmst.calibration import Power, Simulation
-from bayes_rmst.calibration.display import power_parts, simulation_parts
-from bayes_rmst.catalogue import BAYESIAN
-from bayes_rmst.models.display.numbers import decimals_for, number
+from bayes_rmst.analyses.simulation.display import power_parts, simulation_parts
+from bayes_rmst.analyses.simulation.results import Power, Simulation
+from bayes_rmst.catalogue import with_draws
 from bayes_rmst.models.estimands import ESTIMANDS
 from bayes_rmst.report.methods import estimator_title
 from bayes_rmst.report.page import Block, Items, Page, Section, blocks_of
 from bayes_rmst.report.pictures import picture
 from bayes_rmst.report.references import MORRIS, PYMC, RUBIN, YIU, cited_in
-from bayes_rmst.report.repeating import provenance, settings_table
+from bayes_rmst.report.reproducibility import provenance, settings_table
+from bayes_rmst.results.display.numbers import decimals_for, number
 
 MOST_IN_ANSWER = 4
 # A promise counts as broken this many Monte Carlo errors from it, as there may be many estimators.
@@ -128,11 +128,11 @@ def _methods(settings: Mapping[str, Any]) -> list[str]:
         f"{settings['arm']}, at tau = {settings['tau']:g}. Each measure is given with its Monte Carlo "
         f"standard error ({MORRIS})."
     ]
-    if set(names) & set(BAYESIAN):
+    if set(names) & set(with_draws()):
         robust = f" bayes_dr adds the one-step correction of {YIU}." * ("bayes_dr" in names)
         paragraphs.append(
             f"The posterior is that of the G-formula under the Bayesian bootstrap ({RUBIN}), from a hazard "
             f"model in PyMC ({PYMC}) with the {options['link']} link and a {options['baseline']} baseline, "
             f"sampled in {options['chains']} x {options['draws']:,} draws per trial.{robust}"
         )
-    return paragraphs + [estimator_title(name) for name in names if name not in BAYESIAN]
+    return paragraphs + [estimator_title(name) for name in names if name not in with_draws()]

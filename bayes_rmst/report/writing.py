@@ -3,13 +3,13 @@
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
-from bayes_rmst.files.writing import PathLike, check_output, write_text
-from bayes_rmst.models.errors import InputError
+from bayes_rmst.models.support.errors import InputError
+from bayes_rmst.models.support.writing import PathLike, check_output, write_text
+from bayes_rmst.results.result import Result
 
 if TYPE_CHECKING:
-    from bayes_rmst.calibration import Power, Simulation
-    from bayes_rmst.dropout.result import Sensitivity
-    from bayes_rmst.models.results import Result
+    from bayes_rmst.analyses.dropout.result import Sensitivity
+    from bayes_rmst.analyses.simulation.results import Power, Simulation
     from bayes_rmst.report.page import Page
 
 
@@ -36,14 +36,13 @@ def write_report(
 
     check_output(path)
     if sensitivity is None:
-        sensitivity = getattr(result, "sensitivity", ())
+        sensitivity = result.sensitivity if isinstance(result, Result) else ()
     write_text(path, render(_page(result, sensitivity, None if title is None else str(title))))
 
 
 def _page(result: object, sensitivity: object, title: str | None) -> "Page":
-    from bayes_rmst.calibration import Power, Simulation
-    from bayes_rmst.dropout.result import Sensitivity
-    from bayes_rmst.models.results import Result
+    from bayes_rmst.analyses.dropout.result import Sensitivity
+    from bayes_rmst.analyses.simulation.results import Power, Simulation
     from bayes_rmst.report.analysis import analysis_page
     from bayes_rmst.report.simulation import simulation_page
 

@@ -15,7 +15,7 @@ from pathlib import Path
 from runs import RUNS
 
 from bayes_rmst import AnalysisWarning
-from bayes_rmst.calibration import simulate
+from bayes_rmst.analyses.simulation.simulate import simulate
 
 FOLDER = Path("build/calibration")
 

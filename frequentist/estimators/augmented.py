@@ -9,11 +9,16 @@ from dataclasses import replace
 import numpy as np
 
 from bayes_rmst.frequentist.estimators.gformula import standardised_event
-from bayes_rmst.frequentist.estimators.kernels import carry_forward
 from bayes_rmst.frequentist.estimators.product_limit import exponential_curves
 from bayes_rmst.frequentist.inputs import Inputs, Values, in_own_arm, mean_influence
-from bayes_rmst.models.arrays import Floats, Ints, ratio
 from bayes_rmst.models.learners.hazards import SMALLEST_USABLE
+from bayes_rmst.models.support.arrays import Floats, Ints, ratio
+
+
+def carry_forward(hazard: Floats, source: Floats) -> Floats:
+    from bayes_rmst.frequentist.estimators import kernels  # Numba is slow to import
+
+    return kernels.carry_forward(hazard, source)
 
 
 def _residual_curves(inputs: Inputs, arm: int, rows: Ints) -> Floats:

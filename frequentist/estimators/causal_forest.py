@@ -7,7 +7,7 @@ import numpy as np
 from bayes_rmst.frequentist.estimators.augmented import aipw, residuals
 from bayes_rmst.frequentist.estimators.gformula import standardised_event
 from bayes_rmst.frequentist.inputs import Inputs, Values
-from bayes_rmst.models.arrays import Floats
+from bayes_rmst.models.support.arrays import Floats
 
 TREES = 300
 SMALLEST_LEAF = 10

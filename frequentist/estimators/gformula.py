@@ -6,10 +6,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from bayes_rmst.frequentist.inputs import Inputs, Values
-from bayes_rmst.models.arrays import Floats, Ints, blocks, tail_sum
 from bayes_rmst.models.learners.cox import CoxHazards
 from bayes_rmst.models.learners.hazards import Hazards
 from bayes_rmst.models.learners.spells import Spells, relative_risk
+from bayes_rmst.models.support.arrays import Floats, Ints, blocks, tail_sum
 
 
 @dataclass(frozen=True, eq=False)

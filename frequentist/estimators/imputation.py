@@ -3,7 +3,7 @@
 import numpy as np
 
 from bayes_rmst.frequentist.inputs import Inputs, Values
-from bayes_rmst.models.arrays import Floats, Ints
+from bayes_rmst.models.support.arrays import Floats, Ints
 
 
 def buckley_james(inputs: Inputs) -> Values:

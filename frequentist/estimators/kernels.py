@@ -4,8 +4,8 @@ from functools import partial
 
 import numpy as np
 
-from bayes_rmst.models.arrays import Bools, Floats, Ints
-from bayes_rmst.models.compiling import cached_kernel
+from bayes_rmst.models.support.arrays import Bools, Floats, Ints
+from bayes_rmst.models.support.compiling import cached_kernel
 
 _kernel = partial(cached_kernel, fastmath={"reassoc", "contract", "arcp"}, error_model="numpy")
 

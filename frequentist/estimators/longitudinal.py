@@ -7,8 +7,6 @@ from itertools import pairwise
 import numpy as np
 
 from bayes_rmst.frequentist.inputs import Inputs, Values, mean_influence
-from bayes_rmst.models.arrays import Floats, Ints, blocks, ratio
-from bayes_rmst.models.errors import EstimationError, flag
 from bayes_rmst.models.learners.multinomial import fit_multinomial
 from bayes_rmst.models.learners.transitions import (
     MOST_VISITS,
@@ -17,7 +15,9 @@ from bayes_rmst.models.learners.transitions import (
     values_at_visits,
     visit_indices,
 )
-from bayes_rmst.models.seeds import stream
+from bayes_rmst.models.support.arrays import Floats, Ints, blocks, ratio
+from bayes_rmst.models.support.errors import EstimationError, flag
+from bayes_rmst.models.support.seeds import stream
 
 # Paths x grid times per arm. A bootstrap replicate gets by with fewer, as its own error is far larger.
 PATH_CELLS, REPLICATE_PATH_CELLS = 1_500_000, 50_000

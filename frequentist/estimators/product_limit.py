@@ -3,8 +3,8 @@
 import numpy as np
 
 from bayes_rmst.frequentist.inputs import Inputs, Values, in_own_arm
-from bayes_rmst.models.arrays import Floats, ratio, tail_sum
-from bayes_rmst.models.sample import Sample
+from bayes_rmst.models.follow_up.sample import Sample
+from bayes_rmst.models.support.arrays import Floats, ratio, tail_sum
 
 NELSON_AALEN_GAP = 0.01
 

@@ -5,11 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from bayes_rmst.frequentist.estimators.kernels import fluctuate, targeting_terms
 from bayes_rmst.frequentist.estimators.weighting import staying_to_end
 from bayes_rmst.frequentist.inputs import Inputs, Values
-from bayes_rmst.models.arrays import Bools, Floats, blocks, ratio
 from bayes_rmst.models.learners.hazards import SMALLEST_USABLE
+from bayes_rmst.models.support.arrays import Bools, Floats, blocks, ratio
 
 MAX_ITERATIONS = 200
 # Targeting stops when the score of step 2a is within this many of its standard errors of zero, and those of
@@ -107,6 +106,11 @@ def _mean_curves(inputs: Inputs, hazard: Floats) -> Floats:
 
 
 def _iterate(inputs: Inputs, state: Floats, functional: Floats, *, enhanced: bool) -> _Target:
+    from bayes_rmst.frequentist.estimators.kernels import (  # Numba is slow to import
+        fluctuate,
+        targeting_terms,
+    )
+
     sample, (h, g) = inputs.sample, state
     arms, outcome = range(sample.n_arms), (sample.last, sample.died, sample.censored)
     functional, unit = functional / functional.sum(), functional.sum()

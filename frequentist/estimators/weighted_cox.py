@@ -6,12 +6,12 @@ import numpy as np
 
 from bayes_rmst.frequentist.estimators.gformula import cox_influence, standardise
 from bayes_rmst.frequentist.inputs import Inputs, Values
-from bayes_rmst.models.arrays import Floats, Ints, blocks
-from bayes_rmst.models.grid import DEFAULT_INTERVALS, MAX_EXACT_TIMES, Grid
+from bayes_rmst.models.follow_up.grid import DEFAULT_INTERVALS, MAX_EXACT_TIMES, Grid
+from bayes_rmst.models.follow_up.sample import Sample
 from bayes_rmst.models.learners.cox import ChangingWeights, Cox, CoxFit, CoxHazards
 from bayes_rmst.models.learners.hazards import Censoring, Hazards
 from bayes_rmst.models.learners.nuisances import Nuisances
-from bayes_rmst.models.sample import Sample
+from bayes_rmst.models.support.arrays import Floats, Ints, blocks
 
 
 def ipcw_cox(inputs: Inputs) -> Values:

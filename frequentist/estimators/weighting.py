@@ -6,10 +6,10 @@ import numpy as np
 
 from bayes_rmst.frequentist.estimators.product_limit import exact_sample, km, risk_sets
 from bayes_rmst.frequentist.inputs import Inputs, Values, mean_influence, normalised_within_arms
-from bayes_rmst.models.arrays import Floats, Ints, ratio, tail_sum
-from bayes_rmst.models.errors import EstimationError
+from bayes_rmst.models.follow_up.sample import Sample
 from bayes_rmst.models.learners.hazards import Censoring
-from bayes_rmst.models.sample import Sample
+from bayes_rmst.models.support.arrays import Floats, Ints, ratio, tail_sum
+from bayes_rmst.models.support.errors import EstimationError
 
 
 def ipw(inputs: Inputs) -> Values:

@@ -11,14 +11,14 @@ import numpy as np
 from bayes_rmst.frequentist.evaluation import Job, evaluate
 from bayes_rmst.frequentist.inference.influence import Units
 from bayes_rmst.frequentist.inference.resampling import draw_copies
-from bayes_rmst.models.arrays import Floats
-from bayes_rmst.models.errors import EstimationError
+from bayes_rmst.models.follow_up.sample import Sample
+from bayes_rmst.models.learners.learner_options import Learners
 from bayes_rmst.models.learners.nuisances import Nuisances
-from bayes_rmst.models.learners.options import Learners
-from bayes_rmst.models.options import Execution
-from bayes_rmst.models.parallel import progress_bar, run_tasks
-from bayes_rmst.models.sample import Sample
-from bayes_rmst.models.seeds import stream
+from bayes_rmst.models.support.arrays import Floats
+from bayes_rmst.models.support.errors import EstimationError
+from bayes_rmst.models.support.execution import Execution
+from bayes_rmst.models.support.parallel import progress_bar, run_tasks
+from bayes_rmst.models.support.seeds import stream
 
 TASKS = 100
 # From one resample's working models: by name, the flattened estimates or why there are none.

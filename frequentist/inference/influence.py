@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bayes_rmst.models.arrays import Bools, Floats, Ints, ratio, sum_by
-from bayes_rmst.models.sample import Sample
+from bayes_rmst.models.follow_up.sample import Sample
+from bayes_rmst.models.support.arrays import Bools, Floats, Ints, ratio, sum_by
 
 
 @dataclass(frozen=True, eq=False)

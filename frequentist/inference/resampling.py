@@ -3,8 +3,8 @@
 import numpy as np
 
 from bayes_rmst.frequentist.inference.influence import Units, large_enough
-from bayes_rmst.models.arrays import Ints
-from bayes_rmst.models.sample import Sample
+from bayes_rmst.models.follow_up.sample import Sample
+from bayes_rmst.models.support.arrays import Ints
 
 
 def draw_copies(sample: Sample, units: Units, generator: np.random.Generator) -> Ints:

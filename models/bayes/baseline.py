@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from bayes_rmst.models.arrays import Floats, Ints, ratio
-from bayes_rmst.models.grid import Grid
+from bayes_rmst.models.follow_up.grid import Grid
+from bayes_rmst.models.support.arrays import Floats, Ints, ratio
 
 SPLINES = 12
 PIECES = 8

@@ -12,13 +12,13 @@ from typing import Any
 
 import numpy as np
 
-from bayes_rmst.models.arrays import Floats
 from bayes_rmst.models.bayes.baseline import pieces, steady
 from bayes_rmst.models.bayes.outcomes import features_of
 from bayes_rmst.models.bayes.priors import Priors
 from bayes_rmst.models.bayes.terms import Terms
-from bayes_rmst.models.errors import InputError, flag
-from bayes_rmst.models.sample import Sample
+from bayes_rmst.models.follow_up.sample import Sample
+from bayes_rmst.models.support.arrays import Floats
+from bayes_rmst.models.support.errors import InputError, flag
 
 # The sampler needs the differences at every step, so it gets them from a few subjects and stretches of time.
 REPRESENTATIVES = 200

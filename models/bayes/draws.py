@@ -5,8 +5,8 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from bayes_rmst.models.arrays import Floats, Ints, blocks
 from bayes_rmst.models.bayes.model import HazardModel
+from bayes_rmst.models.support.arrays import Floats, Ints, blocks
 
 # A standard normal by the trapezoidal rule, for averaging over a cluster's intercept.
 _NODES = np.linspace(-4.2, 4.2, 13)

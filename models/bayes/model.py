@@ -7,13 +7,13 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from bayes_rmst.models.arrays import Floats, Ints
+from bayes_rmst.models.bayes.bayes_options import ModelOptions
 from bayes_rmst.models.bayes.difference import DifferencePrior
 from bayes_rmst.models.bayes.libraries import quiet_import
-from bayes_rmst.models.bayes.options import ModelOptions
 from bayes_rmst.models.bayes.outcomes import Controls, Outcomes, Process, features_of, outcomes_of
 from bayes_rmst.models.bayes.terms import Terms, build_terms
-from bayes_rmst.models.sample import Sample
+from bayes_rmst.models.follow_up.sample import Sample
+from bayes_rmst.models.support.arrays import Floats, Ints
 
 if TYPE_CHECKING:
     import pymc as pm

@@ -5,8 +5,8 @@ from typing import Literal
 
 import numpy as np
 
-from bayes_rmst.models.arrays import Bools, Floats, Ints
-from bayes_rmst.models.sample import Design, Sample
+from bayes_rmst.models.follow_up.sample import Design, Sample
+from bayes_rmst.models.support.arrays import Bools, Floats, Ints
 
 Process = Literal["event", "censoring"]
 

@@ -4,8 +4,8 @@ from dataclasses import dataclass, fields
 from statistics import NormalDist
 from typing import Any
 
-from bayes_rmst.models.checks import check_number
-from bayes_rmst.models.errors import InputError
+from bayes_rmst.models.support.errors import InputError
+from bayes_rmst.models.support.validation import check_number
 
 # On the log hazard, a wider prior than this only risks overflow.
 WIDEST_SCALE = 20.0

@@ -5,13 +5,13 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from bayes_rmst.models.arrays import Bools, Ints
+from bayes_rmst.models.bayes.bayes_options import ModelOptions
 from bayes_rmst.models.bayes.model import HazardModel
-from bayes_rmst.models.bayes.options import ModelOptions
 from bayes_rmst.models.bayes.outcomes import Outcomes
+from bayes_rmst.models.follow_up.sample import Design, Sample
 from bayes_rmst.models.learners.spells import Spells
 from bayes_rmst.models.learners.transitions import values_at_visits
-from bayes_rmst.models.sample import Design, Sample
+from bayes_rmst.models.support.arrays import Bools, Ints
 
 
 def with_first_values(sample: Sample) -> Sample:

@@ -8,7 +8,6 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from bayes_rmst.models.arrays import Floats, Ints, ratio
 from bayes_rmst.models.bayes.baseline import (
     PERIODS,
     crude_hazard,
@@ -19,9 +18,10 @@ from bayes_rmst.models.bayes.baseline import (
     shape_basis,
     steady,
 )
-from bayes_rmst.models.bayes.options import ModelOptions
+from bayes_rmst.models.bayes.bayes_options import ModelOptions
 from bayes_rmst.models.bayes.outcomes import Outcomes, Process, covariates_of
-from bayes_rmst.models.sample import Sample
+from bayes_rmst.models.follow_up.sample import Sample
+from bayes_rmst.models.support.arrays import Floats, Ints, ratio
 
 # The prior SD of the logarithm of each kind of learnt scale.
 WIDTHS = {"roughness": 0.7, "cluster": 0.8, "subgroup": 1.0, "drift": 2.0, "global": 1.0, "local": 1.0}

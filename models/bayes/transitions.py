@@ -7,15 +7,15 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from bayes_rmst.models.arrays import Floats, Ints, sum_by
 from bayes_rmst.models.bayes.baseline import steady
 from bayes_rmst.models.bayes.libraries import quiet_import
-from bayes_rmst.models.bayes.nuts import one_blas_thread, run_chains
 from bayes_rmst.models.bayes.outcomes import outcomes_of
+from bayes_rmst.models.bayes.sampling.nuts import one_blas_thread, run_chains
+from bayes_rmst.models.follow_up.sample import Sample
 from bayes_rmst.models.learners.transitions import values_at_visits
-from bayes_rmst.models.options import Execution
-from bayes_rmst.models.sample import Sample
-from bayes_rmst.models.seeds import stream
+from bayes_rmst.models.support.arrays import Floats, Ints, sum_by
+from bayes_rmst.models.support.execution import Execution
+from bayes_rmst.models.support.seeds import stream
 
 if TYPE_CHECKING:
     import pymc as pm
@@ -133,7 +133,7 @@ def sample_transition(
     model: TransitionModel, execution: Execution, *, draws: int, tune: int, chains: int
 ) -> tuple[Floats, int]:
     """Draws of the coefficients followed by the log SD, chain after chain, and the number of divergences."""
-    from bayes_rmst.models.bayes.compiled import gradient_function
+    from bayes_rmst.models.bayes.sampling.compiled import gradient_function
 
     rng, data = stream(execution.seed, f"transition of {model.label}"), model.data()
     graph: Any = model  # all that compiling asks of a model is `pymc`

@@ -5,10 +5,10 @@ from typing import Protocol
 
 import numpy as np
 
-from bayes_rmst.models.arrays import Floats, Ints, ratio, sum_by, tail_sum
-from bayes_rmst.models.grid import ROUNDING
+from bayes_rmst.models.follow_up.grid import ROUNDING
 from bayes_rmst.models.learners.newton import RESCUE_WARNING, Evaluation, maximise, varying_columns
 from bayes_rmst.models.learners.spells import ProportionalHazards, Spells, relative_risk
+from bayes_rmst.models.support.arrays import Floats, Ints, ratio, sum_by, tail_sum
 
 
 class RiskSets(Protocol):

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from bayes_rmst.models.arrays import Floats, Ints, ratio
-from bayes_rmst.models.errors import InputError, flag
 from bayes_rmst.models.learners.spells import ALL_TIMES, Spells, tally
+from bayes_rmst.models.support.arrays import Floats, Ints, ratio
+from bayes_rmst.models.support.errors import InputError, flag
 
 TREES = 100
 SMALLEST_LEAF = 15

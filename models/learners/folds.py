@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from bayes_rmst.models.arrays import Ints
-from bayes_rmst.models.errors import EstimationError, flag
-from bayes_rmst.models.sample import Sample
-from bayes_rmst.models.seeds import stream
+from bayes_rmst.models.follow_up.sample import Sample
+from bayes_rmst.models.support.arrays import Ints
+from bayes_rmst.models.support.errors import EstimationError, flag
+from bayes_rmst.models.support.seeds import stream
 
 DEFAULT_FOLDS = 5
 

@@ -5,8 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from bayes_rmst.models.arrays import Floats, Ints, ratio
-from bayes_rmst.models.errors import EstimationError, flag
+from bayes_rmst.models.follow_up.sample import Sample
 from bayes_rmst.models.learners.spells import (
     ALL_TIMES,
     HazardLearner,
@@ -15,7 +14,8 @@ from bayes_rmst.models.learners.spells import (
     ProportionalHazards,
     Spells,
 )
-from bayes_rmst.models.sample import Sample
+from bayes_rmst.models.support.arrays import Floats, Ints, ratio
+from bayes_rmst.models.support.errors import EstimationError, flag
 
 MOST_CELLS_REMEMBERED = 20_000_000
 SMALLEST_USABLE = 1e-12

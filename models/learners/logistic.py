@@ -10,9 +10,9 @@ from typing import Literal
 
 import numpy as np
 
-from bayes_rmst.models.arrays import Bools, Floats, Ints
 from bayes_rmst.models.learners.newton import RESCUE_SD, Evaluation, climb, solve
 from bayes_rmst.models.learners.spells import ALL_TIMES, Spells, relative_risk, tally
+from bayes_rmst.models.support.arrays import Bools, Floats, Ints
 
 MOST_TIMES_SATURATED = 8
 MOST_KNOTS = 6

@@ -5,8 +5,8 @@ from functools import partial
 
 import numpy as np
 
-from bayes_rmst.models.arrays import Floats, Ints
-from bayes_rmst.models.compiling import cached_kernel
+from bayes_rmst.models.support.arrays import Floats, Ints
+from bayes_rmst.models.support.compiling import cached_kernel
 
 
 @partial(cached_kernel, fastmath={"reassoc", "contract"}, error_model="numpy")

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bayes_rmst.models.arrays import Floats
 from bayes_rmst.models.learners.newton import Evaluation, maximise, varying_columns
+from bayes_rmst.models.support.arrays import Floats
 
 
 def _softmax(logits: Floats) -> Floats:

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from bayes_rmst.models.arrays import Floats
-from bayes_rmst.models.errors import EstimationError
+from bayes_rmst.models.support.arrays import Floats
+from bayes_rmst.models.support.errors import EstimationError
 
 MAX_ITERATIONS = 200
 # A step whose squared length, in standard errors, is below this leaves an error of about its square.

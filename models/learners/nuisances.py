@@ -5,14 +5,13 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from bayes_rmst.models.arrays import Floats, Ints
-from bayes_rmst.models.errors import EstimationError, flag
+from bayes_rmst.models.follow_up.sample import Sample
 from bayes_rmst.models.learners.cox import Cox
 from bayes_rmst.models.learners.flexible import Classifier, SurvivalForest
 from bayes_rmst.models.learners.folds import DEFAULT_FOLDS, assign_folds
 from bayes_rmst.models.learners.hazards import SMALLEST_USABLE, Censoring, Hazards, administrative_hazard
+from bayes_rmst.models.learners.learner_options import Learners
 from bayes_rmst.models.learners.logistic import PooledLogistic
-from bayes_rmst.models.learners.options import Learners
 from bayes_rmst.models.learners.spells import HazardLearner, Process, Spells
 from bayes_rmst.models.learners.treatment import (
     Treatment,
@@ -21,8 +20,9 @@ from bayes_rmst.models.learners.treatment import (
     population_ratio,
 )
 from bayes_rmst.models.learners.weibull import Weibull
-from bayes_rmst.models.sample import Sample
-from bayes_rmst.models.seeds import stream
+from bayes_rmst.models.support.arrays import Floats, Ints
+from bayes_rmst.models.support.errors import EstimationError, flag
+from bayes_rmst.models.support.seeds import stream
 
 Kept = TypeVar("Kept")
 

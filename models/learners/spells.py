@@ -5,9 +5,9 @@ from typing import Literal, Protocol
 
 import numpy as np
 
-from bayes_rmst.models.arrays import Bools, Floats, Ints
-from bayes_rmst.models.grid import Grid
-from bayes_rmst.models.sample import Sample
+from bayes_rmst.models.follow_up.grid import Grid
+from bayes_rmst.models.follow_up.sample import Sample
+from bayes_rmst.models.support.arrays import Bools, Floats, Ints
 
 Process = Literal["event", "censoring"]
 ALL_TIMES = slice(None)

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bayes_rmst.models.arrays import Floats, Ints, ratio, sum_by
-from bayes_rmst.models.errors import quoted
+from bayes_rmst.models.follow_up.sample import Sample
 from bayes_rmst.models.learners.logistic import SEPARATE_SD, Cells, LogisticHazards, fit_logistic
-from bayes_rmst.models.sample import Sample
+from bayes_rmst.models.support.arrays import Floats, Ints, ratio, sum_by
+from bayes_rmst.models.support.errors import quoted
 
 MOST_VISITS = 40
 MOST_SKEWNESS = 2.5

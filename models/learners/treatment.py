@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from bayes_rmst.models.arrays import Floats, Ints
-from bayes_rmst.models.errors import InputError, flag, quoted
+from bayes_rmst.models.follow_up.sample import Sample
 from bayes_rmst.models.learners.flexible import SMALLEST_LEAF, fit_classifier
 from bayes_rmst.models.learners.multinomial import fit_multinomial
 from bayes_rmst.models.learners.newton import RESCUE_WARNING
-from bayes_rmst.models.sample import Sample
-from bayes_rmst.models.study.columns import match_label
+from bayes_rmst.models.study.parsing.columns import match_label
+from bayes_rmst.models.support.arrays import Floats, Ints
+from bayes_rmst.models.support.errors import InputError, flag, quoted
 
 
 @dataclass(frozen=True, eq=False)

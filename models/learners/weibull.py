@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bayes_rmst.models.arrays import Floats
 from bayes_rmst.models.learners.newton import RESCUE_WARNING, Evaluation, maximise, varying_columns
 from bayes_rmst.models.learners.spells import ProportionalHazards, Spells
+from bayes_rmst.models.support.arrays import Floats
 
 
 @dataclass(frozen=True)

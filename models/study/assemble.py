@@ -5,16 +5,16 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from bayes_rmst.models.arrays import Bools, Floats, Ints, sum_by, tail_sum
-from bayes_rmst.models.errors import InputError, flag, quoted, suggestion
-from bayes_rmst.models.grid import ROUNDING, Grid
-from bayes_rmst.models.limits import MAX_ARMS, MAX_SUBGROUPS
-from bayes_rmst.models.sample import OUTSIDE, ROLES, Design, History, Role, Sample
-from bayes_rmst.models.study.columns import factorise, match_label
+from bayes_rmst.models.follow_up.grid import ROUNDING, Grid
+from bayes_rmst.models.follow_up.sample import OUTSIDE, ROLES, Design, History, Role, Sample
 from bayes_rmst.models.study.covariates import Covariate, Encoder, two_valued
+from bayes_rmst.models.study.parsing.columns import factorise, match_label
+from bayes_rmst.models.study.parsing.spelling import refuse_respellings, refuse_stray_arms
 from bayes_rmst.models.study.specification import Specification
-from bayes_rmst.models.study.spelling import refuse_respellings, refuse_stray_arms
 from bayes_rmst.models.study.subjects import Log, Subjects
+from bayes_rmst.models.support.arrays import Bools, Floats, Ints, sum_by, tail_sum
+from bayes_rmst.models.support.errors import InputError, flag, quoted, suggestion
+from bayes_rmst.models.support.limits import MAX_ARMS, MAX_SUBGROUPS
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,20 +8,20 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayes_rmst.models.arrays import Bools, Floats
-from bayes_rmst.models.errors import InputError, flag, quoted
-from bayes_rmst.models.limits import MAX_LEVELS
-from bayes_rmst.models.sample import Design
-from bayes_rmst.models.study.columns import (
+from bayes_rmst.models.follow_up.sample import Design
+from bayes_rmst.models.study.parsing.columns import (
     factorise,
     find_column,
     match_label,
     parse_numbers,
     refuse_rows,
 )
-from bayes_rmst.models.study.dates import looks_like_dates
-from bayes_rmst.models.study.formulas import evaluate_formula
-from bayes_rmst.models.study.spelling import refuse_respellings
+from bayes_rmst.models.study.parsing.dates import looks_like_dates
+from bayes_rmst.models.study.parsing.formulas import evaluate_formula
+from bayes_rmst.models.study.parsing.spelling import refuse_respellings
+from bayes_rmst.models.support.arrays import Bools, Floats
+from bayes_rmst.models.support.errors import InputError, flag, quoted
+from bayes_rmst.models.support.limits import MAX_LEVELS
 
 MISSING_LEVEL = "(missing)"
 MOST_DOSES = 6  # so few values like "10 mg" are a factor's levels

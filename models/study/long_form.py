@@ -3,12 +3,12 @@
 import numpy as np
 import pandas as pd
 
-from bayes_rmst.models.errors import InputError
-from bayes_rmst.models.limits import MAX_LONG_FORM_ROWS
-from bayes_rmst.models.sample import Sample
+from bayes_rmst.models.follow_up.sample import Sample
 from bayes_rmst.models.study.assemble import Assembly
 from bayes_rmst.models.study.specification import Specification
 from bayes_rmst.models.study.subjects import Subjects
+from bayes_rmst.models.support.errors import InputError
+from bayes_rmst.models.support.limits import MAX_LONG_FORM_ROWS
 
 
 def long_form(assembly: Assembly, subjects: Subjects, spec: Specification) -> pd.DataFrame:

@@ -3,9 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from bayes_rmst.models.arrays import Bools
-from bayes_rmst.models.errors import InputError, flag, quoted, suggestion
-from bayes_rmst.models.study.columns import (
+from bayes_rmst.models.study.parsing.columns import (
     factorise,
     find_column,
     match_label,
@@ -13,9 +11,11 @@ from bayes_rmst.models.study.columns import (
     read_labels,
     refuse_rows,
 )
+from bayes_rmst.models.study.parsing.spelling import unify_letter_case
 from bayes_rmst.models.study.specification import Specification
-from bayes_rmst.models.study.spelling import unify_letter_case
 from bayes_rmst.models.study.subjects import Log
+from bayes_rmst.models.support.arrays import Bools
+from bayes_rmst.models.support.errors import InputError, flag, quoted, suggestion
 
 _INSIDE, _OUTSIDE = ("y", "yes", "true", "1"), ("n", "no", "false", "0")
 

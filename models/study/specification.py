@@ -7,12 +7,12 @@ from typing import Any
 
 import pandas as pd
 
-from bayes_rmst.models.checks import check_choice, check_number
-from bayes_rmst.models.errors import InputError, flag
-from bayes_rmst.models.sample import ROLES, Role
-from bayes_rmst.models.study.columns import columns_among, find_column
-from bayes_rmst.models.study.dates import ORDERS
-from bayes_rmst.models.study.formulas import formula_columns
+from bayes_rmst.models.follow_up.sample import ROLES, Role
+from bayes_rmst.models.study.parsing.columns import columns_among, find_column
+from bayes_rmst.models.study.parsing.dates import ORDERS
+from bayes_rmst.models.study.parsing.formulas import formula_columns
+from bayes_rmst.models.support.errors import InputError, flag
+from bayes_rmst.models.support.validation import check_choice, check_number
 
 Names = tuple[str, ...]
 _ONE_COLUMN = (

@@ -10,11 +10,13 @@ from collections.abc import Mapping, Sequence
 from types import MappingProxyType
 from typing import TYPE_CHECKING, Any, Literal
 
+from bayes_rmst.models.support.messages import Message, uncoded
+
 if TYPE_CHECKING:
     import numpy as np
     import pandas as pd
 
-    from bayes_rmst.models.sample import Role, Sample
+    from bayes_rmst.models.follow_up.sample import Role, Sample
     from bayes_rmst.models.study.covariates import Encoder
 
 Columns = Sequence[str] | str
@@ -100,7 +102,7 @@ class Study:
     ) -> None:
         given = {name: value for name, value in locals().items() if name not in ("self", "table")}
         from bayes_rmst.models.study.assemble import assemble
-        from bayes_rmst.models.study.frames import as_frame, is_table
+        from bayes_rmst.models.study.parsing.frames import as_frame, is_table
         from bayes_rmst.models.study.selection import select_rows
         from bayes_rmst.models.study.specification import Specification
         from bayes_rmst.models.study.subjects import Log, read_subjects
@@ -147,6 +149,26 @@ class Study:
         return tuple(self._log.notes)
 
     @property
+    def messages(self) -> tuple[Message, ...]:
+        return uncoded(self._log.warnings, self._log.notes)
+
+    @property
+    def design_keywords(self) -> tuple[str, ...]:
+        """The keywords in use that an estimator has to honour, or be refused or warned of."""
+        sample, spec = self.sample, self._spec
+        in_use = {
+            "strata": bool(spec.strata),
+            "cluster": spec.cluster is not None,
+            "weights": spec.weights is not None,
+            "by": spec.by is not None,
+            "population": sample.population != "all",
+            "dropout": spec.dropout is not None,
+            "time_varying": sample.history is not None and bool(sample.history.names),
+            "censorable": spec.censorable is not None,
+        }
+        return tuple(keyword for keyword, used in in_use.items() if used)
+
+    @property
     def table(self) -> pd.DataFrame:
         """A copy of the rows and columns in use."""
         return self._table.copy()
@@ -184,8 +206,8 @@ class Study:
 
     def describe(self) -> dict[str, Any]:
         """The counts, the roles of the columns, the grid and the data's checksum, as plain values."""
-        from bayes_rmst.models.results import plain
-        from bayes_rmst.models.study.frames import checksum, is_table
+        from bayes_rmst.models.study.parsing.frames import checksum, is_table
+        from bayes_rmst.models.support.records import to_jsonable
 
         sample, spec = self.sample, self._spec
         keywords = spec.as_keywords()
@@ -204,7 +226,7 @@ class Study:
             }
             for label, rows in zip(self.arms, sample.members, strict=True)
         ]
-        return plain(
+        return to_jsonable(
             keywords
             | {
                 "reference": self.reference,

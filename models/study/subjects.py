@@ -5,15 +5,21 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from bayes_rmst.models.arrays import Bools, Floats
-from bayes_rmst.models.errors import InputError, flag, quoted
-from bayes_rmst.models.limits import MAX_SUBJECTS
-from bayes_rmst.models.study.columns import factorise, read_labels, read_numbers, read_yes_no, refuse_rows
 from bayes_rmst.models.study.covariates import gaps_in, is_categorical
-from bayes_rmst.models.study.dates import ORDERS, days_since, looks_like_dates
-from bayes_rmst.models.study.events import read_events
-from bayes_rmst.models.study.intervals import Rows, one_row_each, start_stop_rows
+from bayes_rmst.models.study.parsing.columns import (
+    factorise,
+    read_labels,
+    read_numbers,
+    read_yes_no,
+    refuse_rows,
+)
+from bayes_rmst.models.study.parsing.dates import ORDERS, days_since, looks_like_dates
+from bayes_rmst.models.study.parsing.events import read_events
+from bayes_rmst.models.study.parsing.intervals import Rows, one_row_each, start_stop_rows
 from bayes_rmst.models.study.specification import Specification
+from bayes_rmst.models.support.arrays import Bools, Floats
+from bayes_rmst.models.support.errors import InputError, flag, quoted
+from bayes_rmst.models.support.limits import MAX_SUBJECTS
 
 
 @dataclass(eq=False)

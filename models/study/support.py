@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from bayes_rmst.models.errors import InputError, flag, quoted
-from bayes_rmst.models.sample import Sample
+from bayes_rmst.models.follow_up.sample import Sample
 from bayes_rmst.models.study.assemble import Assembly
 from bayes_rmst.models.study.specification import Specification
 from bayes_rmst.models.study.subjects import Log
+from bayes_rmst.models.support.errors import InputError, flag, quoted
 
 FEW_AT_RISK = 10
 FEW_IN_STRATUM = 5

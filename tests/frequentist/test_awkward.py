@@ -8,8 +8,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from bayes_rmst.frequentist.catalogue import FREQUENTIST
-from helpers.trials import WITHOUT_FORESTS, column, example, run, study_of, trial
+from helpers.trials import FREQUENTIST, WITHOUT_FORESTS, column, example, run, study_of, trial
 
 TAU = 20
 BASE = trial(100)

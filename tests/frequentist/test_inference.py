@@ -6,9 +6,9 @@ import pytest
 
 from bayes_rmst.frequentist.evaluation import Job, evaluate
 from bayes_rmst.models.learners import cox
+from bayes_rmst.models.learners.learner_options import Learners
 from bayes_rmst.models.learners.nuisances import Nuisances
-from bayes_rmst.models.learners.options import Learners
-from helpers.trials import column, confounded, run, study_of, trial
+from helpers.trials import FREQUENTIST, column, confounded, run, study_of, trial
 
 STUDY = study_of(trial(), tau=20, covariates=["x", "z"])
 
@@ -16,7 +16,7 @@ STUDY = study_of(trial(), tau=20, covariates=["x", "z"])
 @pytest.mark.parametrize("estimator", ["km", "naive", "gformula", "gformula_s"])
 def test_an_influence_value_is_the_derivative_by_the_subject_s_weight(estimator):
     sample = study_of(confounded(90, seed=1), tau=5, covariates=["u", "noise"]).sample
-    job = Job((estimator,), np.array([2.0, 5.0]), Learners(), ())
+    job = Job((FREQUENTIST[estimator],), np.array([2.0, 5.0]), Learners(), ())
 
     def answer(weight):
         return evaluate(job, Nuisances(replace(sample, weight=weight, target=weight), Learners(), 1))[

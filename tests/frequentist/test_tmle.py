@@ -4,8 +4,8 @@ from scipy.optimize import brentq, fsolve
 from scipy.special import expit, logit, softmax
 
 from bayes_rmst.frequentist.estimators import tmle
+from bayes_rmst.models.learners.learner_options import Learners
 from bayes_rmst.models.learners.nuisances import Nuisances
-from bayes_rmst.models.learners.options import Learners
 from helpers.trials import COLON, COLON_COVARIATES, column, example, run, study_of, trial
 
 

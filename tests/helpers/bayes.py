@@ -4,10 +4,10 @@ import numpy as np
 import pandas as pd
 
 from bayes_rmst import Study
-from bayes_rmst.comparison import analyse
+from bayes_rmst.analyses.compare import compare_silently
+from bayes_rmst.models.bayes.bayes_options import ModelOptions
 from bayes_rmst.models.bayes.draws import HazardDraws
 from bayes_rmst.models.bayes.model import HazardModel
-from bayes_rmst.models.bayes.options import ModelOptions
 
 TAU = 20
 QUICK = {"draws": 400, "tune": 150, "chains": 2, "seed": 1, "jobs": 1}
@@ -29,7 +29,7 @@ def study_of(table, **keywords):
 
 
 def analysed(study, estimators=("bayes", "bayes_dr"), **options):
-    return analyse(study, estimators, **(QUICK | options))
+    return compare_silently(study, estimators, **(QUICK | options))
 
 
 def random_draws(study, process="event", count=3, **options):

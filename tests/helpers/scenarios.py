@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from bayes_rmst.calibration import Scenario
+from bayes_rmst.analyses.simulation.scenario import Scenario
 
 STUDY = {"time": "time", "event": "event", "arm": "arm", "tau": 1.0}
 

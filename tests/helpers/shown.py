@@ -4,8 +4,8 @@ from functools import cache
 
 import numpy as np
 
-from bayes_rmst.checking.calls import add_checks
-from bayes_rmst.dropout.analysis import analyse_dropout
+from bayes_rmst.analyses.checks.api import add_checks
+from bayes_rmst.analyses.dropout.api import sensitivity_silently
 from helpers.bayes import analysed, study_of, trial
 
 REFERENCE, MATH, SCRIPT = "_a", r"$x^$ \$", "<script>console.error(1)</script>"
@@ -32,7 +32,7 @@ def analysis():
 @cache
 def dropout():
     deltas = {"delta": [1, 4, 50], "reference_delta": [0.02, 1]}
-    return analyse_dropout(analysis(), margin=1.5, bootstrap=10, jobs=1, **deltas)
+    return sensitivity_silently(analysis(), margin=1.5, bootstrap=10, jobs=1, **deltas)
 
 
 @cache

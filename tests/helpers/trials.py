@@ -6,10 +6,11 @@ import numpy as np
 import pandas as pd
 
 import bayes_rmst as br
-from bayes_rmst.comparison import analyse
-from bayes_rmst.frequentist.catalogue import FREQUENTIST
+from bayes_rmst.analyses.compare import compare_silently
+from bayes_rmst.frequentist.entries import FREQUENTIST_ENTRIES
 
 ROOT = Path(__file__).parents[2]
+FREQUENTIST = {entry.name: entry for entry in FREQUENTIST_ENTRIES}
 WITHOUT_FORESTS = [name for name in FREQUENTIST if name != "causal_survival_forest"]
 COLON = {"event": "status", "arm": "rx", "reference": "Obs", "tau": 1825}
 COLON_COVARIATES = ["age", "sex", "obstruct", "adhere", "extent", "node4"]
@@ -25,7 +26,7 @@ def study_of(table, **keywords):
 
 def run(study, estimators, **options):
     """The result without the bootstrap, and with its warnings kept rather than issued."""
-    return analyse(study, estimators, **({"seed": 1, "bootstrap": 0, "jobs": 1} | options))
+    return compare_silently(study, estimators, **({"seed": 1, "bootstrap": 0, "jobs": 1} | options))
 
 
 def column(result, name="estimate"):

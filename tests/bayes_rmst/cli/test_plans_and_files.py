@@ -8,7 +8,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-from bayes_rmst import comparison
+from bayes_rmst import engine
 
 RANDOM = "analyze COLON --estimators km,naive --bootstrap 20 --step 365 --format json"
 SHIFTED = "COLON --step 365 --delta 1,2 --delta-arm Lev+5FU --delta-estimators delta_adjusted --bootstrap 5"
@@ -98,12 +98,12 @@ def test_a_plan_runs_its_sensitivity_analyses(run):
 def test_a_bad_sensitivity_analysis_stops_the_plan_before_any_work(run, monkeypatch):
     run(f"sensitivity {SHIFTED} --dry-run --write-plan plan.toml")
     Path("plan.toml").write_text(Path("plan.toml").read_text().replace("Lev+5FU", "Surgery"))
-    monkeypatch.setattr(comparison, "analyse", None)
+    monkeypatch.setattr(engine, "run", None)
     assert "'Surgery'" in run("analyze --plan plan.toml").err
 
 
 def test_a_saved_posterior_serves_without_sampling(run, monkeypatch):
-    monkeypatch.setitem(sys.modules, "bayes_rmst.models.bayes.sampler", None)
+    monkeypatch.setitem(sys.modules, "bayes_rmst.models.bayes.sampling.sampler", None)
     saved = run(f"show {SAVED} --format json").json
     line = f"sensitivity {SAVED} --delta 1,3 --delta-estimators bayes --assumptions ''"
     shifted = run(f"{line} --format json").json

@@ -6,7 +6,7 @@ import sys
 import pytest
 
 import bayes_rmst as br
-from bayes_rmst import comparison
+from bayes_rmst import engine
 
 KM = "analyze colon.csv --time time --event status --arm rx --tau 1825 --estimators km"
 HEAVY = {"pymc", "arviz", "numba", "matplotlib", "scipy", "sklearn", "xarray", "formulaic"}
@@ -50,7 +50,7 @@ def test_an_interrupt_exits_130_and_writes_nothing(run, monkeypatch, tmp_path):
     def interrupt(*_, **__):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr(comparison, "analyse", interrupt)
+    monkeypatch.setattr(engine, "run", interrupt)
     stopped = run(f"{KM} --save result.nc")
     assert (stopped.status, stopped.out, stopped.err) == (130, "", "Interrupted.\n")
     assert [path.name for path in tmp_path.iterdir()] == ["colon.csv"]

@@ -12,7 +12,8 @@ from matplotlib.text import Text
 
 import bayes_rmst as br
 from bayes_rmst import plots
-from bayes_rmst.checking import Check, compare_models
+from bayes_rmst.analyses.checks.check import Check
+from bayes_rmst.analyses.checks.loo import compare_models
 from bayes_rmst.plots.canvas import arm_style, without_pyplot
 from helpers import shown
 from helpers.bayes import analysed, study_of

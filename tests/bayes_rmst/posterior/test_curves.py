@@ -3,12 +3,12 @@
 import numpy as np
 import pytest
 
-from bayes_rmst.models.options import Execution
+from bayes_rmst.models.support.execution import Execution
+from bayes_rmst.posterior.bayesian_bootstrap import Bootstrap
+from bayes_rmst.posterior.censoring_weights import Uncensored
 from bayes_rmst.posterior.correction import corrections, within_range
 from bayes_rmst.posterior.gformula import standardised_curves
 from bayes_rmst.posterior.targeting import Targeting
-from bayes_rmst.posterior.uncensored import Uncensored
-from bayes_rmst.posterior.weights import Bootstrap
 from helpers.bayes import random_draws, study_of, trial
 
 CASES = [

@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 
 from bayes_rmst import InputError
-from bayes_rmst.posterior import Priors, sample_posterior
-from bayes_rmst.posterior.storage import from_datasets, to_datasets
+from bayes_rmst.analyses.posterior import sample_posterior
+from bayes_rmst.io.saved.posterior import from_datasets, to_datasets
+from bayes_rmst.models.bayes.priors import Priors
 from helpers.bayes import analysed, study_of, trial
 
 STUDY = study_of(trial(200))
@@ -93,6 +94,6 @@ def test_sicker_controls_do_not_change_the_population(alone):
     ],
 )
 def test_controls_that_do_not_match_are_refused_before_sampling(table, keywords, message, monkeypatch):
-    monkeypatch.delattr("bayes_rmst.models.bayes.sampler.sample_hazard")
+    monkeypatch.delattr("bayes_rmst.models.bayes.sampling.sampler.sample_hazard")
     with pytest.raises(InputError, match=message):
         sample_posterior(study_of(trial(), **keywords), historical=table)

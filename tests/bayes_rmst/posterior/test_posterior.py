@@ -10,12 +10,12 @@ import pytest
 import xarray as xr
 
 from bayes_rmst import AnalysisWarning, InputError, Study
-from bayes_rmst.comparison import analyse
+from bayes_rmst.analyses.compare import compare_silently
+from bayes_rmst.analyses.posterior import pymc_models, sample_posterior
+from bayes_rmst.io.saved.posterior import from_datasets, to_datasets
+from bayes_rmst.models.bayes.bayes_options import BayesOptions
 from bayes_rmst.models.bayes.libraries import quiet_import
-from bayes_rmst.posterior import pymc_models, sample_posterior
-from bayes_rmst.posterior.diagnostics import Mixing, failed_checks
-from bayes_rmst.posterior.options import BayesOptions
-from bayes_rmst.posterior.storage import from_datasets, to_datasets
+from bayes_rmst.posterior.convergence import Mixing, failed_checks
 from helpers.bayes import QUICK, TAU, analysed, study_of, trial
 
 DATA = Path(__file__).parents[3] / "examples" / "data"
@@ -32,7 +32,7 @@ def test_colon_trial_agrees_with_the_tmle():
     study = Study(
         table, time="time", event="status", arm="rx", reference="Obs", tau=1825, covariates=covariates
     )
-    result = analyse(study, ["bayes", "bayes_dr", "tmle"], seed=1)
+    result = compare_silently(study, ["bayes", "bayes_dr", "tmle"], seed=1)
     for name in ("bayes", "bayes_dr"):
         for arm in study.arms[1:]:
             row, tmle = result.row(estimator=name, arm=arm), result.row(estimator="tmle", arm=arm)
@@ -87,7 +87,7 @@ def test_a_saved_posterior_gives_the_same_result_without_pymc(posterior, tmp_pat
         f"import sys; sys.path[:0] = {sys.path!r}\n"
         "import xarray\n"
         "from helpers.bayes import *\n"
-        "from bayes_rmst.posterior.storage import from_datasets\n"
+        "from bayes_rmst.io.saved.posterior import from_datasets\n"
         f"tree = xarray.open_datatree({str(path)!r}, engine='h5netcdf')\n"
         "datasets = {name: node.to_dataset() for name, node in tree.children.items()}\n"
         "print(from_datasets(study_of(trial()), datasets).summary(curves=True).to_json())\n"

@@ -9,15 +9,18 @@ import pandas as pd
 import pytest
 
 import bayes_rmst as br
+from bayes_rmst import engine
+from bayes_rmst.analyses.posterior import new_workspace
 from bayes_rmst.catalogue import CATALOGUE
-from bayes_rmst.files.plans.additions import with_additions
+from bayes_rmst.options import AnalysisOptions
+from bayes_rmst.plans.extra_analyses import with_extras
 from bayes_rmst.report import analysis as analysis_module
 from bayes_rmst.report.answer import analysis_answer
 from bayes_rmst.report.methods import analysis_methods, estimator_title
 from bayes_rmst.report.references import cited_in
-from bayes_rmst.report.repeating import analysis_blocks
+from bayes_rmst.report.reproducibility import analysis_blocks
 from helpers import shown
-from helpers.bayes import analysed, study_of, trial
+from helpers.bayes import QUICK, analysed, study_of, trial
 
 
 @pytest.fixture
@@ -120,9 +123,9 @@ def test_the_printed_code_rebuilds_the_study(keywords):
 
 
 def test_a_plans_further_tables_are_shown_cited_and_repeated(written):
-    result = with_additions(
-        analysed(study_of(trial()), ["bayes"]), {"alternatives": ["constant"], "horizons": [10]}
-    )
+    analysis = engine.prepare(new_workspace(study_of(trial()), AnalysisOptions.of(QUICK)), ["bayes"])
+    result = engine.result_of(analysis, engine.run(analysis))
+    result = with_extras(result, analysis, {"alternatives": ["constant"], "horizons": [10]})
     text = written(result)
     assert all(part in text for part in ("Leave-one-subject-out", "to each horizon", "Vehtari A"))
     namespace = {"table": trial()}

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from bayes_rmst.models.bayes.sampler import Whitened
+from bayes_rmst.models.bayes.sampling.sampler import Whitened
 from helpers.bayes import random_draws, study_of, trial
 
 FORMS = [

@@ -6,8 +6,8 @@ import sys
 import numpy as np
 import pytest
 
-from bayes_rmst.models.bayes.sampler import sample_hazard
-from bayes_rmst.models.options import Execution
+from bayes_rmst.models.bayes.sampling.sampler import sample_hazard
+from bayes_rmst.models.support.execution import Execution
 from helpers.bayes import random_draws, study_of, trial
 
 
@@ -60,7 +60,7 @@ def test_a_second_process_does_not_compile():
     program = (
         f"import sys; sys.path[:0] = {sys.path!r}\n"
         "from helpers.bayes import *\n"
-        "from bayes_rmst.models.bayes.sampler import Whitened\n"
+        "from bayes_rmst.models.bayes.sampling.sampler import Whitened\n"
         "Whitened.of(random_draws(study_of(trial(70), covariates=['x'], step=4)).model)\n"
         "sys.exit('pymc' in sys.modules)"
     )

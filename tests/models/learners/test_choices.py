@@ -7,8 +7,8 @@ from sklearn.tree import DecisionTreeClassifier
 
 import bayes_rmst as br
 from bayes_rmst.models.learners.folds import assign_folds
+from bayes_rmst.models.learners.learner_options import Learners
 from bayes_rmst.models.learners.nuisances import Nuisances
-from bayes_rmst.models.learners.options import Learners
 from helpers.trials import WITHOUT_FORESTS, confounded, confounded_truth, example, run, study_of, trial
 
 HAZARD_LEARNERS = ["logistic", "cox", "weibull", "forest", LogisticRegression()]

@@ -1,0 +1,36 @@
+from . import plots as plots
+from .analyses.checks.api import check_fit as check_fit
+from .analyses.checks.api import check_positivity as check_positivity
+from .analyses.checks.api import check_prior as check_prior
+from .analyses.checks.api import check_prior_sensitivity as check_prior_sensitivity
+from .analyses.checks.api import with_checks as with_checks
+from .analyses.checks.check import Check as Check
+from .analyses.checks.loo import compare_models as compare_models
+from .analyses.checks.ranks import check_sampler as check_sampler
+from .analyses.compare import compare as compare
+from .analyses.compare import estimate as estimate
+from .analyses.dropout.api import sensitivity as sensitivity
+from .analyses.dropout.result import Sensitivity as Sensitivity
+from .analyses.horizons import horizon_draws as horizon_draws
+from .analyses.horizons import horizon_summary as horizon_summary
+from .analyses.posterior import Posterior as Posterior
+from .analyses.posterior import pymc_models as pymc_models
+from .analyses.posterior import sample_posterior as sample_posterior
+from .analyses.simulation.power import power as power
+from .analyses.simulation.results import Power as Power
+from .analyses.simulation.results import Simulation as Simulation
+from .analyses.simulation.scenario import Scenario as Scenario
+from .analyses.simulation.simulate import simulate as simulate
+from .io.readers.data_file import read_table as read_table
+from .io.saved.result import load as load
+from .io.saved.result import save as save
+from .models.bayes.priors import Priors as Priors
+from .models.study import Study as Study
+from .models.support.errors import AnalysisWarning as AnalysisWarning
+from .models.support.errors import InputError as InputError
+from .plans.recording import write_plan as write_plan
+from .plans.running import run_plan as run_plan
+from .report import write_report as write_report
+from .results.result import Result as Result
+
+__version__: str

@@ -1,0 +1,1 @@
+"""What users call. Each analysis prepares and runs its estimators through the engine."""

@@ -1,0 +1,118 @@
+"""The checks as users call them: on a posterior, or on a result that holds one."""
+
+from collections.abc import Mapping
+from typing import Any, Literal
+
+from bayes_rmst.analyses.checks.check import Check
+from bayes_rmst.analyses.checks.positivity import positivity
+from bayes_rmst.analyses.checks.predictive import posterior_predictive, prior_predictive
+from bayes_rmst.analyses.checks.prior_sensitivity import power_scaling
+from bayes_rmst.analyses.checks.sources import level_of, posterior_of
+from bayes_rmst.analyses.posterior import Posterior
+from bayes_rmst.models.bayes.bayes_options import BayesOptions
+from bayes_rmst.models.bayes.priors import Priors
+from bayes_rmst.models.study import Study
+from bayes_rmst.models.support.errors import InputError, quoted
+from bayes_rmst.models.support.execution import Execution
+from bayes_rmst.models.support.keywords import INHERITED, given_options
+from bayes_rmst.models.support.messages import emit
+from bayes_rmst.models.support.signatures import takes_options
+from bayes_rmst.posterior.sampled_models import event_model
+from bayes_rmst.results.result import Result
+
+
+@takes_options(BayesOptions)
+def check_prior(
+    source: Study | Posterior | Result,
+    *,
+    seed: int | None = None,
+    level: float | None = None,
+    link: Literal["cloglog", "logit"] = INHERITED,
+    priors: Priors | Mapping[str, float] | None = INHERITED,
+    baseline: Literal["spline", "piecewise", "constant"] = INHERITED,
+    proportional: bool = INHERITED,
+    time_varying_effects: bool = INHERITED,
+    shrinkage: bool = INHERITED,
+    draws: int = INHERITED,
+    tune: int = INHERITED,
+    chains: int = INHERITED,
+    historical: Any = INHERITED,
+    historical_weight: float | None = INHERITED,
+) -> Check:
+    """The survival curves and RMST differences that the prior implies. Nothing is sampled by MCMC.
+
+    It fails if trials simulated from the prior hardly ever give the Kaplan-Meier RMSTs that were seen.
+    The options of the model are a posterior's own; with a study they have their defaults in `compare`.
+
+    Args:
+        source: A study; or a posterior or result, whose own prior is then checked.
+        seed: The seed of the draws. By default that of the posterior.
+        level: The level of the intervals. By default that of the result, or 0.95.
+    """
+    options = given_options(locals(), BayesOptions)
+    level = level_of(source, level)
+    if isinstance(source, Study):
+        study, model = source, event_model(source, BayesOptions(**options))
+    else:
+        posterior = posterior_of(source)
+        if options:
+            raise InputError(f"A fitted posterior keeps its prior. Give a Study to try {quoted(options)}.")
+        study, model, seed = posterior.study, posterior.event.model, posterior.seed if seed is None else seed
+    return _issued(prior_predictive(study, model, Execution(seed=seed).seed, level))
+
+
+def check_prior_sensitivity(source: Posterior | Result) -> Check:
+    """How far each RMST difference of `bayes` moves when the prior or the likelihood is raised to a power.
+
+    It fails if the prior matters: against the data (a conflict) or in their stead (a strong prior).
+    """
+    return _issued(power_scaling(posterior_of(source)))
+
+
+def check_fit(source: Posterior | Result, *, level: float | None = None) -> Check:
+    """Each arm's Kaplan-Meier curves of the event and of censoring, against trials drawn from the posterior.
+
+    It fails if, in some window of time, an observed curve strays further than the simulated ones do.
+    """
+    return _issued(posterior_predictive(posterior_of(source), level_of(source, level)))
+
+
+def check_positivity(source: Posterior | Result, *, level: float | None = None) -> Check:
+    """Each subject's chance of staying uncensored up to tau, from the censoring posterior.
+
+    It fails if some subjects have next to none, so that the model must speak for them.
+    """
+    return _issued(positivity(posterior_of(source), level_of(source, level)))
+
+
+def with_checks(result: Result) -> Result:
+    """The result with the tables and warnings of the four usual checks. Its estimates stay as they are.
+
+    The table "checks" says which of them passed. Saved files, plots and reports get all the tables.
+    """
+    checked = add_checks(result)
+    emit(message for message in checked.messages if message not in result.messages)
+    return checked
+
+
+def add_checks(result: Result) -> Result:
+    """`with_checks`, with the warnings kept in the result but not issued."""
+    if not isinstance(result, Result):
+        raise InputError(f"Checks are added to a Result, not a {type(result).__name__}. Use its summary().")
+    posterior, level = posterior_of(result), level_of(result, None)
+    checks = [
+        prior_predictive(posterior.study, posterior.event.model, posterior.seed, level),
+        power_scaling(posterior),
+        posterior_predictive(posterior, level),
+        positivity(posterior, level),
+    ]
+    verdicts = [
+        {"check": c.name, "passed": c.passed, "finding": " ".join(c.warnings) or None} for c in checks
+    ]
+    tables = {name: records for check in checks for name, records in check.tables.items()}
+    return result.extended({"checks": verdicts, **tables}, [m for check in checks for m in check.messages])
+
+
+def _issued(check: Check) -> Check:
+    emit(check.messages)
+    return check

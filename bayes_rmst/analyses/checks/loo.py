@@ -1,0 +1,196 @@
+"""Leave-one-subject-out comparison, by ArviZ's Pareto-smoothed importance sampling."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayes_rmst.analyses.checks.check import Check, finished
+from bayes_rmst.analyses.checks.sources import log_likelihoods, own_subjects, posterior_of
+from bayes_rmst.analyses.posterior import Posterior
+from bayes_rmst.models.bayes.bayes_options import BayesOptions
+from bayes_rmst.models.bayes.draws import HazardDraws
+from bayes_rmst.models.bayes.libraries import quiet_import
+from bayes_rmst.models.bayes.model import HazardModel
+from bayes_rmst.models.bayes.outcomes import Process
+from bayes_rmst.models.study import Study
+from bayes_rmst.models.support.arrays import Floats
+from bayes_rmst.models.support.errors import InputError, flag
+from bayes_rmst.models.support.execution import Execution
+from bayes_rmst.models.support.keywords import option_names, refuse_unknown
+from bayes_rmst.models.support.messages import emit
+from bayes_rmst.models.support.records import Record
+from bayes_rmst.models.support.validation import check_choice
+from bayes_rmst.posterior.convergence import divergences
+from bayes_rmst.posterior.sampled_models import SampledModels, draw, event_model
+from bayes_rmst.results.result import Result
+
+LARGEST_K = 0.7
+FEWEST_DRAWS = 100
+# Below this difference in log predictive density its standard error is not to be trusted.
+NEGLIGIBLE_DIFFERENCE = 4.0
+
+
+@dataclass(frozen=True, eq=False)
+class Scores:
+    """Each subject's log predictive density without itself, its Pareto k and its share of the parameters."""
+
+    elpd: Floats
+    pareto_k: Floats
+    parameters: Floats
+
+    @classmethod
+    def of(cls, draws: HazardDraws) -> "Scores":
+        statistics, own = quiet_import("arviz_stats.base").array_stats, own_subjects(draws)
+        scores = np.zeros((3, len(own)))
+        for rows, values in log_likelihoods(draws, own):
+            values = (values * draws.model.outcomes.weight[rows]).T
+            # A subject who was never at risk has the same likelihood in every draw, and no tail to fit.
+            varying = np.ptp(values, axis=1) > 1e-12
+            scores[0, rows] = values[:, 0]
+            if varying.any():
+                scores[:, rows[varying]] = statistics.loo(values[varying][:, None, :])
+        return cls(*scores)
+
+
+def compare_models(
+    models: Mapping[str, Posterior | Result | Mapping[str, Any]], *, process: Process = "event"
+) -> Check:
+    """Rank models by how well they predict the whole follow-up of a subject who was left out.
+
+    The check fails if another model is clearly better than the first, or if the comparison is unreliable.
+
+    Args:
+        models: Posteriors or results of the same subjects, by name. After the first, a model may instead be
+            the options in which it differs from the first, such as `{"baseline": "constant"}`.
+        process: Whether to compare the models of the "event" or of "censoring".
+    """
+    check = compare_models_silently(models, process)
+    emit(check.messages)
+    return check
+
+
+def compare_models_silently(
+    models: Mapping[str, Posterior | Result | Mapping[str, Any]], process: Process = "event"
+) -> Check:
+    """`compare_models`, with the warnings kept in the check but not issued."""
+    check_choice("process", process, ("event", "censoring"))
+    if not isinstance(models, Mapping) or len(models) < 2:
+        raise InputError('Give two or more models by name, as in {"spline": first, "constant": second}.')
+    first = posterior_of(next(iter(models.values())))
+    subjects = _subjects(first.study)
+    fitted, orders = {}, {}
+    for name, model in models.items():
+        study = first.study if isinstance(model, Mapping) else posterior_of(model).study
+        orders[str(name)] = _matched(study, first.study, subjects, name)
+    for name, model in models.items():
+        fitted[str(name)] = _draws(model, first, process)
+    scores = {name: Scores.of(draws) for name, draws in fitted.items()}
+    records = _ranking(scores, orders, process)
+    warnings = [text for record in records for text in _doubts(record, fitted[record["model"]])]
+    own = next(record for record in records if record["model"] == next(iter(fitted)))
+    if own["verdict"] == "worse":
+        warnings.append(
+            f"The model {records[0]['model']!r} predicts better than {own['model']!r}, by "
+            f"{-own['difference']:.1f} (SE {own['difference_se']:.1f}) in log predictive density."
+        )
+    clustered = any(draws.model.terms.clustered for draws in fitted.values())
+    notes = [
+        "A subject is predicted from the others of its cluster, not as one of a new cluster."
+    ] * clustered
+    return finished("Model comparison", first.study, first.seed, {"loo": records}, warnings, notes)
+
+
+def _draws(model: Any, first: Posterior, process: Process) -> HazardDraws:
+    if isinstance(model, Mapping):
+        refuse_unknown(model, option_names(BayesOptions))
+        options = replace(first.options, **model)
+        built = (
+            event_model(first.study, options)
+            if process == "event"
+            else HazardModel.build(first.study.sample, process, options)
+        )
+        draws = draw(built, options, Execution(seed=first.seed))
+    else:
+        draws = getattr(posterior_of(model), process)
+    if draws.model.inert:
+        raise InputError("Nobody dropped out before tau, so there are no censoring models to compare.")
+    _require_draws(len(draws))
+    return draws
+
+
+def check_alternative(posterior: SampledModels, changes: Mapping[str, Any]) -> None:
+    """Refuse, without sampling, an event model with these changes that could not be compared."""
+    options = replace(posterior.options, **changes)
+    event_model(posterior.study, options)
+    _require_draws(options.chains * options.draws)
+
+
+def _require_draws(count: int) -> None:
+    if count < FEWEST_DRAWS:
+        raise InputError(
+            f"A comparison needs at least {FEWEST_DRAWS} draws of each model. Raise {flag('draws')}."
+        )
+
+
+def _subjects(study: Study) -> pd.DataFrame:
+    """The outcomes in an order that depends neither on the covariates nor on the reference."""
+    sample = study.sample
+    own = np.flatnonzero(sample.observed)
+    columns = {name: getattr(sample, name)[own] for name in ("time", "event", "dropped", "weight")}
+    table = pd.DataFrame({"arm": np.array(study.arms)[sample.arm[own]], **columns})
+    order = (
+        table.assign(id=study.subject_ids[own].astype(str)).sort_values(["arm", "time", "event", "id"]).index
+    )
+    return table.loc[order]
+
+
+def _matched(study: Study, first: Study, subjects: pd.DataFrame, name: str) -> np.ndarray:
+    """The study's subjects in the order of the first study's."""
+    own = _subjects(study)
+    if not np.array_equal(study.sample.grid.times, first.sample.grid.times):
+        raise InputError(
+            f"The model {name!r} has another time grid than the first, so the two cannot be compared. "
+            f"Use the same subjects, {flag('tau')} and {flag('step')}."
+        )
+    same = len(own) == len(subjects) and np.allclose(own["weight"], subjects["weight"], rtol=1e-9)
+    if not same or (own.drop(columns="weight").values != subjects.drop(columns="weight").values).any():
+        raise InputError(
+            f"The model {name!r} was fitted to other subjects, outcomes or weights than the first. Fit all "
+            "to the same rows; a covariate with gaps may have cost some."
+        )
+    return own.index.to_numpy()
+
+
+def _ranking(
+    scores: Mapping[str, Scores], orders: Mapping[str, np.ndarray], process: Process
+) -> list[Record]:
+    elpd = {name: score.elpd[orders[name]] for name, score in scores.items()}
+    ranked = sorted(elpd, key=lambda name: -elpd[name].sum())
+    records = []
+    for name in ranked:
+        gap = elpd[name] - elpd[ranked[0]]
+        se, gap_se = (np.sqrt(len(gap) * values.var()) for values in (elpd[name], gap))
+        clear = -gap.sum() > max(2 * gap_se, NEGLIGIBLE_DIFFERENCE)
+        records.append(
+            {"model": name, "process": process, "subjects": len(gap), "elpd": elpd[name].sum(), "se": se}
+            | {"parameters": scores[name].parameters.sum(), "difference": gap.sum(), "difference_se": gap_se}
+            | {"unreliable_subjects": int((~(scores[name].pareto_k <= LARGEST_K)).sum())}
+            | {"verdict": "best" if name == ranked[0] else "worse" if clear else "similar"}
+        )
+    return records
+
+
+def _doubts(record: Record, draws: HazardDraws) -> list[str]:
+    doubts = []
+    if record["unreliable_subjects"]:
+        doubts.append(
+            f"In the model {record['model']!r}, {record['unreliable_subjects']} subjects weigh so much "
+            f"(Pareto k above {LARGEST_K}) that its score may be too good. Look for outlying covariates, or "
+            f"raise {flag('draws')}."
+        )
+    if diverged := divergences(draws):
+        doubts.append(f"The model {record['model']!r} had {diverged} divergent transitions.")
+    return doubts

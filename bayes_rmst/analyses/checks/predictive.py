@@ -1,0 +1,148 @@
+"""Prior and posterior predictive checks: the trial beside trials that the model would have given."""
+
+from itertools import pairwise
+
+import numpy as np
+
+from bayes_rmst.analyses.checks.check import Check, finished
+from bayes_rmst.analyses.checks.replicates import kaplan_meier, replicate_trials
+from bayes_rmst.analyses.posterior import Posterior
+from bayes_rmst.models.bayes.draws import HazardDraws
+from bayes_rmst.models.bayes.model import HazardModel
+from bayes_rmst.models.bayes.outcomes import Process
+from bayes_rmst.models.follow_up.grid import Grid
+from bayes_rmst.models.study import Study
+from bayes_rmst.models.support.arrays import Floats, Ints, ratio
+from bayes_rmst.models.support.errors import flag
+from bayes_rmst.models.support.records import Record
+from bayes_rmst.models.support.seeds import stream
+from bayes_rmst.models.uncertainty import Draws
+from bayes_rmst.posterior.gformula import standardised_curves
+from bayes_rmst.results.display.numbers import probability
+
+TRIALS = 1000
+TIMES_KEPT = 100
+# A prior predictive p-value is uniform under the model. A posterior one gathers about a half, as the data
+# are used twice, so it is read at a laxer level.
+PRIOR_SURPRISE = 0.01
+MISFIT = 0.05
+HALVINGS = 5
+_REMEDIES = {
+    "event": f"Try another {flag('baseline')} or arms that are not {flag('proportional')}, and rely on "
+    "bayes_dr rather than bayes.",
+    "censoring": "bayes_dr and the drop-out analyses use this model. If follow-up ends at fixed times, mark "
+    f"the true drop-outs with {flag('dropout')}.",
+}
+
+
+def prior_predictive(study: Study, model: HazardModel, seed: int | None, level: float) -> Check:
+    sample, rng = study.sample, stream(seed, "prior predictive check")
+    draws = HazardDraws.from_prior(model, rng, draws=TRIALS)
+    curves, observed = standardised_curves(draws, None), kaplan_meier(sample, "event")
+    simulated = np.array([kaplan_meier(trial, "event") for trial in replicate_trials(draws, None, rng)])
+    area, arms = sample.grid.area_weights(study.tau), np.eye(sample.n_arms)
+    quantities = [("rmst", label, arms[a]) for a, label in enumerate(study.arms)]
+    quantities += [("rmst_difference", label, arms[a] - arms[0]) for a, label in enumerate(study.arms) if a]
+    records: list[Record] = []
+    for estimand, arm, contrast in quantities:
+        prior, seen = Draws(curves @ area @ contrast), observed @ area @ contrast
+        lower, upper = prior.interval(level)
+        records.append(
+            {"estimand": estimand, "arm": arm, "reference": study.reference}
+            | {"estimate": prior.center, "se": prior.se, "lower": lower, "upper": upper, "observed": seen}
+            | {"p_value": _two_sided(simulated @ area @ contrast, seen, study.tau)}
+        )
+    warnings = [
+        f"The prior hardly allows the {'RMST' if r['estimand'] == 'rmst' else 'RMST difference'} seen in "
+        f"{r['arm']!r}, {r['observed']:.4g} by Kaplan-Meier (prior predictive p "
+        f"{probability(r['p_value'])}). Report an analysis with wider {flag('priors')} too."
+        for r in records
+        if r["p_value"] < PRIOR_SURPRISE
+    ]
+    borrows = len(model.outcomes.group) > int(sample.observed.sum())
+    notes = ["The prior predictive check shows the prior before the historical controls are added."] * borrows
+    tables = {"prior_rmst": records, "prior_curves": _curves(study, "event", curves, observed, level)}
+    return finished("Prior predictive check", study, seed, tables, warnings, notes, level=level)
+
+
+def posterior_predictive(posterior: Posterior, level: float) -> Check:
+    study, sample = posterior.study, posterior.study.sample
+    inert = posterior.censoring.model.inert
+    simulated: dict[Process, list[Floats]] = {"event": []} if inert else {"event": [], "censoring": []}
+    rng = stream(posterior.seed, "posterior predictive check")
+    # With fewer draws than trials, each draw serves several times.
+    chosen = np.arange(TRIALS) * len(posterior.event) // TRIALS
+    for trial in replicate_trials(posterior.event.take(chosen), posterior.censoring.take(chosen), rng):
+        for process, curves in simulated.items():
+            curves.append(kaplan_meier(trial, process))
+    records: list[Record] = []
+    bands = []
+    for process in simulated:
+        observed, replicated = kaplan_meier(sample, process), np.array(simulated[process])
+        bands += _curves(study, process, replicated, observed, level)
+        records += [
+            {"process": process, "arm": arm} | _discrepancy(sample.grid, replicated[:, a], observed[a])
+            for a, arm in enumerate(study.arms)
+        ]
+    warnings = [
+        f"The {r['process']} model does not fit {r['arm']!r}: from time {r['start']:.4g} to {r['stop']:.4g} "
+        f"the Kaplan-Meier risk is {r['observed']:.3f} where it expects {r['expected']:.3f} (posterior "
+        f"predictive p {probability(r['p_value'])}). {_REMEDIES[r['process']]}"
+        for r in records
+        if r["p_value"] < MISFIT
+    ]
+    notes = ["Nobody dropped out before tau, so there is no censoring model to check."] * inert
+    tables = {"predictive_fit": records, "predictive_curves": bands}
+    return finished("Posterior predictive check", study, posterior.seed, tables, warnings, notes, level=level)
+
+
+def _two_sided(simulated: Floats, seen: float, span: float) -> float:
+    tie = 1e-9 * span
+    rarer = min((simulated <= seen + tie).sum(), (simulated >= seen - tie).sum())
+    return min(1.0, 2 * (1 + rarer) / (1 + len(simulated)))
+
+
+def _discrepancy(grid: Grid, simulated: Floats, observed: Floats) -> Record:
+    """The window of time in which the observed risk is most unusual, ranked among the simulated trials' own.
+
+    The fit absorbs a curve's overall level, so its distance from the mean curve would miss local faults.
+    """
+    start, stop = _windows(grid)
+    curves = np.column_stack([np.ones(len(simulated) + 1), np.vstack([observed, simulated])])
+    risks = ratio(curves[:, start] - curves[:, stop], curves[:, start])
+    steadied = np.arcsin(np.sqrt(risks.clip(0.0, 1.0)))
+    sd = steadied.std(axis=0)
+    # A window in which hardly anybody ever fails must not outshout the others.
+    distance = ratio(np.abs(steadied - steadied.mean(axis=0)), np.maximum(sd, np.median(sd)))
+    k = distance[0].argmax()
+    return {
+        "start": grid.times[max(start[k] - 1, 0)],
+        "stop": grid.times[stop[k] - 1],
+        "observed": risks[0, k],
+        "expected": risks[1:, k].mean(),
+        "p_value": (distance.max(axis=1) >= distance[0, k]).mean(),
+    }
+
+
+def _windows(grid: Grid) -> tuple[Ints, Ints]:
+    """Follow-up, its halves, its quarters and so on, as slices of the grid."""
+    windows = set()
+    for halvings in range(HALVINGS + 1):
+        edges = np.append(0, grid.floor(np.linspace(0.0, grid.tau, 2**halvings + 1)[1:]) + 1)
+        windows |= set(pairwise(np.unique(edges)))
+    start, stop = np.array(sorted(windows)).T
+    return start, stop
+
+
+def _curves(study: Study, process: Process, draws: Floats, observed: Floats, level: float) -> list[Record]:
+    grid = study.sample.grid
+    kept = np.unique(grid.floor(np.linspace(0.0, grid.tau, TIMES_KEPT + 1)))
+    tail = (1 - level) / 2
+    shares = {"lower": tail, "lower_quartile": 0.25, "median": 0.5, "upper_quartile": 0.75, "upper": 1 - tail}
+    quantiles = np.quantile(draws[..., kept], list(shares.values()), axis=0)
+    return [
+        {"process": process, "arm": arm, "time": grid.times[k], "observed": observed[a, k]}
+        | dict(zip(shares, quantiles[:, a, j], strict=True))
+        for a, arm in enumerate(study.arms)
+        for j, k in enumerate(kept)
+    ]

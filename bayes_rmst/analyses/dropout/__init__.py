@@ -1,0 +1,1 @@
+"""Sensitivity to informative drop-out, and its tipping point."""

@@ -1,0 +1,120 @@
+"""From each estimator's surface to the rows, tables, notes and warnings of the result."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+
+from bayes_rmst.analyses.dropout.result import DeltaRow, Sensitivity
+from bayes_rmst.analyses.dropout.tipping import tipping_tables
+from bayes_rmst.delta.shifts import Design
+from bayes_rmst.delta.surface import Surface
+from bayes_rmst.models.fit import Fit
+from bayes_rmst.models.study import Study
+from bayes_rmst.models.support.errors import flag, quoted
+from bayes_rmst.models.support.messages import failed_check, uncoded
+from bayes_rmst.models.support.records import to_jsonable
+from bayes_rmst.models.support.seeds import stream
+from bayes_rmst.models.uncertainty import Draws, Uncertain, normal_quantile
+from bayes_rmst.results.summary.rows import estimand_rows, undefined_warnings
+from bayes_rmst.results.summary.summarise import summarise
+
+
+def assemble(
+    study: Study, design: Design, surfaces: list[Surface], beside: list[Fit], options: Mapping[str, Any]
+) -> Sensitivity:
+    """`beside` are the fits of further estimators, which take drop-out to be ignorable."""
+    common = summarise(
+        study, [*(_ignorable(s, study.tau) for s in surfaces), *beside], design.reporting, options
+    )
+    names = {fit.estimator for fit in beside}
+
+    def rows_in(scope: int) -> list[DeltaRow]:
+        return [row for surface in surfaces for row in _rows(surface, scope, study.tau, options["seed"])]
+
+    rows = rows_in(0) + [DeltaRow(**asdict(row)) for row in common.rows if row.estimator in names]
+    tables = tipping_tables(surfaces, design)
+    if study.subgroups:
+        tables["subgroups"] = [
+            {"subgroup": label} | asdict(row)
+            for scope, label in enumerate(study.subgroups, start=1)
+            for row in rows_in(scope)
+        ] + [
+            record | {"delta": None, "assumption": "ignorable"}
+            for record in common.tables.get("subgroups", [])
+        ]
+    messages = [message for message in common.messages if message.code != "undefined_estimand"]
+    messages += undefined_warnings(rows, study.tau)
+    return Sensitivity(
+        study=common.study,
+        rows=tuple(rows),
+        messages=(*uncoded([], _notes(study, design)), *messages, *uncoded(_warnings(study, design))),
+        diagnostics=common.diagnostics,
+        tables=to_jsonable(tables),
+        source=study,
+    )
+
+
+def _ignorable(surface: Surface, tau: float) -> Fit:
+    """The estimator at delta = 1, to carry its remarks into the summary."""
+    estimates = surface.at(surface.design.at(1.0)).linear(lambda x: x[..., None])
+    failed = surface.failed_check
+    checks = [failed_check("uncoded", failed, surface.warnings[0])] if failed else []
+    messages = (*checks, *uncoded(surface.warnings[len(checks) :], surface.notes))
+    return Fit(
+        surface.estimator, estimates, np.array([tau]), diagnostics=surface.diagnostics, messages=messages
+    )
+
+
+def _rows(surface: Surface, scope: int, tau: float, seed: int) -> Iterator[DeltaRow]:
+    design = surface.design
+    cases: list[tuple[str, float | None, Uncertain]] = [
+        ("delta", delta, surface.at(design.at(delta), scope)) for delta in design.deltas
+    ]
+    if design.options.delta_prior and isinstance(surface.values, Draws):
+        low, high = np.log(design.options.delta_prior)
+        centre, sd, count = (
+            (low + high) / 2,
+            (high - low) / 2 / normal_quantile(0.95),
+            len(surface.values.values),
+        )
+        drawn = {arm: stream(seed, "delta", arm).lognormal(centre, sd, count) for arm in design.shifted}
+        cases.append(("delta_prior", None, surface.under_prior(drawn, scope)))
+    cases += [(name, None, surface.at(shifts, scope)) for name, shifts in design.assumptions.items()]
+    for assumption, delta, values in cases:
+        name = surface.estimator if assumption == "delta" else f"{surface.estimator}_{assumption}"
+        for row in estimand_rows(name, values, design.arms, tau, design.reporting, surface.failed_check):
+            yield DeltaRow(**vars(row), delta=delta, assumption=assumption)
+
+
+def _notes(study: Study, design: Design) -> list[str]:
+    sample, column = study.sample, study.keywords["dropout"]
+    counts = ", ".join(
+        f"{sample.dropped[rows].sum()} of {len(rows)} in {arm!r}"
+        for arm, rows in zip(study.arms, sample.members, strict=True)
+    )
+    if column is None:
+        who = f"Without {flag('dropout')}, all censoring before tau counts as drop-out: {counts}."
+    else:
+        who = f"Only the drop-outs of column {column!r} are shifted, and no other censoring: {counts}."
+    worst, best = ("have the event at once", "never have the event")[:: design.reporting.direction]
+    meanings = {
+        "jump_to_reference": f"Jump to reference: all drop-outs have the hazard of {study.reference!r}.",
+        "worst_case": f"Worst case: the drop-outs of the shifted arms {worst}.",
+        "best_case": f"Best case: the drop-outs of the shifted arms {best}.",
+        "least_favourable": f"Least favourable: the reference's drop-outs {best}, and all others {worst}.",
+        "most_favourable": f"Most favourable: the reference's drop-outs {worst}, and all others {best}.",
+    }
+    notes = [who, *(meanings[name] for name in design.assumptions)]
+    if limits := design.options.delta_prior:
+        notes.append(f"The prior on delta is log-normal, with 95% between {limits[0]:g} and {limits[1]:g}.")
+    return notes
+
+
+def _warnings(study: Study, design: Design) -> list[str]:
+    sample = study.sample
+    none = [study.arms[arm] for arm in design.shifted if not sample.dropped[sample.members[arm]].any()]
+    return [
+        f"Nobody in {quoted(none)} dropped out before tau, so delta has next to nothing to shift there."
+    ] * bool(none)

@@ -1,0 +1,1 @@
+"""Operating characteristics by simulation: bias, coverage, type I error and power."""

@@ -1,0 +1,188 @@
+"""What `simulate` and `power` share: checking the request, then running its replicates."""
+
+from collections.abc import Mapping, Sequence
+from contextlib import closing
+from dataclasses import asdict
+from typing import Any
+
+import pandas as pd
+
+from bayes_rmst import engine
+from bayes_rmst.analyses.posterior import new_workspace
+from bayes_rmst.analyses.simulation.checkpoint import Checkpoint
+from bayes_rmst.analyses.simulation.identity import comparable, fingerprint
+from bayes_rmst.analyses.simulation.outcomes import Outcomes
+from bayes_rmst.analyses.simulation.performance import BENCHMARK, UNADJUSTED
+from bayes_rmst.analyses.simulation.replicate import Cell, Replicator
+from bayes_rmst.analyses.simulation.scenario import Scenario, check_arms, only_one_number, resolve
+from bayes_rmst.analyses.simulation.simulation_options import Replication
+from bayes_rmst.catalogue import CATALOGUE
+from bayes_rmst.models.estimands import ESTIMANDS
+from bayes_rmst.models.estimator import Estimator
+from bayes_rmst.models.reporting import Reporting
+from bayes_rmst.models.study import Study
+from bayes_rmst.models.support.errors import InputError
+from bayes_rmst.models.support.execution import Execution
+from bayes_rmst.models.support.keywords import given_options, option_names, options_from
+from bayes_rmst.models.support.messages import note_lines
+from bayes_rmst.models.support.parallel import progress_bar, run_tasks
+from bayes_rmst.models.support.records import Record
+from bayes_rmst.models.support.validation import check_choice
+from bayes_rmst.options import DEFAULT_ESTIMATORS, AnalysisOptions
+from bayes_rmst.results.summary.summarise import package_versions as versions
+
+# A trial's Monte Carlo error averages out over trials, so it needs fewer draws than an analysis.
+SAMPLING = {"chains": 1, "tune": 150, "draws": 1000}
+# If this many trials in a row cannot be read, the fault is the scenario's and not bad luck.
+PROBES = 20
+
+
+class Experiment:
+    """A request to simulate, checked before any long work starts."""
+
+    def __init__(
+        self,
+        scenario: Scenario | str,
+        estimators: Sequence[str] | str | None,
+        kind: type[Replication],
+        options: Mapping[str, Any],
+    ) -> None:
+        self.plan: Any = options_from(kind, options)
+        self.scenario = resolve(scenario, self.plan.tau)
+        self.checkpoint = None if self.plan.checkpoint is None else Checkpoint(self.plan.checkpoint)
+        machine = given_options(options, Execution)
+        if self.checkpoint is not None and machine.get("seed") is None:
+            machine["seed"] = self.checkpoint.seed
+        self.execution = Execution(**machine)
+        assert self.execution.seed is not None
+        self.seed = self.execution.seed
+        own = set(option_names(kind, Execution))
+        if misplaced := own.intersection(self.scenario.options):
+            raise InputError(f"{min(misplaced)!r} is no option of an analysis. Take it out of `options`.")
+        self.analysis = {**self.scenario.options, **{k: v for k, v in options.items() if k not in own}}
+        self.reporting: Reporting = AnalysisOptions.of(self.analysis).reporting
+        self.estimand = check_choice("estimand", self.plan.estimand or self.scenario.estimand, ESTIMANDS)
+        self._asked = self.scenario.estimators or DEFAULT_ESTIMATORS if estimators is None else estimators
+
+    def prepare(self, n: int) -> None:
+        """Read one trial, and settle from it the arms, the estimators and the truth."""
+        study = self._probe(self.scenario, n)
+        self.arms = study.arms
+        chosen, self._left_out = engine.choose_estimators(study, self._asked)
+        self.estimators = tuple(entry.name for entry in chosen)
+        self.posteriors = [entry.name for entry in chosen if entry.has_draws]
+        self._entries = _with_benchmarks(study, chosen)
+        self._all_estimators = tuple(entry.name for entry in self._entries)
+        if self.posteriors:
+            self.analysis = SAMPLING | self.analysis
+        engine.prepare(new_workspace(study, AnalysisOptions.of(self.analysis)), self._entries)
+        eligible = self.arms[1:] if ESTIMANDS[self.estimand].contrast else self.arms
+        if self.plan.arm is not None and len(eligible) > 1 and not callable(self.scenario.truth):
+            raise InputError(only_one_number(self.scenario, "arm"))
+        self.arm = (
+            self.arms[1] if self.plan.arm is None else check_choice("arm", str(self.plan.arm), eligible)
+        )
+        self.position = self.arms.index(self.arm)
+        self.truth = self.scenario.true_value(self.estimand, arm=self.position)
+
+    def _probe(self, scenario: Scenario, n: int) -> Study:
+        cell = Cell(scenario, n, {})
+        for replicate in range(PROBES):
+            try:
+                study = cell.study(self.seed, replicate)
+                break
+            except InputError as error:
+                if replicate == PROBES - 1:
+                    raise InputError(
+                        f"None of {PROBES} trials of {n} subjects from scenario {scenario.name!r} can be "
+                        f"analysed. {error}"
+                    ) from None
+        once, again, other = (self._fingerprint(scenario, n, replicate + k) for k in (0, 0, 1))
+        if once != again or once == other:
+            raise InputError(
+                f"Scenario {scenario.name!r} must take all its randomness from the generator that its "
+                "function is given: the same seed has to give the same table, and another seed another."
+            )
+        check_arms(scenario, study.arms)
+        return study
+
+    def _fingerprint(self, scenario: Scenario, n: int, replicate: int = 0) -> list[float]:
+        return fingerprint(scenario.draw(n, seed=self.seed, replicate=replicate))
+
+    def run(self, cells: Sequence[Cell], request: Record) -> list[Outcomes]:
+        """Every replicate of every cell, from the checkpoint or anew. `request` names the run for it."""
+        target, count = (self.estimand, self.arm), self.plan.replicates
+        found = {cell.key: Outcomes(cell, self._all_estimators, count, target) for cell in cells}
+        if self.checkpoint is not None:
+            self.checkpoint.begin(*self._identity(cells, request))
+            for record in self.checkpoint.records():
+                found[record["cell"]].add(record)
+        tasks = [(key, k) for k in range(count) for key, outcomes in found.items() if not outcomes.done[k]]
+        replicator = Replicator({cell.key: cell for cell in cells}, self._entries, self.arms, self.seed)
+        with (
+            progress_bar(self.scenario.name, count * len(cells), self.execution.progress) as advance,
+            closing(run_tasks(replicator, tasks, self.execution)) as finished,
+        ):
+            advance(count * len(cells) - len(tasks))
+            for (key, _), record in finished:
+                if self.checkpoint is not None:
+                    self.checkpoint.add(record)
+                found[key].add(record)
+                advance(1)
+        return list(found.values())
+
+    def _identity(self, cells: Sequence[Cell], request: Record) -> tuple[Record, list[float]]:
+        given = self._options(self.analysis) | {"historical": self.analysis.get("historical")}
+        run = {"scenario": self.scenario.name, "seed": self.seed, "estimators": self._all_estimators}
+        settings = comparable({**request, **run, **self.scenario.study}, {})
+        numbers = [number for cell in cells for number in self._fingerprint(cell.scenario, cell.n)]
+        if self.reporting.curves and callable(self.scenario.truth):
+            # Whether a band held is stored, so here the truth is part of the settings.
+            numbers += [self.scenario.true_value("rmst", arm=arm) for arm in range(len(self.arms))]
+        return settings | comparable(given, self._options({})), numbers
+
+    def _options(self, analysis: Mapping[str, Any]) -> Record:
+        """Every option that bears on these estimators, with the defaults filled in."""
+        options = AnalysisOptions.of(analysis)
+        record = asdict(options.reporting) | options.learners.record() | asdict(options.inference)
+        return record | options.bayes.record() if self.posteriors else record
+
+    def settings(self, n: int | Sequence[int]) -> Record:
+        return {
+            "scenario": self.scenario.name,
+            "description": self.scenario.description,
+            "n": n,
+            "replicates": self.plan.replicates,
+            "estimand": self.estimand,
+            "arm": self.arm,
+            "reference": self.arms[0],
+            "tau": self.scenario.study["tau"],
+            "truth": self.truth,
+            "level": self.reporting.level,
+            "seed": self.seed,
+            "estimators": self.estimators,
+            "study": comparable(self.scenario.study, {}),
+            "options": self._options(self.analysis),
+            "versions": versions(),
+        }
+
+    @property
+    def warnings(self) -> list[str]:
+        return [] if self.checkpoint is None else self.checkpoint.warnings
+
+    def notes(self, found: Sequence[Outcomes]) -> list[str]:
+        """What the analysis of the first trial said of its methods."""
+        return [*note_lines(self._left_out), *found[0].notes]
+
+    def estimates(self, found: Sequence[Outcomes]) -> pd.DataFrame:
+        return pd.concat([outcomes.to_frame(self.estimators) for outcomes in found], ignore_index=True)
+
+
+def _with_benchmarks(study: Study, chosen: Sequence[Estimator]) -> tuple[Estimator, ...]:
+    """The estimators by name, with those against which their efficiency and their tracking are measured."""
+    entries = {entry.name: entry for entry in chosen}
+    if study.sample.population == "all":
+        entries.setdefault(UNADJUSTED, CATALOGUE[UNADJUSTED])
+    if any(entry.has_draws for entry in chosen):
+        entries.setdefault(BENCHMARK, CATALOGUE[BENCHMARK])
+    return tuple(entries[name] for name in sorted(entries))

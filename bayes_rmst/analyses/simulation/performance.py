@@ -1,0 +1,118 @@
+"""From the estimates of many trials to how each estimator did."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from bayes_rmst.analyses.simulation import measures
+from bayes_rmst.analyses.simulation.outcomes import Estimates, Outcomes
+from bayes_rmst.analyses.simulation.rows import Performance
+from bayes_rmst.models.estimands import ESTIMANDS
+from bayes_rmst.models.support.arrays import Bools
+from bayes_rmst.models.support.records import Record
+
+UNADJUSTED, BENCHMARK = "km", "tmle"
+NO_EFFECT = {"difference": 0.0, "ratio": 1.0, None: None}
+
+
+def performance(outcomes: Outcomes, name: str, truth: float) -> Performance:
+    own = outcomes.of[name]
+    estimate, bounded = own["estimate"][own.given], own.with_interval
+    se, lower, upper = (own[key][bounded] for key in ("se", "lower", "upper"))
+    figures = {
+        "bias": measures.mean(estimate - truth),
+        "sd": measures.sd(estimate),
+        "mean_se": measures.mean(se),
+        "se_ratio": measures.se_over_sd(se, own["estimate"][bounded]),
+        "rmse": measures.root_mean_square(estimate - truth),
+        "coverage": measures.share((lower <= truth) & (truth <= upper)),
+        "above": measures.share(lower > truth),
+        "below": measures.share(upper < truth),
+        "rejection_rate": measures.share(_rejects(outcomes, own, bounded)),
+        "relative_efficiency": _error_ratio(outcomes.of.get(UNADJUSTED), own, truth),
+    }
+    return Performance(
+        estimator=name,
+        **flattened(figures),
+        failures=len(own.errors),
+        failures_mcse=float(np.sqrt(len(own.errors) * own.given.mean())),
+        intervals=int(bounded.sum()),
+        failed_checks=len(own.failed_checks),
+    )
+
+
+def flattened(figures: dict[str, measures.Measured]) -> dict[str, Any]:
+    return {key: value for name, figure in figures.items() for key, value in figure.named(name).items()}
+
+
+def _rejects(outcomes: Outcomes, own: Estimates, trials: Bools) -> Bools:
+    """Whether each interval excludes no effect. A single arm's estimand has no such test."""
+    null = NO_EFFECT[ESTIMANDS[outcomes.target[0]].contrast]
+    if null is None:
+        return trials[:0]
+    return (own["lower"][trials] > null) | (own["upper"][trials] < null)
+
+
+def _error_ratio(top: Estimates | None, bottom: Estimates, truth: float) -> measures.Measured:
+    if top is None:
+        return measures.Measured()
+    both = top.given & bottom.given
+    return measures.ratio_of_means(*((each["estimate"][both] - truth) ** 2 for each in (top, bottom)))
+
+
+def tracking(outcomes: Outcomes, posteriors: Sequence[str], truth: float) -> list[Record]:
+    """How closely each posterior follows the TMLE, trial by trial. Distances are in its standard errors."""
+    if BENCHMARK not in outcomes.of:
+        return []
+    records, other = [], outcomes.of[BENCHMARK]
+    for name in posteriors:
+        own = outcomes.of[name]
+        both = own.with_interval & other.with_interval & (other["se"] > 0)
+        mine, theirs = own["estimate"][both], other["estimate"][both]
+        distance = (mine - theirs) / other["se"][both]
+        own_width, other_width = ((each["upper"] - each["lower"])[both] for each in (own, other))
+        figures = {
+            "mean_distance": measures.mean(distance),
+            "rms_distance": measures.root_mean_square(distance),
+            "correlation": measures.correlation(mine, theirs),
+            "width_ratio": measures.mean(own_width / other_width),
+            "rmse_ratio": _error_ratio(own, other, truth).root(),
+            "same_verdict": measures.share(_rejects(outcomes, own, both) == _rejects(outcomes, other, both)),
+        }
+        records.append(
+            {"estimator": name, "against": BENCHMARK, "trials": int(both.sum())} | flattened(figures)
+        )
+    return records
+
+
+def per_arm(outcomes: Outcomes, estimators: Sequence[str], arms: Sequence[str]) -> list[Record]:
+    """The bias and SD of each arm's own RMST and survival, where the true curves are known."""
+    scenario = outcomes.cell.scenario
+    if not callable(scenario.truth):
+        return []
+    records = []
+    for estimand in ("rmst", "survival"):
+        for position, arm in enumerate(arms):
+            truth = scenario.true_value(estimand, arm=position)
+            for name in estimators:
+                values = outcomes.of[name].arms.get((estimand, arm), np.empty(0))
+                errors = values[np.isfinite(values)] - truth
+                figures = flattened({"bias": measures.mean(errors), "sd": measures.sd(errors)})
+                records.append(
+                    {"estimator": name, "estimand": estimand, "arm": arm, "truth": truth} | figures
+                )
+    return records
+
+
+def band_coverage(outcomes: Outcomes, estimators: Sequence[str]) -> list[Record]:
+    """How often a band holds its true curve at every reported time, and how often pointwise intervals do."""
+    records = []
+    for name in estimators:
+        for (estimand, arm), held in sorted(outcomes.of[name].bands.items()):
+            band, pointwise = held[:, np.isfinite(held[0])] == 1
+            figures = flattened({"coverage": measures.share(band), "pointwise": measures.share(pointwise)})
+            records.append(
+                {"estimator": name, "estimand": estimand, "arm": arm, "trials": len(band)} | figures
+            )
+    return records

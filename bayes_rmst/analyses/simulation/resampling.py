@@ -1,0 +1,150 @@
+"""Trials drawn from the subjects of a real one, after Díaz et al. (2019), section 7.1.
+
+The paper resamples those who did not drop out, which favours early events when many did. Here each such
+subject is weighted by the inverse probability of having stayed, so that the control arm's true curve is
+the study's pooled Kaplan-Meier curve.
+"""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayes_rmst.analyses.simulation.scenario import Scenario
+from bayes_rmst.analyses.simulation.scenarios.parts import coin, permuted_blocks
+from bayes_rmst.models.follow_up.sample import Sample
+from bayes_rmst.models.study import Study
+from bayes_rmst.models.study.specification import Specification
+from bayes_rmst.models.support.arrays import Floats, Ints, ratio, tail_sum
+from bayes_rmst.models.support.errors import InputError, flag
+from bayes_rmst.models.support.validation import check_number
+
+ARMS = np.array(["control", "treated"])
+LARGEST_STRETCH = 1e6
+# The other keywords say how the study's own file is to be read.
+KEPT_KEYWORDS = (
+    *("time", "event", "arm", "tau", "step", "strata", "missing"),
+    *(f"{role}{terms}" for role in ("", "censoring_", "treatment_") for terms in ("covariates", "formula")),
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Resampler:
+    """One entry per subject; `event_time` is infinite past tau. Censoring has a distribution of its own."""
+
+    covariates: pd.DataFrame
+    outcome_columns: tuple[str, str, str]
+    stratum: Ints | None
+    event_time: Floats
+    chance: Floats
+    censoring_times: Floats
+    censoring_chance: Floats
+    prognostic: float
+    stretch: float = 1.0
+
+    def generate(self, n: int, rng: np.random.Generator) -> pd.DataFrame:
+        subject, other = rng.choice(len(self.chance), (2, n), p=self.chance)
+        donor = np.where(rng.random(n) < self.prognostic, subject, other)
+        arm = coin(rng, 0.5, n) if self.stratum is None else permuted_blocks(rng, self.stratum[donor])
+        event_time = self.event_time[subject] * np.where(arm == 1, self.stretch, 1.0)
+        censoring_time = rng.choice(self.censoring_times, n, p=self.censoring_chance)
+        outcome = (
+            np.minimum(event_time, censoring_time),
+            (event_time <= censoring_time).astype(int),
+            ARMS[arm],
+        )
+        table = self.covariates.iloc[donor].reset_index(drop=True)
+        return pd.concat([pd.DataFrame(dict(zip(self.outcome_columns, outcome, strict=True))), table], axis=1)
+
+    def survival(self, times: Floats) -> Floats:
+        order = np.argsort(self.event_time)
+        beyond = np.append(tail_sum(self.chance[order]), 0.0)
+        ordered = self.event_time[order]
+        return beyond[np.array([np.searchsorted(ordered * by, times, "right") for by in (1.0, self.stretch)])]
+
+    def gain(self, stretch: float, tau: float) -> float:
+        return float(
+            self.chance @ (np.minimum(self.event_time * stretch, tau) - self.event_time.clip(max=tau))
+        )
+
+
+def resampled(study: Study, effect: float, prognostic: float, name: str) -> Scenario:
+    """See `Scenario.from_study`."""
+    _check(study, effect, prognostic)
+    # Without ids and with rows numbered from 0, `subject_ids` are positions in the table.
+    table = study.table.reset_index(drop=True)
+    keywords: dict[str, Any] = study.keywords | {"id": None, "by": None}
+    study = Study(table, **keywords)
+    covariates = table[list(Specification.resolve(table, keywords).baseline_columns)]
+    sample = study.sample.on_exact_grid()
+    outcome_columns = keywords["time"], keywords["event"], keywords["arm"]
+    staying = _staying(sample)
+    weight = ratio(1.0 * ~sample.censored, staying[sample.last])
+    design = Resampler(
+        covariates=covariates.iloc[study.subject_ids],
+        outcome_columns=outcome_columns,
+        stratum=sample.stratum,
+        event_time=np.where(sample.died, sample.time, np.inf),
+        chance=weight / weight.sum(),
+        censoring_times=sample.grid.times,
+        censoring_chance=-np.diff(staying, append=0.0),
+        prognostic=prognostic,
+    )
+    keywords = {key: keywords[key] for key in KEPT_KEYWORDS} | {"reference": "control", "event_value": 1}
+    keywords["categorical"] = [name for name in study.keywords["categorical"] if name in covariates]
+    null = _scenario(design, keywords, sample.n, f"{name}-null")
+    if not effect:
+        return replace(null, name=name)
+    treated = replace(design, stretch=_stretch_for(design, effect, study.tau))
+    return replace(_scenario(treated, keywords, sample.n, name), null=null)
+
+
+def _check(study: Study, effect: float, prognostic: float) -> None:
+    if not isinstance(study, Study):
+        raise InputError(f"Scenario.from_study takes a Study, not a {type(study).__name__}.")
+    check_number("effect", effect)
+    if not 0 <= check_number("prognostic", prognostic) <= 1:
+        raise InputError(f"{flag('prognostic')} is {prognostic!r}. Give a share from 0 to 1.")
+    refused = [key for key in ("start", "cluster", "weights") if study.keywords[key] is not None]
+    refused += ["population"] * (study.sample.population != "all")
+    if refused:
+        raise InputError(
+            f"A study with {flag(refused[0])} cannot be resampled subject by subject. Leave that out, or "
+            "write the scenario as a function."
+        )
+
+
+def _staying(sample: Sample) -> Floats:
+    """P(C >= t) at each grid time, by Kaplan-Meier over all arms, with events before censorings."""
+    size = sample.grid.size
+    exposed = tail_sum(np.bincount(sample.last, minlength=size)) - np.bincount(sample.last, sample.died, size)
+    hazard = ratio(np.bincount(sample.last, sample.censored, size), exposed)
+    return np.append(1.0, np.cumprod(1 - hazard)[:-1])
+
+
+def _stretch_for(design: Resampler, effect: float, tau: float) -> float:
+    from scipy.optimize import brentq
+
+    lowest, highest = (design.gain(stretch, tau) for stretch in (1 / LARGEST_STRETCH, LARGEST_STRETCH))
+    if not lowest < effect < highest:
+        raise InputError(
+            f"{flag('effect')} is {effect:g}, but moving this study's events can change its RMST only by "
+            f"{lowest:.6g} to {highest:.6g}. Give an effect within that range."
+        )
+    reach = np.log(LARGEST_STRETCH)
+    return float(np.exp(brentq(lambda log: design.gain(np.exp(log), tau) - effect, -reach, reach)))
+
+
+def _scenario(design: Resampler, keywords: dict[str, Any], n: int, name: str) -> Scenario:
+    events = np.unique(design.event_time[np.isfinite(design.event_time)])
+    return Scenario(
+        generate=design.generate,
+        study=keywords,
+        truth=design.survival,
+        jumps=np.append(events, events * design.stretch).tolist(),
+        n=n,
+        name=name,
+        description=f"Resampled from a study of {n:,} subjects; event times on treatment are multiplied by "
+        f"{design.stretch:.4g}",
+    )

@@ -1,0 +1,35 @@
+"""The built-in scenarios. Each family reads the words of a scenario's name."""
+
+from dataclasses import replace
+from difflib import get_close_matches
+from functools import cache
+
+from bayes_rmst.analyses.simulation.names import NULL_SUFFIX, SCENARIOS
+from bayes_rmst.analyses.simulation.scenario import Scenario
+from bayes_rmst.analyses.simulation.scenarios import diaz, kawahara, trials, voinot, zhang2011, zhang2012
+from bayes_rmst.models.support.errors import InputError, quoted
+
+_PAPERS = {
+    "diaz": diaz.scenario,
+    "kawahara": kawahara.scenario,
+    "voinot": voinot.scenario,
+    "zhang2011": zhang2011.scenario,
+    "zhang2012": zhang2012.scenario,
+}
+
+
+@cache
+def built_in(name: str) -> Scenario:
+    """The scenario of that name, which knows its twin without an effect."""
+    base = name.removesuffix(NULL_SUFFIX)
+    if base not in SCENARIOS:
+        known = [each + name.removeprefix(base) for each in SCENARIOS]
+        near = [each for each in known if each.startswith(name)] or get_close_matches(name, known)
+        guess = f" Did you mean {quoted(near)}?" if near else ""
+        raise InputError(f"There is no scenario {name!r}.{guess} `bayes-rmst scenarios` lists them all.")
+    words = base.split("-")
+    build = _PAPERS.get(words[0], trials.scenario)
+    null = replace(build(words, False), name=base + NULL_SUFFIX, description=f"{SCENARIOS[base]}; no effect")
+    if name != base:
+        return null
+    return replace(build(words, True), name=name, description=SCENARIOS[base], null=null)

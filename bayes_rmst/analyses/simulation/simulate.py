@@ -1,0 +1,104 @@
+"""Bias, precision and coverage of estimators in one scenario."""
+
+import os
+from collections.abc import Mapping, Sequence
+from typing import Any, Literal
+
+from bayes_rmst.analyses.simulation.experiment import Experiment
+from bayes_rmst.analyses.simulation.outcomes import trouble
+from bayes_rmst.analyses.simulation.performance import band_coverage, per_arm, performance, tracking
+from bayes_rmst.analyses.simulation.replicate import Cell
+from bayes_rmst.analyses.simulation.results import Simulation
+from bayes_rmst.analyses.simulation.scenario import Scenario
+from bayes_rmst.analyses.simulation.simulation_options import SimulationOptions
+from bayes_rmst.models.bayes.priors import Priors
+from bayes_rmst.models.learners.learner_options import (
+    HazardLearnerName,
+    SklearnClassifier,
+    TreatmentLearnerName,
+)
+from bayes_rmst.models.support.keywords import (
+    INHERITED,
+    given_options,
+)
+from bayes_rmst.models.support.messages import emit
+from bayes_rmst.models.support.signatures import takes_options
+from bayes_rmst.options import OPTION_KINDS
+
+
+@takes_options(SimulationOptions, *OPTION_KINDS)
+def simulate(
+    scenario: Scenario | str,
+    *,
+    estimators: Sequence[str] | str | None = None,
+    n: int | None = None,
+    replicates: int = 1000,
+    tau: float | None = None,
+    estimand: str | None = None,
+    arm: str | None = None,
+    checkpoint: str | os.PathLike[str] | None = None,
+    level: float = INHERITED,
+    benefit: Literal["longer", "shorter"] = INHERITED,
+    margin: float | None = INHERITED,
+    curves: bool = INHERITED,
+    pairwise: bool = INHERITED,
+    seed: int | None = None,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    progress: bool = False,
+    event_learner: HazardLearnerName | SklearnClassifier | None = INHERITED,
+    censoring_learner: HazardLearnerName | SklearnClassifier | None = INHERITED,
+    treatment_learner: TreatmentLearnerName | SklearnClassifier | None = INHERITED,
+    folds: int | None = INHERITED,
+    treatment_probability: float | Mapping[str, float] | None = INHERITED,
+    truncate: float | None = INHERITED,
+    bootstrap: int | None = INHERITED,
+    link: Literal["cloglog", "logit"] = INHERITED,
+    priors: Priors | Mapping[str, float] | None = INHERITED,
+    baseline: Literal["spline", "piecewise", "constant"] = INHERITED,
+    proportional: bool = INHERITED,
+    time_varying_effects: bool = INHERITED,
+    shrinkage: bool = INHERITED,
+    draws: int = INHERITED,
+    tune: int = INHERITED,
+    chains: int = INHERITED,
+    historical: Any = INHERITED,
+    historical_weight: float | None = INHERITED,
+) -> Simulation:
+    """Analyse many trials drawn from a scenario, and set the answers against its truth.
+
+    Each replicate has its own seed, so the result does not depend on `jobs` or `scheduler`, nor on whether
+    the run was resumed from a checkpoint.
+
+    An inherited option is the scenario's own, or else has its default in `compare`; but a posterior has one
+    chain of 1,000 draws after 150 of warm-up.
+
+    Args:
+        scenario: A built-in scenario's name, or a `Scenario`.
+        estimators: The estimators' names. By default the scenario's.
+    """
+    options = given_options(locals(), SimulationOptions, *OPTION_KINDS)
+    experiment = Experiment(scenario, estimators, SimulationOptions, options)
+    n = experiment.plan.n or experiment.scenario.n
+    experiment.prepare(n)
+    found = experiment.run(
+        [Cell(experiment.scenario, n, experiment.analysis)], {"command": "simulate", "n": n}
+    )
+    outcomes, names = found[0], experiment.estimators
+    warnings, met = trouble(found, names)
+    tables = {
+        "tracking": tracking(outcomes, experiment.posteriors, experiment.truth),
+        "arms": per_arm(outcomes, names, experiment.arms),
+        "bands": band_coverage(outcomes, names),
+        "trial_warnings": met,
+    }
+    result = Simulation(
+        experiment.settings(n),
+        tuple(performance(outcomes, name, experiment.truth) for name in names),
+        {name: records for name, records in tables.items() if records},
+        (*experiment.warnings, *warnings),
+        tuple(experiment.notes(found)),
+        experiment.estimates(found),
+    )
+    emit(result.messages)
+    return result

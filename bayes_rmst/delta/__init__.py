@@ -1,0 +1,1 @@
+"""The estimators under delta adjustment, in which drop-outs have another hazard than those who stayed."""

@@ -1,0 +1,84 @@
+"""One estimator's answers under every shift, with their joint uncertainty."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import cache, cached_property
+from typing import Any
+
+import numpy as np
+
+from bayes_rmst.delta.shifts import KNOTS, Design, Shift
+from bayes_rmst.models.estimands import RMST
+from bayes_rmst.models.support.arrays import Floats
+from bayes_rmst.models.uncertainty import Draws, Uncertain
+
+
+@dataclass(frozen=True, eq=False)
+class Surface:
+    """values: the RMST and survival at tau, shape (scopes, design.columns, 2). The first scope is everybody,
+    and the others are the subgroups. The remaining fields are those of a `Fit`.
+    """
+
+    estimator: str
+    design: Design
+    values: Uncertain
+    diagnostics: dict[str, Any] = field(default_factory=dict)
+    failed_check: str | None = None
+    warnings: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()
+
+    def at(self, shifts: Sequence[Shift], scope: int = 0) -> Uncertain:
+        """Shape (arms, 2), for shifts that were computed."""
+        columns = [self._column[pair] for pair in enumerate(shifts)]
+        return self.values.linear(lambda x: x[..., scope, columns, :])
+
+    def difference(self, arm: int, shifts: Sequence[Shift]) -> Uncertain:
+        """An arm's RMST less the reference's. A delta that was not computed is interpolated."""
+        weights = self._weights(arm, shifts[arm]) - self._weights(0, shifts[0])
+        return self._rmst.linear(lambda x: x @ weights)
+
+    def under_prior(self, deltas: dict[int, Floats], scope: int = 0) -> Draws:
+        """Shape (arms, 2), where each shifted arm has one delta for each posterior draw."""
+        assert isinstance(self.values, Draws)
+        own = self.values.values[:, scope]
+        chosen = own[:, [self._column[pair] for pair in enumerate(self.design.at(1.0))]]
+        for arm, drawn in deltas.items():
+            chosen[:, arm] = np.einsum("dk,dkm->dm", interpolation(drawn), own[:, self._knots(arm)])
+        return Draws(chosen)
+
+    @cached_property
+    def _column(self) -> dict[tuple[int, Shift], int]:
+        return {pair: column for column, pair in enumerate(self.design.columns)}
+
+    @cached_property
+    def _rmst(self) -> Uncertain:
+        return self.values.linear(lambda x: np.ascontiguousarray(x[..., 0, :, RMST]))
+
+    def _knots(self, arm: int) -> list[int]:
+        return [self._column[arm, delta] for delta in (0.0, *KNOTS, np.inf)]
+
+    def _weights(self, arm: int, shift: Shift) -> Floats:
+        weights = np.zeros(len(self._column))
+        if (arm, shift) in self._column:
+            weights[self._column[arm, shift]] = 1.0
+        else:
+            weights[self._knots(arm)] = interpolation(np.array([shift]))[0]
+        return weights
+
+
+def interpolation(deltas: Floats) -> Floats:
+    """Weights on the values at 0, the knots and infinity; shape (deltas, knots + 2).
+
+    Between the knots it is a quintic spline in log delta. Outside it is linear in delta or in its inverse.
+    """
+    inside = np.clip(deltas, KNOTS[0], KNOTS[-1])
+    to_zero, to_infinity = 1 - np.minimum(deltas / inside, 1.0), 1 - np.minimum(inside / deltas, 1.0)
+    between = _spline()(np.log(inside)) * (1 - to_zero - to_infinity)[:, None]
+    return np.column_stack([to_zero, between, to_infinity])
+
+
+@cache
+def _spline() -> Any:
+    from scipy.interpolate import make_interp_spline
+
+    return make_interp_spline(np.log(KNOTS), np.eye(len(KNOTS)), k=5)

@@ -1,0 +1,200 @@
+"""The one place that runs estimators: `prepare` makes every check that needs no estimate, `run` the rest."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import asdict, dataclass, replace
+
+from bayes_rmst.catalogue import CATALOGUE, DELTA_CATALOGUE, SCHOOLS
+from bayes_rmst.delta.shifts import Design
+from bayes_rmst.delta.surface import Surface
+from bayes_rmst.models.estimator import Estimator, unused_design
+from bayes_rmst.models.fit import Fit, reported_horizons
+from bayes_rmst.models.learners.learner_options import FOREST_REMEDY, has_forests
+from bayes_rmst.models.learners.treatment import known_probabilities
+from bayes_rmst.models.study import Study
+from bayes_rmst.models.support.arrays import Floats
+from bayes_rmst.models.support.errors import EstimationError, InputError, flag, suggestion
+from bayes_rmst.models.support.messages import Message, note, warning
+from bayes_rmst.models.support.records import Record
+from bayes_rmst.options import DEFAULT_ESTIMATORS
+from bayes_rmst.posterior.sampled_models import SampledModels
+from bayes_rmst.results.result import Result
+from bayes_rmst.results.summary.summarise import summarise
+from bayes_rmst.workspace import Workspace
+
+Requested = str | Iterable[str | Estimator]
+
+
+@dataclass(frozen=True, eq=False)
+class Analysis:
+    """An analysis that has passed every check and is ready to run.
+
+    Attributes:
+        work: The study, the options and the working models.
+        estimators: The estimators that take drop-out to be ignorable.
+        shifted: The estimators of a sensitivity analysis.
+        messages: What was left out, and which keywords and options go unused.
+    """
+
+    work: Workspace
+    estimators: tuple[Estimator, ...]
+    shifted: tuple[Estimator, ...]
+    messages: tuple[Message, ...]
+
+    @property
+    def names(self) -> list[str]:
+        return [entry.name for entry in (*self.shifted, *self.estimators)]
+
+    @property
+    def posterior(self) -> SampledModels | None:
+        """The posterior, if an estimator of this analysis rests on it."""
+        has_draws = any(entry.has_draws for entry in (*self.shifted, *self.estimators))
+        return self.work.posterior if has_draws else None
+
+    def recorded_options(self) -> Record:
+        """The options that a result keeps, as plain values."""
+        options = self.work.options
+        record = {"seed": options.execution.seed, **options.learners.record(), **asdict(options.inference)}
+        return record if self.posterior is None else record | self.posterior.options.record()
+
+
+def prepare(
+    work: Workspace,
+    estimators: Requested | None,
+    *,
+    shifted: Sequence[str] = (),
+    options_used_later: Iterable[str] = (),
+) -> Analysis:
+    """Choose the estimators, and check them and the options against the study. Nothing is estimated.
+
+    Args:
+        work: The study and the options.
+        estimators: Names or entries of the catalogue, "all", or None for none.
+        shifted: The names of a sensitivity analysis's own estimators.
+        options_used_later: Options that a later analysis in the same workspace has a use for.
+
+    Raises:
+        InputError: Whatever `run` would refuse for a reason that needs no estimate.
+    """
+    study, learners = work.study, work.options.learners
+    chosen, messages = ((), []) if estimators is None else choose_estimators(study, estimators)
+    chosen = tuple(entry for entry in chosen if entry.name not in shifted)
+    under_shifts = tuple(entry for name, entry in DELTA_CATALOGUE.items() if name in shifted)
+    entries = (*under_shifts, *chosen)
+    if learners.treatment_probability is not None:
+        known_probabilities(learners.treatment_probability, study.arms)
+    for school in dict.fromkeys(entry.school for entry in entries):
+        SCHOOLS[school].check(work)
+    messages += _unused_designs(study, entries)
+    used = {option for entry in entries for option in entry.options}.union(options_used_later)
+    if idle := [flag(option) for option in work.options.changed() if option not in used]:
+        messages.append(note("unused_options", f"None of these estimators uses {', '.join(idle)}."))
+    return Analysis(work, chosen, under_shifts, tuple(messages))
+
+
+def run(analysis: Analysis, horizons: Floats | None = None) -> list[Fit]:
+    """Each estimator's fit at the horizons, of which tau is the last; by default at the reported ones."""
+    work = analysis.work
+    if horizons is None:
+        horizons = reported_horizons(work.study.sample, work.options.reporting)
+    fits: dict[str, Fit] = {}
+    for name, school in SCHOOLS.items():
+        if entries := [entry for entry in analysis.estimators if entry.school == name]:
+            fits |= {fit.estimator: fit for fit in school.fit(work, entries, horizons)}
+    return [replace(fits[entry.name], estimands=entry.estimands) for entry in analysis.estimators]
+
+
+def run_shifted(analysis: Analysis, shifts: Design) -> tuple[list[Surface], list[Message]]:
+    """The surfaces of a sensitivity analysis, and a warning for each estimator that has none.
+
+    Raises:
+        EstimationError: No estimator has one.
+    """
+    surfaces, failures = [], []
+    for entry in analysis.shifted:
+        try:
+            surfaces.append(entry.function(analysis.work, shifts))
+        except EstimationError as error:
+            failures.append(warning("no_surface", f"{entry.name} has no estimate. {error}"))
+    if not surfaces:
+        raise EstimationError(" ".join(map(str, failures)))
+    return surfaces, failures
+
+
+def result_of(analysis: Analysis, fits: Sequence[Fit]) -> Result:
+    """The fits as a result. Without any fits it is that of a dry run."""
+    work = analysis.work
+    if fits and not any(fit.has_estimate for fit in fits):
+        reasons = (f"{fit.estimator} has no estimate. {fit.messages[0].text}" for fit in fits)
+        raise EstimationError(" ".join(reasons))
+    result = summarise(
+        work.study, fits, work.options.reporting, analysis.recorded_options(), analysis.messages
+    )
+    return replace(result, posterior=analysis.posterior)
+
+
+def requested_estimators(estimators: Requested) -> tuple[Estimator, ...] | None:
+    """The entries that are asked for, in order; None for "all"."""
+    items = estimators.split(",") if isinstance(estimators, str) else estimators
+    asked = [item if isinstance(item, Estimator) else str(item).strip() for item in items]
+    if asked == ["all"]:
+        return None
+    entries = [item if isinstance(item, Estimator) else _entry_named(item) for item in asked or [""]]
+    return tuple({entry.name: entry for entry in entries}.values())
+
+
+def choose_estimators(study: Study, estimators: Requested) -> tuple[tuple[Estimator, ...], list[Message]]:
+    """The estimators to run and, for "all" or the default four, notes on those that are left out.
+
+    In any other list, an estimator that cannot run is an error.
+    """
+    asked = requested_estimators(estimators)
+    if asked is not None and {entry.name for entry in asked} != set(DEFAULT_ESTIMATORS):
+        for entry in asked:
+            if reason := _obstacle(entry, study):
+                raise InputError(f"The estimator {entry.name!r} {reason}")
+        return asked, []
+    chosen, left_out = [], dict[str, list[str]]()
+    for entry in asked or CATALOGUE.values():
+        reason = _obstacle(entry, study)
+        if not reason and entry.meant_for not in (None, *study.design_keywords):
+            reason = f"is meant for a study with {flag(str(entry.meant_for))}, and this has none."
+        if reason:
+            left_out.setdefault(reason, []).append(entry.name)
+        else:
+            chosen.append(entry)
+    notes = [
+        note("left_out", f"Left out: {', '.join(names)}. {'Each' if len(names) > 1 else 'It'} {reason}")
+        for reason, names in left_out.items()
+    ]
+    return tuple(chosen), notes
+
+
+def _entry_named(name: str) -> Estimator:
+    if name in CATALOGUE:
+        return CATALOGUE[name]
+    if name in DELTA_CATALOGUE:
+        raise InputError(f"{name!r} shifts the drop-outs' hazard. Run it in a sensitivity analysis.")
+    raise InputError(
+        f"{flag('estimators')} names {name!r}, which is no estimator. {suggestion(name, CATALOGUE)} "
+        "Or give 'all' alone."
+    )
+
+
+def _obstacle(entry: Estimator, study: Study) -> str | None:
+    """Why an estimator cannot run on this study, as the rest of a sentence."""
+    for keyword in study.design_keywords:
+        if keyword not in entry.designs and unused_design(keyword) is None:
+            able = [other.name for other in CATALOGUE.values() if keyword in other.designs]
+            return f"cannot honour {flag(keyword)}. Use one that can, such as {' or '.join(able[1:3])}."
+    if "forest" in entry.models.values() and not has_forests():
+        return f"needs scikit-survival. {FOREST_REMEDY}"
+    return None
+
+
+def _unused_designs(study: Study, entries: Sequence[Estimator]) -> list[Message]:
+    messages = []
+    for keyword in study.design_keywords:
+        ignoring = [entry.name for entry in entries if keyword not in entry.designs]
+        if ignoring and (message := unused_design(keyword)):
+            messages.append(message.about(*ignoring))
+    return messages

@@ -1,0 +1,1 @@
+"""Files: data in, and saved results out and in again."""

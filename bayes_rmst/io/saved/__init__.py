@@ -1,0 +1,1 @@
+"""Saved results: versioned netCDF, without pickle."""

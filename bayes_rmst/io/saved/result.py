@@ -1,0 +1,138 @@
+"""Save a result with its data and draws, and load it again. Nothing is pickled, and loading never samples."""
+
+from dataclasses import asdict
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from bayes_rmst.analyses.dropout.result import DeltaRow, Sensitivity
+from bayes_rmst.io.saved import netcdf, tables
+from bayes_rmst.io.saved.netcdf import Groups
+from bayes_rmst.models.study import Study
+from bayes_rmst.models.study.parsing.frames import is_table
+from bayes_rmst.models.support.errors import InputError
+from bayes_rmst.models.support.messages import Message, Severity
+from bayes_rmst.models.support.records import to_jsonable
+from bayes_rmst.models.support.writing import PathLike, check_output
+from bayes_rmst.results.result import Result
+from bayes_rmst.results.row import Row
+
+if TYPE_CHECKING:
+    from bayes_rmst.analyses.posterior import Posterior
+
+_KINDS: dict[str, tuple[type, type]] = {"analysis": (Result, Row), "sensitivity": (Sensitivity, DeltaRow)}
+_DRAWS = "model_"  # leads the names of the groups from which a posterior is rebuilt
+
+
+def save(result: "Result | Posterior", path: PathLike) -> None:
+    """Write a result or a posterior to a netCDF file, atomically.
+
+    The file holds patient-level data: the rows and columns that the study uses. If only `bayes` was run,
+    the censoring model is sampled now, so that a later sensitivity analysis need not sample.
+
+    Args:
+        result: What `compare`, `estimate`, `sensitivity` or `sample_posterior` returned.
+        path: The file to write, by custom ending in .nc.
+    """
+    check_output(path)
+    if isinstance(result, Result):
+        record = {"kind": "result", "result": _result_record(result)}
+        study, posterior = result.source, result.posterior
+    else:
+        from bayes_rmst.analyses.posterior import Posterior
+
+        if not isinstance(result, Posterior):
+            raise InputError(f"A {type(result).__name__} cannot be saved. Give a result or a posterior.")
+        record, study, posterior = {"kind": "posterior"}, result.study, result
+    groups: Groups = {}
+    if study is not None:
+        record["keywords"], groups = _study_parts(study)
+    if posterior is not None:
+        groups |= _posterior_groups(posterior)
+    netcdf.write(path, to_jsonable(record), groups)
+
+
+def load(path: PathLike) -> Any:
+    """The result or the posterior that `save` or `--save` wrote.
+
+    A result has its study as `source` and its draws as `posterior`, so plots, reports and sensitivity
+    analyses run from it as they would have from the original.
+
+    Raises:
+        InputError: The file is missing, damaged, of another kind or of a later format.
+    """
+    file = Path(path).expanduser()
+    record, groups = netcdf.read(file)
+    try:
+        study = _study(record["keywords"], groups) if "keywords" in record else None
+        draws = {
+            name.removeprefix(_DRAWS): group for name, group in groups.items() if name.startswith(_DRAWS)
+        }
+        posterior = None
+        if study is not None and draws:
+            from bayes_rmst.io.saved.posterior import from_datasets
+
+            posterior = from_datasets(study, draws)
+        return posterior if record["kind"] == "posterior" else _result(record["result"], study, posterior)
+    except InputError as error:
+        raise InputError(f"{file.name}: {error}") from None
+    except (KeyError, TypeError, ValueError, IndexError) as error:
+        raise InputError(
+            f"{file.name} is damaged ({error!r}). Copy it again, or repeat the analysis."
+        ) from None
+
+
+def _result_record(result: Result) -> dict[str, Any]:
+    record = {name: getattr(result, name) for name in ("study", "warnings", "notes", "diagnostics", "tables")}
+    return record | {
+        "kind": "sensitivity" if isinstance(result, Sensitivity) else "analysis",
+        "rows": [asdict(row) for row in result.rows],
+        "sensitivity": [_result_record(each) for each in result.sensitivity],
+        "messages": [asdict(message) for message in result.messages],
+    }
+
+
+def _result(record: dict[str, Any], study: Study | None, posterior: Any) -> Any:
+    kind, row_kind = _KINDS[record["kind"]]
+    return kind(
+        study=record["study"],
+        rows=tuple(row_kind(**row) for row in record["rows"]),
+        warnings=tuple(record["warnings"]),
+        notes=tuple(record["notes"]),
+        diagnostics=record["diagnostics"],
+        tables=record["tables"],
+        source=study,
+        posterior=posterior,
+        sensitivity=tuple(_result(each, study, posterior) for each in record["sensitivity"]),
+        # Release 0.1.0 saved only the texts.
+        messages=tuple(_message(**message) for message in record.get("messages", ())),
+    )
+
+
+def _message(code: str, severity: str, estimators: list[str], text: str, label: str) -> Message:
+    return Message(code, Severity(severity), tuple(estimators), text, label)
+
+
+def _study_parts(study: Study) -> tuple[dict[str, Any], Groups]:
+    keywords = study.keywords | {"reference": study.reference}
+    groups = {"data": tables.to_dataset(study.table)}
+    if is_table(keywords["population"]):
+        groups["population"] = tables.to_dataset(keywords.pop("population"))
+    return keywords, groups
+
+
+def _study(keywords: dict[str, Any], groups: Groups) -> Study:
+    if "population" in groups:
+        keywords = keywords | {"population": tables.from_dataset(groups["population"])}
+    return Study(tables.from_dataset(groups["data"]), **keywords)
+
+
+def _posterior_groups(posterior: "Posterior") -> Groups:
+    from bayes_rmst.io.saved.posterior import to_datasets
+    from bayes_rmst.posterior.inference_data import estimands, sample_stats
+
+    # These two are for ArviZ and other programs. The curves are large, and `load` can compute them again.
+    groups = {
+        "posterior": estimands(posterior).drop_vars(["curve", "time"]),
+        "sample_stats": sample_stats(posterior.event),
+    }
+    return groups | {_DRAWS + name: group for name, group in to_datasets(posterior).items()}

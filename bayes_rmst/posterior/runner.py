@@ -1,0 +1,33 @@
+"""From the sampled models and the Bayesian estimators' entries to their fits."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from bayes_rmst.models.estimator import Estimator
+from bayes_rmst.models.fit import Fit
+from bayes_rmst.models.support.arrays import Floats
+from bayes_rmst.models.uncertainty import Draws
+from bayes_rmst.posterior.estimators import CurveDraws
+from bayes_rmst.posterior.sampled_models import SampledModels
+
+
+def fit_bayesian(models: SampledModels, estimators: Sequence[Estimator], horizons: Floats) -> list[Fit]:
+    """One fit per entry, at the horizons."""
+    return [_fit(models, entry, horizons) for entry in estimators]
+
+
+def _fit(models: SampledModels, entry: Estimator, horizons: Floats) -> Fit:
+    grid = models.study.sample.grid
+    functionals = grid.functionals(horizons)
+    drawn: CurveDraws = entry.function(models)
+    subgroups = [curves @ functionals[:, -1].T for curves in drawn.subgroups]
+    return Fit(
+        estimator=entry.name,
+        estimates=Draws(np.tensordot(drawn.curves, functionals, (2, 2))),
+        horizons=horizons,
+        curve=(grid.times, drawn.curves.mean(axis=0)),
+        subgroups=Draws(np.stack(subgroups, axis=1)) if subgroups else None,
+        diagnostics=drawn.diagnostics,
+        messages=drawn.messages,
+    )

@@ -1,0 +1,1 @@
+"""What an analysis returns: its rows and tables, and how they print."""

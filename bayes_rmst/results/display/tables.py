@@ -1,0 +1,167 @@
+"""A result's further tables, as far as they suit the eye. All of each is in `Result.tables`."""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+from bayes_rmst.models.support.records import Record
+from bayes_rmst.results.display.check_tables import CHECK_BUILDERS
+from bayes_rmst.results.display.layout import Table
+from bayes_rmst.results.display.numbers import decimals_for, number, probability, span
+
+CURVE_TIMES_SHOWN = 4
+Study = Mapping[str, Any]
+
+
+def further_tables(tables: Mapping[str, list[Record]], study: Study) -> list[Table]:
+    return [build(tables[name], study) for name, build in _BUILDERS.items() if tables.get(name)]
+
+
+def _differences(records: Sequence[Record]) -> list[Record]:
+    return [record for record in records if record["estimand"] == "rmst_difference"]
+
+
+def _places(records: Sequence[Record], study: Study) -> int:
+    return decimals_for((record.get("se") for record in records), study["tau"])
+
+
+def _evidence(record: Record, p_value: str = "p_value") -> str:
+    if record.get("prob_benefit") is not None:
+        return f"P {probability(record['prob_benefit'])}"
+    return f"p {probability(record.get(p_value))}"
+
+
+def _agreement(records: list[Record], study: Study) -> Table:
+    rows = [
+        [r["arm"], r["estimator"], number(r["distance_in_se"], 2), number(r["width_ratio"], 2)]
+        for r in _differences(records)
+    ]
+    header = ["arm", "posterior", "distance in SEs", "ratio of widths"]
+    return Table(header, rows, "Each posterior's RMST difference against the TMLE's", labels=2)
+
+
+def _subgroups(records: list[Record], study: Study) -> Table:
+    records = _differences(records)
+    places = _places(records, study)
+    rows = [
+        [
+            r["estimator"],
+            r["arm"],
+            r["subgroup"],
+            "! " * bool(r["failed_check"]) + number(r["estimate"], places),
+            span(r["lower"], r["upper"], places),
+            _evidence(r),
+        ]
+        for r in sorted(records, key=lambda r: r["arm"])
+    ]
+    title = f"RMST difference by {study['by']} (P: probability of benefit; posteriors are partially pooled)"
+    return Table(["estimator", "arm", "subgroup", "estimate", "interval", ""], rows, title, labels=3)
+
+
+def _tests(title: str, *labels: str) -> Callable[[list[Record], Study], Table]:
+    def build(records: list[Record], study: Study) -> Table:
+        rows = [
+            [
+                *(r[label] for label in labels),
+                number(r["statistic"], 2),
+                str(r["df"]),
+                probability(r["p_value"]),
+            ]
+            for r in records
+        ]
+        return Table([*labels, "chi-squared", "df", "p"], rows, title, labels=len(labels))
+
+    return build
+
+
+def _pairwise(records: list[Record], study: Study) -> Table:
+    places = _places(records, study)
+    rows = [
+        [
+            r["estimator"],
+            f"{r['arm']} vs {r['reference']}",
+            number(r["estimate"], places),
+            span(r["adjusted_lower"], r["adjusted_upper"], places),
+            _evidence(r, "adjusted_p_value"),
+        ]
+        for r in records
+    ]
+    title = "RMST difference of all pairs (p is adjusted for multiplicity; P: probability of benefit)"
+    return Table(["estimator", "pair", "estimate", "joint interval", ""], rows, title, labels=2)
+
+
+def _best_arm(records: list[Record], study: Study) -> Table:
+    rows = [[r["estimator"], r["arm"], probability(r["prob_best"])] for r in records]
+    return Table(["estimator", "arm", "P(best)"], rows, "Probability that each arm is best in RMST", labels=2)
+
+
+def _medians(records: list[Record], study: Study) -> Table:
+    places = decimals_for((), study["tau"])
+    rows = [
+        [
+            r["estimator"],
+            r["arm"],
+            *(
+                "not reached" if r[k] is None else number(r[k], places)
+                for k in ("estimate", "lower", "upper")
+            ),
+        ]
+        for r in records
+    ]
+    return Table(
+        ["estimator", "arm", "median", "lower", "upper"], rows, "Median survival, up to tau", labels=2
+    )
+
+
+def _curves(records: list[Record], study: Study) -> Table:
+    records = _differences(records)
+    times = sorted({record["time"] for record in records})
+    shown = times[:: -max(1, len(times) // CURVE_TIMES_SHOWN)]
+    records = [record for record in records if record["time"] in shown]
+    places = _places(records, study)
+    rows = [
+        [
+            r["estimator"],
+            r["arm"],
+            f"{r['time']:.6g}",
+            number(r["estimate"], places),
+            span(r["lower"], r["upper"], places),
+            span(r["band_lower"], r["band_upper"], places),
+        ]
+        for r in records
+    ]
+    title = f"RMST difference over time ({len(shown)} of the {len(times)} times in the table 'curves')"
+    return Table(
+        ["estimator", "arm", "up to", "estimate", "pointwise", "simultaneous"], rows, title, labels=2
+    )
+
+
+def _horizons(records: list[Record], study: Study) -> Table:
+    records = _differences(records)
+    places, start = _places(records, study), records[0]["start"]
+    rows = [
+        [
+            r["estimator"],
+            r["arm"],
+            f"{r['tau']:.6g}",
+            "! " * bool(r["failed_check"]) + number(r["estimate"], places),
+            span(r["lower"], r["upper"], places),
+            _evidence(r),
+        ]
+        for r in sorted(records, key=lambda r: r["arm"])
+    ]
+    title = f"RMST difference from time {start:g} to each horizon (P: probability of benefit)"
+    return Table(["estimator", "arm", "up to", "estimate", "interval", ""], rows, title, labels=2)
+
+
+_BUILDERS: dict[str, Callable[[list[Record], Study], Table]] = {
+    "agreement": _agreement,
+    "pairwise": _pairwise,
+    "global_tests": _tests("Test that all arms have the same RMST", "estimator"),
+    "best_arm": _best_arm,
+    "subgroups": _subgroups,
+    "interactions": _tests("Test that the RMST difference is the same in all subgroups", "estimator", "arm"),
+    "horizons": _horizons,
+    "medians": _medians,
+    "curves": _curves,
+    **CHECK_BUILDERS,
+}

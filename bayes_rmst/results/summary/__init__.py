@@ -1,0 +1,1 @@
+"""From the fits of either school to the rows and tables of a result."""

@@ -1,0 +1,145 @@
+"""From a study and estimators' names to their fits, with standard errors and diagnostics."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from bayes_rmst.frequentist.diagnostics import Findings, examine
+from bayes_rmst.frequentist.evaluation import Answer, Job, evaluate
+from bayes_rmst.frequentist.inference.bootstrap import Replicates, bootstrap
+from bayes_rmst.frequentist.inference.inference_options import Inference
+from bayes_rmst.frequentist.inference.influence import degrees_of_freedom, design_deviations
+from bayes_rmst.models.estimator import Estimator
+from bayes_rmst.models.fit import Fit
+from bayes_rmst.models.learners.nuisances import Nuisances
+from bayes_rmst.models.study import Study
+from bayes_rmst.models.support.arrays import Floats
+from bayes_rmst.models.support.errors import EstimationError, flag
+from bayes_rmst.models.support.execution import Execution
+from bayes_rmst.models.support.messages import Message, failed_check, uncoded
+from bayes_rmst.models.support.records import Record
+from bayes_rmst.models.uncertainty import Normal
+
+DEFAULT_REPLICATES, FLEXIBLE_REPLICATES = 1000, 100
+
+
+def fit_frequentist(
+    study: Study,
+    estimators: Sequence[Estimator],
+    horizons: Floats,
+    nuisances: Nuisances,
+    inference: Inference,
+    execution: Execution,
+) -> list[Fit]:
+    """One fit per name. One that cannot be computed has no estimates, and a warning that says why."""
+    job = Job(tuple(estimators), horizons, nuisances.learners, study.subgroups)
+    outcomes = evaluate(job, nuisances)
+    answers = {name: answer for name, answer in outcomes.items() if isinstance(answer, Answer)}
+    findings = {name: examine_answer(study, answer) for name, answer in answers.items()}
+    influences = {
+        name: None if inference.bootstrap else answer.flat_influence() for name, answer in answers.items()
+    }
+
+    groups: dict[int, list[str]] = {}
+    for name in (name for name, influence in influences.items() if influence is None):
+        default = FLEXIBLE_REPLICATES if findings[name].flexible else DEFAULT_REPLICATES
+        groups.setdefault(default if inference.bootstrap is None else inference.bootstrap, []).append(name)
+    replicates: dict[str, Replicates] = {}
+    for count, group in groups.items():
+        if count:
+            resampled = tuple(entry for entry in estimators if entry.name in group)
+            replicates |= bootstrap(study.sample, replace(job, estimators=resampled), count, execution)
+
+    fits = []
+    for name, outcome in outcomes.items():
+        if isinstance(outcome, EstimationError):
+            fits.append(Fit.without_estimate(name, study.sample.n_arms, horizons, str(outcome)))
+        else:
+            joint = with_error(study, outcome, influences[name], replicates.get(name), findings[name])
+            fits.append(_fit(study, name, outcome, joint, findings[name]))
+    return fits
+
+
+def examine_answer(study: Study, answer: Answer) -> Findings:
+    findings = examine(*answer.parts[0])
+    for label, part in zip(study.subgroups, answer.parts[1:], strict=True):
+        own = [text for text in examine(*part).warnings if text not in findings.warnings]
+        findings.warnings += [f"In subgroup {label!r}: {text}" for text in own]
+    return findings
+
+
+def with_error(
+    study: Study, answer: Answer, influence: Floats | None, replicates: Replicates | None, findings: Findings
+) -> Normal:
+    estimates, freedom = answer.flat_estimates(), degrees_of_freedom(study.sample)
+    if np.isfinite(freedom):
+        findings.notes.append(
+            f"With clusters, intervals and tests use Student's t on {freedom:g} degrees of freedom."
+        )
+    if influence is not None:
+        findings.diagnostics["standard_error"] = "influence function"
+        return Normal(estimates, design_deviations(study.sample, influence), freedom)
+    if replicates is None:
+        findings.diagnostics["standard_error"] = None
+        findings.warnings.append(f"No standard error: it needs the bootstrap, and {flag('bootstrap')} is 0.")
+        return Normal.without_error(estimates)
+    count, failures = len(replicates.outcomes), replicates.failures
+    findings.diagnostics |= {
+        "standard_error": "bootstrap",
+        "replicates": count,
+        "failed_replicates": failures.total(),
+    }
+    findings.notes.append(f"Standard errors from {count} bootstrap replicates, with every model refitted.")
+    deviations = replicates.deviations(len(estimates))
+    if failures:
+        fate = (
+            "there is no standard error"
+            if np.isnan(deviations).all()
+            else "the standard error rests on the rest"
+        )
+        findings.warnings.append(
+            f"{failures.total()} of {count} bootstrap replicates failed, so {fate}. The commonest cause: "
+            f"{failures.most_common(1)[0][0]}"
+        )
+    return Normal(estimates, deviations, freedom)
+
+
+def _fit(study: Study, name: str, answer: Answer, joint: Normal, findings: Findings) -> Fit:
+    inputs, values = answer.parts[0]
+    arms, size = study.sample.n_arms, values.estimates.size
+    failed = next((part.failed_check for _, part in answer.parts if part.failed_check), findings.failed_check)
+    return Fit(
+        estimator=name,
+        estimates=joint.linear(lambda x: x[..., :size].reshape(*x.shape[:-1], arms, 2, -1)),
+        horizons=inputs.horizons,
+        curve=values.curve,
+        subgroups=joint.linear(lambda x: x[..., size:].reshape(*x.shape[:-1], -1, arms, 2))
+        if study.subgroups
+        else None,
+        diagnostics=findings.diagnostics,
+        messages=messages_of(findings, failed),
+        tables={}
+        if values.subject_effects is None
+        else {"subject_effects": _effects(study, name, values.subject_effects)},
+    )
+
+
+def messages_of(findings: Findings, failed: str | None = None) -> tuple[Message, ...]:
+    checks = [failed_check("uncoded", failed, f"{failed}.")] if failed else []
+    return (*checks, *uncoded(findings.warnings, findings.notes))
+
+
+def _effects(study: Study, name: str, effects: Floats) -> list[Record]:
+    ids = [i if isinstance(i, int | float | str) else str(i) for i in study.subject_ids.tolist()]
+    return [
+        {
+            "estimator": name,
+            "subject": subject,
+            "arm": arm,
+            "reference": study.reference,
+            "rmst_difference": effect,
+        }
+        for arm, column in zip(study.arms[1:], effects.T, strict=True)
+        for subject, effect in zip(ids, column.tolist(), strict=True)
+    ]

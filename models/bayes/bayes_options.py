@@ -1,0 +1,78 @@
+"""The form of the Bayesian hazard models, and how they are sampled."""
+
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, field, fields
+from typing import Any, Literal
+
+from bayes_rmst.models.bayes.priors import Priors
+from bayes_rmst.models.support.errors import InputError, flag
+from bayes_rmst.models.support.keywords import option_names, refuse_unknown
+from bayes_rmst.models.support.validation import check_choice, check_count, check_number
+
+
+@dataclass(frozen=True, kw_only=True)
+class ModelOptions:
+    """The form of the models. `BayesOptions` extends it and describes each field."""
+
+    link: Literal["cloglog", "logit"] = "cloglog"
+    priors: Priors = field(default_factory=Priors)
+    baseline: Literal["spline", "piecewise", "constant"] = "spline"
+    proportional: bool = False
+    time_varying_effects: bool = False
+    shrinkage: bool = False
+
+    def __post_init__(self) -> None:
+        check_choice("link", self.link, ("cloglog", "logit"))
+        check_choice("baseline", self.baseline, ("spline", "piecewise", "constant"))
+        for name in ("proportional", "time_varying_effects", "shrinkage"):
+            if not isinstance(getattr(self, name), bool):
+                raise InputError(f"{flag(name)} is {getattr(self, name)!r}. Give True or False.")
+        if self.priors is None or isinstance(self.priors, Mapping):
+            refuse_unknown(self.priors or {}, option_names(Priors))
+            object.__setattr__(self, "priors", Priors(**(self.priors or {})))
+        if not isinstance(self.priors, Priors):
+            raise InputError(
+                f"{flag('priors')} is {self.priors!r}. Give a Priors, or a mapping of its fields."
+            )
+
+
+@dataclass(frozen=True, kw_only=True)
+class BayesOptions(ModelOptions):
+    """The Bayesian models and how they are sampled.
+
+    Attributes:
+        link: The link of both hazard models. The logit is several times slower.
+        priors: The priors, as a `Priors` or a mapping of its fields.
+        baseline: The shape of the event model's log hazard over time.
+        proportional: Make the event hazards proportional between arms.
+        time_varying_effects: Let the event model's slopes differ between three periods of follow-up.
+        shrinkage: Shrink the event model's slopes by a global-local prior, for many covariates.
+        draws: The draws kept from each chain.
+        tune: The warm-up draws of each chain.
+        chains: The number of chains.
+        historical: A table of historical controls to borrow from, with the study's columns.
+        historical_weight: The weight of a power prior on them, up to 1. Without it a commensurate
+            prior borrows as far as they agree with the trial's controls.
+    """
+
+    draws: int = 1000
+    tune: int = 500
+    chains: int = 4
+    historical: Any = field(default=None, compare=False, repr=False)
+    historical_weight: float | None = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        for name, least, most in (("draws", 10, 100_000), ("tune", 20, 100_000), ("chains", 1, 64)):
+            object.__setattr__(self, name, check_count(name, getattr(self, name), least=least, most=most))
+        if self.historical_weight is not None:
+            if check_number("historical_weight", self.historical_weight, above=0) > 1:
+                raise InputError(f"{flag('historical_weight')} is {self.historical_weight}. Give at most 1.")
+            if self.historical is None:
+                raise InputError(f"{flag('historical_weight')} needs controls. Give {flag('historical')}.")
+
+    def record(self) -> dict[str, Any]:
+        """The options as plain values. Of the historical table, only the number of rows is given."""
+        values = {option.name: getattr(self, option.name) for option in fields(self)}
+        rows = None if self.historical is None else len(self.historical)
+        return values | {"priors": asdict(self.priors), "historical": rows}

@@ -1,0 +1,209 @@
+"""The validated arrays that every model and estimator works on: the long form, in compact shape."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Literal
+
+import numpy as np
+
+from bayes_rmst.models.follow_up.grid import Grid
+from bayes_rmst.models.support.arrays import Bools, Floats, Ints, tail_sum
+
+Role = Literal["event", "censoring", "treatment"]
+ROLES: tuple[Role, ...] = ("event", "censoring", "treatment")
+OUTSIDE = -1  # the arm code of a row of an external target population
+
+
+@dataclass(frozen=True, eq=False)
+class Design:
+    """Covariates as centred and scaled numbers, without an intercept."""
+
+    matrix: Floats
+    names: tuple[str, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class History:
+    """Time-varying covariates: rows (start, stop], sorted by subject and start, from 0 without gaps.
+
+    Two-valued columns are `binary` and hold -1 or 1; the others are centred and scaled. In a row that is
+    not `censorable` the subject cannot drop out.
+    """
+
+    subject: Ints
+    start: Floats
+    stop: Floats
+    values: Floats
+    names: tuple[str, ...]
+    binary: Bools
+    censorable: Bools | None = None
+
+    def take(self, keep: Bools) -> "History":
+        """The rows of the kept subjects, renumbered."""
+        rows = keep[self.subject]
+        subject = (np.cumsum(keep) - 1)[self.subject[rows]]
+        return replace(self.rows(rows), subject=subject)
+
+    def rows(self, which: Bools | Ints) -> "History":
+        """These rows, in this order."""
+        return replace(
+            self,
+            subject=self.subject[which],
+            start=self.start[which],
+            stop=self.stop[which],
+            values=self.values[which],
+            censorable=None if self.censorable is None else self.censorable[which],
+        )
+
+    def covering(self, grid: Grid, subjects: Ints, indices: Ints | None = None) -> Ints:
+        """Each subject's row at each grid time, or at some `indices`; the last row carries forward."""
+        stride = grid.size + 1
+        low, high = np.searchsorted(self.subject, [subjects.min(), subjects.max() + 1])
+        keys = self.subject[low:high] * stride + grid.first_after(self.start[low:high])
+        wanted = subjects[:, None] * stride + (np.arange(grid.size) if indices is None else indices)
+        return low + np.searchsorted(keys, wanted, side="right") - 1
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    """One entry per subject, in an order that does not depend on the order of the table's rows.
+
+    Subjects are sorted by arm, then time. Arm 0 is the reference. The rows of an external target
+    population follow them, with arm OUTSIDE and weight 0: models predict for them and never learn
+    from them.
+
+    time, event: the whole follow-up, not cut at tau.
+    dropout: the subject's censoring is a drop-out. Without a drop-out column, every censoring before
+        tau is.
+    weight: what a subject counts for in a fit; 1 without sampling weights.
+    target: the subject's weight in the target population, not normalised.
+    population: "all", "external", or the code of the arm whose subjects are the target.
+    stratum, cluster, subgroup: codes from 0, or None. External rows have -1.
+    """
+
+    grid: Grid
+    arms: tuple[str, ...]
+    arm: Ints
+    time: Floats
+    event: Bools
+    dropout: Bools
+    weight: Floats
+    target: Floats
+    designs: Mapping[Role, Design]
+    population: Literal["all", "external"] | int = "all"
+    history: History | None = None
+    stratum: Ints | None = None
+    cluster: Ints | None = None
+    subgroup: Ints | None = None
+
+    @property
+    def n(self) -> int:
+        return len(self.arm)
+
+    @property
+    def n_arms(self) -> int:
+        return len(self.arms)
+
+    @cached_property
+    def observed(self) -> Bools:
+        """The study's own subjects, as against the rows of an external population."""
+        return self.arm != OUTSIDE
+
+    @cached_property
+    def members(self) -> tuple[Ints, ...]:
+        """The subjects of each arm."""
+        return tuple(np.flatnonzero(self.arm == a) for a in range(self.n_arms))
+
+    @cached_property
+    def share(self) -> Floats:
+        """Each subject's share of the target population."""
+        return self.target / self.target.sum()
+
+    @cached_property
+    def died(self) -> Bools:
+        """The event was seen at or before tau."""
+        return self.event & (self.time <= self.grid.tau)
+
+    @cached_property
+    def last(self) -> Ints:
+        """The last grid index at which the subject is at risk of the event."""
+        last = self.grid.locate(self.time, self.event)
+        if self.grid.exact:
+            return last
+        if self.history is not None and self.history.censorable is not None:
+            # A drop-out must not be rounded down into a row in which it could not happen.
+            own = np.flatnonzero(self.observed)
+            row = self.history.covering(self.grid, own, last[own, None])[:, 0]
+            last[own] += self.dropout[own] & ~self.history.censorable[row] & (last[own] < self.grid.size - 1)
+        for arm, rows in enumerate(self.members):
+            # Nor may a censoring outlive the event that takes an arm's curve to zero.
+            if self.follow_up_limit(arm) == np.inf and self.time[rows].max() < self.grid.tau:
+                censored = rows[~self.event[rows]]
+                last[censored] = np.minimum(last[censored], max(last[rows].max() - 1, 0))
+        return last
+
+    @cached_property
+    def censored(self) -> Bools:
+        """Follow-up ended before tau without the event."""
+        return self.observed & ~self.died & (self.last < self.grid.size - 1)
+
+    @cached_property
+    def dropped(self) -> Bools:
+        """Censored before tau by drop-out."""
+        return self.censored & self.dropout
+
+    def counts(self, arm: int, which: Bools) -> Floats:
+        """The weight of an arm's subjects in `which` whose follow-up ends at each grid time."""
+        rows = self.members[arm]
+        return np.bincount(self.last[rows], self.weight[rows] * which[rows], self.grid.size)
+
+    def at_risk(self, arm: int) -> Floats:
+        """The weight of an arm's subjects at risk of the event at each grid time."""
+        return tail_sum(self.counts(arm, self.observed))
+
+    def follow_up_limit(self, arm: int) -> float:
+        """The largest tau that an arm supports: no limit if its curve reaches zero, 0 if it is empty."""
+        rows = self.members[arm]
+        if not len(rows):
+            return 0.0
+        longest = self.time[rows].max()
+        return np.inf if self.event[rows][self.time[rows] == longest].all() else float(longest)
+
+    def clusters_share(self, codes: Ints) -> bool:
+        """Whether all subjects of a cluster have the same code, as arms do if it was randomised whole."""
+        if self.cluster is None:
+            return True
+        cluster, own = self.cluster[self.observed], codes[self.observed]
+        of_cluster = np.zeros(cluster.max() + 1, own.dtype)
+        of_cluster[cluster] = own
+        return bool((of_cluster[cluster] == own).all())
+
+    def on_exact_grid(self) -> "Sample":
+        return replace(self, grid=Grid.observed(self.time[self.observed], self.grid.tau))
+
+    def take(self, keep: Bools) -> "Sample":
+        """The kept subjects, on the same grid and in the same order."""
+
+        def kept(codes: Ints | None) -> Ints | None:
+            return None if codes is None else codes[keep]
+
+        return replace(
+            self,
+            arm=self.arm[keep],
+            time=self.time[keep],
+            event=self.event[keep],
+            dropout=self.dropout[keep],
+            weight=self.weight[keep],
+            target=self.target[keep],
+            designs={role: Design(d.matrix[keep], d.names) for role, d in self.designs.items()},
+            history=None if self.history is None else self.history.take(keep),
+            stratum=kept(self.stratum),
+            cluster=kept(self.cluster),
+            subgroup=kept(self.subgroup),
+        )
+
+    def repeated(self, copies: Ints) -> "Sample":
+        """The sample in which each subject stands `copies` times, as a weight: a bootstrap resample."""
+        resample = replace(self, weight=self.weight * copies, target=self.target * copies).take(copies > 0)
+        return resample.on_exact_grid() if self.grid.step is None else resample

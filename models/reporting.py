@@ -1,0 +1,36 @@
+"""What to report of an estimator's answer, in either school."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from bayes_rmst.models.support.validation import check_choice, check_number
+
+
+@dataclass(frozen=True, kw_only=True)
+class Reporting:
+    """What to report of an estimator's answer.
+
+    Attributes:
+        level: The level of every interval and band.
+        benefit: Whether a longer or a shorter time to the event is the benefit.
+        margin: A gain in RMST to test against, in the unit of time. Negative for non-inferiority.
+        curves: Also give survival and the RMST difference over time, with bands, and the medians.
+        pairwise: Also compare every pair of arms, with adjusted intervals and a global test.
+    """
+
+    level: float = 0.95
+    benefit: Literal["longer", "shorter"] = "longer"
+    margin: float | None = None
+    curves: bool = False
+    pairwise: bool = False
+
+    def __post_init__(self) -> None:
+        check_number("level", self.level, above=0, below=1)
+        check_choice("benefit", self.benefit, ("longer", "shorter"))
+        if self.margin is not None:
+            check_number("margin", self.margin)
+
+    @property
+    def direction(self) -> int:
+        """1 if a higher RMST is the benefit, else -1."""
+        return 1 if self.benefit == "longer" else -1

@@ -1,0 +1,126 @@
+"""Follow-up from columns of dates. The order of day and month is never guessed."""
+
+import calendar
+import datetime
+import re
+
+import numpy as np
+import pandas as pd
+
+from bayes_rmst.models.study.parsing.columns import number_in, read_labels, refuse_rows
+from bayes_rmst.models.support.arrays import Floats
+from bayes_rmst.models.support.errors import InputError, flag
+
+ORDERS = {"dmy": "day-first", "mdy": "month-first", "ymd": "year-first"}
+_ENGLISH_MONTHS = "january february march april may june july august september october november december"
+_MONTHS = {name[:n]: k for k, name in enumerate(_ENGLISH_MONTHS.split(), 1) for n in (3, 4, len(name))}
+_CLOCK = re.compile(r"[ t:]+(\d{1,2}):(\d\d)(?::(\d\d(?:\.\d+)?))? ?([ap]m)?$")
+_DATE = re.compile(r"(\d{1,4}|[a-z]+)[-/. ]{0,2}((?<!\d)\d{1,2}|[a-z]+)[-/., ]{0,2}((?<!\d)\d{1,4})")
+_PLAUSIBLE_YEARS = range(1800, 2200)
+_DAY = 86_400
+
+
+def looks_like_dates(column: pd.Series) -> bool:
+    """Whether most of a column's first values are dates, as objects or as text."""
+    if pd.api.types.is_numeric_dtype(column):
+        return False
+    texts = [str(value) for value in column.dropna().head(20)]
+    dates = [not text.isdigit() and any(np.isfinite(_seconds(text, o)) for o in ORDERS) for text in texts]
+    return 2 * sum(dates) > len(texts)
+
+
+def days_since(
+    origin: pd.Series, ends: list[pd.Series], order: str | None
+) -> tuple[list[Floats], str | None]:
+    """The days from the origin to each column of ends, and the order of day and month if it mattered."""
+    columns = [origin, *ends]
+    readings = [_readings(column) for column in columns]
+    order = order or _only_order(columns, readings)
+    seconds = [reading[order or "ymd"] for reading in readings]
+    for column, values in zip(columns, seconds, strict=True):
+        cause = f"not a {ORDERS[order] if order else 'whole'} date"
+        refuse_rows(column, np.isnan(values), cause, "Correct these cells; 2024-01-31 is always understood.")
+    for column, values in zip(ends, seconds[1:], strict=True):
+        refuse_rows(column, values < seconds[0], f"the date is before that of {origin.name!r}", "Correct it.")
+    return [(values - seconds[0]) / _DAY for values in seconds[1:]], order
+
+
+def _readings(column: pd.Series) -> dict[str, Floats]:
+    """Seconds since 1970 under each order; NaN where that order gives no date."""
+    codes, labels = read_labels(column, "date")
+    bare = np.array([number_in(label) is not None and len(label) != len("20240131") for label in labels])
+    remedy = "A spreadsheet or SAS shows a date so when its format is lost: format it as a date again."
+    refuse_rows(column, bare[codes], "a bare number, not a date", remedy)
+    return {order: np.array([_seconds(label, order) for label in labels])[codes] for order in ORDERS}
+
+
+def _only_order(columns: list[pd.Series], readings: list[dict[str, Floats]]) -> str | None:
+    """The one order that the dates allow; None if they all read the same in any order."""
+    joined = {order: np.concatenate([reading[order] for reading in readings]) for order in ORDERS}
+    if all(np.array_equal(joined["ymd"], values, equal_nan=True) for values in joined.values()):
+        return None
+    failures = {order: int(np.isnan(values).sum()) for order, values in joined.items()}
+    best, *others = sorted(ORDERS, key=failures.__getitem__)
+    for rival in others:
+        differs = np.abs(joined[best] - joined[rival]) > 0
+        # One date alone may be a typo, and must not decide the reading of many others.
+        if differs.any() and failures[rival] - failures[best] <= (differs.sum() > 10):
+            which, row = divmod(int(differs.argmax()), len(columns[0]))
+            raise _ambiguous(
+                columns[which], row, {order: readings[which][order][row] for order in (best, rival)}
+            )
+    return best
+
+
+def _ambiguous(column: pd.Series, row: int, seconds: dict[str, float]) -> InputError:
+    word = "line" if column.index.name == "line" else "row"
+    epoch = datetime.date(1970, 1, 1)
+    meanings = " or ".join(
+        f"{ORDERS[order]} ({epoch + datetime.timedelta(seconds=value)})" for order, value in seconds.items()
+    )
+    return InputError(
+        f"Column {column.name!r}, {word} {column.index[row]}: the date {str(column.iloc[row])!r} is "
+        f"ambiguous. It could be {meanings}. Choose with {flag('date_order')}: {' or '.join(seconds)}."
+    )
+
+
+def _seconds(text: str, order: str) -> float:
+    try:
+        moment = _iso(text) or _written(text.strip().lower(), order)
+    except (ValueError, KeyError):
+        return np.nan
+    if moment.year not in _PLAUSIBLE_YEARS:
+        return np.nan
+    return calendar.timegm(moment.utctimetuple()) + moment.microsecond / 1e6
+
+
+def _iso(text: str) -> datetime.datetime | None:
+    whole = re.match(r"\d{4}-\d\d-\d\d|\d{8}$", text)
+    try:
+        return datetime.datetime.fromisoformat(text) if whole else None
+    except ValueError:
+        return None
+
+
+def _written(text: str, order: str) -> datetime.datetime:
+    clock = _CLOCK.search(text)
+    date = _DATE.fullmatch(text[: clock.start()] if clock else text)
+    if date is None:
+        raise ValueError(text)
+    first, second, _ = date.groups()
+    if first.isalpha():
+        order = "mdy"
+    elif len(first) == 4:
+        order = "ymd"
+    elif second.isalpha():
+        order = "dmy"
+    part = dict(zip(order, date.groups(), strict=True))
+    year = int(part["y"])
+    if len(part["y"]) == 2:
+        year += 1900 if year >= 69 else 2000  # the POSIX rule
+    month = _MONTHS[part["m"]] if part["m"].isalpha() else int(part["m"])
+    moment = datetime.datetime(year, month, int(part["d"]))
+    if clock is None:
+        return moment
+    hour = int(clock[1]) % 12 + 12 * (clock[4] == "pm") if clock[4] else int(clock[1])
+    return moment.replace(hour=hour, minute=int(clock[2])) + datetime.timedelta(seconds=float(clock[3] or 0))

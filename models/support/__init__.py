@@ -1,0 +1,1 @@
+"""What every layer needs: errors, messages, arrays, seeds, limits, compiling, parallel runs and writing."""

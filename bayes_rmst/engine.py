@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import asdict, dataclass, replace
 
 from bayes_rmst.catalogue import CATALOGUE, DELTA_CATALOGUE, SCHOOLS
-from bayes_rmst.delta.shifts import Design
+from bayes_rmst.delta.shifts import Shifts
 from bayes_rmst.delta.surface import Surface
 from bayes_rmst.models.estimator import Estimator, unused_design
 from bayes_rmst.models.fit import Fit, reported_horizons
@@ -103,7 +103,7 @@ def run(analysis: Analysis, horizons: Floats | None = None) -> list[Fit]:
     return [replace(fits[entry.name], estimands=entry.estimands) for entry in analysis.estimators]
 
 
-def run_shifted(analysis: Analysis, shifts: Design) -> tuple[list[Surface], list[Message]]:
+def run_shifted(analysis: Analysis, shifts: Shifts) -> tuple[list[Surface], list[Message]]:
     """The surfaces of a sensitivity analysis, and a warning for each estimator that has none.
 
     Raises:

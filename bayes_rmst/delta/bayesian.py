@@ -5,7 +5,7 @@ from dataclasses import asdict, replace
 import numpy as np
 
 from bayes_rmst.delta.from_draws import Mixture
-from bayes_rmst.delta.shifts import Design
+from bayes_rmst.delta.shifts import Shifts
 from bayes_rmst.delta.surface import Surface
 from bayes_rmst.models.estimands import RMST
 from bayes_rmst.models.support.arrays import Floats
@@ -18,7 +18,7 @@ from bayes_rmst.posterior.sampled_models import SampledModels
 from bayes_rmst.workspace import Workspace
 
 
-def bayes_surface(work: Workspace, design: Design) -> Surface:
+def bayes_surface(work: Workspace, design: Shifts) -> Surface:
     """The draws of `bayes` plus off(delta) - off(1), under the same Bayesian bootstrap weights."""
     posterior, execution = work.posterior, work.options.execution
     _ = posterior.censoring  # sampled first, so that the caller's posterior keeps it
@@ -44,7 +44,7 @@ def bayes_surface(work: Workspace, design: Design) -> Surface:
     return _diagnosed(surface, posterior)
 
 
-def _added(posterior: SampledModels, design: Design, target: Floats, execution: Execution) -> Floats:
+def _added(posterior: SampledModels, design: Shifts, target: Floats, execution: Execution) -> Floats:
     """Shape (draws, columns, 2)."""
     event, dropout = posterior.event, posterior.censoring
     if dropout.model.inert:

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from bayes_rmst.delta.recursion import dropping_chances, leaving_chances, shifts
-from bayes_rmst.delta.shifts import Design
+from bayes_rmst.delta.shifts import Shifts
 from bayes_rmst.delta.surface import Surface
 from bayes_rmst.frequentist.entries import FREQUENTIST_ENTRIES
 from bayes_rmst.frequentist.estimators.gformula import gformula
@@ -27,7 +27,7 @@ CERTAIN = 1e30
 _GFORMULA = next(entry for entry in FREQUENTIST_ENTRIES if entry.function is gformula)
 
 
-def delta_adjusted_surface(work: Workspace, design: Design) -> Surface:
+def delta_adjusted_surface(work: Workspace, design: Shifts) -> Surface:
     """`gformula` plus the mean of off(delta) - off(1), by default from Cox models per arm.
 
     Raises:
@@ -56,21 +56,21 @@ def delta_adjusted_surface(work: Workspace, design: Design) -> Surface:
     )
 
 
-def _replicate(job: Job, design: Design, nuisances: Nuisances) -> dict[str, Floats | str]:
+def _replicate(job: Job, design: Shifts, nuisances: Nuisances) -> dict[str, Floats | str]:
     try:
         return {NAME: _answer(job, design, nuisances).flat_estimates()}
     except EstimationError as error:
         return {NAME: str(error)}
 
 
-def _answer(job: Job, design: Design, nuisances: Nuisances) -> Answer:
+def _answer(job: Job, design: Shifts, nuisances: Nuisances) -> Answer:
     ignorable = evaluate(job, nuisances, replicate=True)[_GFORMULA.name]
     if isinstance(ignorable, EstimationError):
         raise ignorable
     return Answer([(inputs, _shifted(inputs, values, design)) for inputs, values in ignorable.parts])
 
 
-def _shifted(inputs: Inputs, ignorable: Values, design: Design) -> Values:
+def _shifted(inputs: Inputs, ignorable: Values, design: Shifts) -> Values:
     """The G-formula's values, with estimates of shape (columns, 2)."""
     sample, area = inputs.sample, inputs.functionals[0]
     event, dropout = inputs.event, inputs.nuisances.hazards("censoring", "cox")

@@ -24,7 +24,7 @@ KNOTS = 2.0 ** np.arange(-6, 14)
 
 
 @dataclass(frozen=True, eq=False)
-class Design:
+class Shifts:
     """options: with `delta` and `delta_arm` filled in. shifted: the codes of the arms that get delta."""
 
     options: DropoutOptions
@@ -34,7 +34,7 @@ class Design:
     reporting: Reporting
 
     @classmethod
-    def of(cls, study: "Study", options: DropoutOptions, reporting: Reporting) -> "Design":
+    def of(cls, study: "Study", options: DropoutOptions, reporting: Reporting) -> "Shifts":
         """Raises InputError for an unknown arm, or for one that is given two deltas."""
         arms = study.arms
         shifted = sorted({_code("delta_arm", name, arms) for name in options.delta_arm or arms[1:]})

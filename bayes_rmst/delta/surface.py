@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from bayes_rmst.delta.shifts import KNOTS, Design, Shift
+from bayes_rmst.delta.shifts import KNOTS, Shift, Shifts
 from bayes_rmst.models.estimands import RMST
 from bayes_rmst.models.support.arrays import Floats
 from bayes_rmst.models.uncertainty import Draws, Uncertain
@@ -20,7 +20,7 @@ class Surface:
     """
 
     estimator: str
-    design: Design
+    design: Shifts
     values: Uncertain
     diagnostics: dict[str, Any] = field(default_factory=dict)
     failed_check: str | None = None

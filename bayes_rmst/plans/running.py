@@ -7,7 +7,7 @@ from bayes_rmst import engine
 from bayes_rmst.analyses.dropout.api import at_tau_only, prepare_sensitivity, run_sensitivity
 from bayes_rmst.analyses.starting_point import StartingPoint
 from bayes_rmst.delta.dropout_options import DropoutOptions
-from bayes_rmst.delta.shifts import Design
+from bayes_rmst.delta.shifts import Shifts
 from bayes_rmst.io.opening import is_saved_result
 from bayes_rmst.models.support.errors import InputError, listing
 from bayes_rmst.models.support.messages import emit
@@ -63,8 +63,8 @@ class PreparedPlan:
     """
 
     main: engine.Analysis
-    shifts: Design | None
-    sensitivity: list[tuple[engine.Analysis, Design]]
+    shifts: Shifts | None
+    sensitivity: list[tuple[engine.Analysis, Shifts]]
     extras: Values
     provenance: Provenance
 

@@ -17,7 +17,7 @@ from bayes_rmst.delta.dropout_options import (
     DeltaEstimator,
     DropoutOptions,
 )
-from bayes_rmst.delta.shifts import Design
+from bayes_rmst.delta.shifts import Shifts
 from bayes_rmst.models.bayes.priors import Priors
 from bayes_rmst.models.learners.learner_options import (
     HazardLearnerName,
@@ -114,12 +114,12 @@ def sensitivity_silently(
 
 def prepare_sensitivity(
     work: Workspace, options: DropoutOptions, estimators: str | Iterable[str] = ()
-) -> tuple[engine.Analysis, Design]:
+) -> tuple[engine.Analysis, Shifts]:
     """The checked analysis, and which arm is shifted by what. Nothing is estimated."""
     reporting = work.options.reporting
     idle = [flag(name) for name in ("curves", "pairwise") if getattr(reporting, name)]
     work = at_tau_only(work)
-    shifts = Design.of(work.study, options, work.options.reporting)
+    shifts = Shifts.of(work.study, options, work.options.reporting)
     # An estimator that exists only here may also be named among the further ones.
     only_here = set(options.delta_estimators) - CATALOGUE.keys()
     named = estimators.split(",") if isinstance(estimators, str) else estimators
@@ -131,7 +131,7 @@ def prepare_sensitivity(
     return analysis, shifts
 
 
-def run_sensitivity(analysis: engine.Analysis, shifts: Design) -> Sensitivity:
+def run_sensitivity(analysis: engine.Analysis, shifts: Shifts) -> Sensitivity:
     """The result of a prepared sensitivity analysis."""
     surfaces, failures = engine.run_shifted(analysis, shifts)
     record = analysis.recorded_options() | asdict(shifts.options)

@@ -8,7 +8,7 @@ import numpy as np
 
 from bayes_rmst.analyses.dropout.result import DeltaRow, Sensitivity
 from bayes_rmst.analyses.dropout.tipping import tipping_tables
-from bayes_rmst.delta.shifts import Design
+from bayes_rmst.delta.shifts import Shifts
 from bayes_rmst.delta.surface import Surface
 from bayes_rmst.models.fit import Fit
 from bayes_rmst.models.study import Study
@@ -22,7 +22,7 @@ from bayes_rmst.results.summary.summarise import summarise
 
 
 def assemble(
-    study: Study, design: Design, surfaces: list[Surface], beside: list[Fit], options: Mapping[str, Any]
+    study: Study, design: Shifts, surfaces: list[Surface], beside: list[Fit], options: Mapping[str, Any]
 ) -> Sensitivity:
     """`beside` are the fits of further estimators, which take drop-out to be ignorable."""
     common = summarise(
@@ -88,7 +88,7 @@ def _rows(surface: Surface, scope: int, tau: float, seed: int) -> Iterator[Delta
             yield DeltaRow(**vars(row), delta=delta, assumption=assumption)
 
 
-def _notes(study: Study, design: Design) -> list[str]:
+def _notes(study: Study, design: Shifts) -> list[str]:
     sample, column = study.sample, study.keywords["dropout"]
     counts = ", ".join(
         f"{sample.dropped[rows].sum()} of {len(rows)} in {arm!r}"
@@ -112,7 +112,7 @@ def _notes(study: Study, design: Design) -> list[str]:
     return notes
 
 
-def _warnings(study: Study, design: Design) -> list[str]:
+def _warnings(study: Study, design: Shifts) -> list[str]:
     sample = study.sample
     none = [study.arms[arm] for arm in design.shifted if not sample.dropped[sample.members[arm]].any()]
     return [

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from bayes_rmst.delta.shifts import KNOTS, Design
+from bayes_rmst.delta.shifts import KNOTS, Shifts
 from bayes_rmst.delta.surface import Surface
 from bayes_rmst.models.support.errors import quoted
 from bayes_rmst.models.support.records import Record
@@ -15,7 +15,7 @@ STEPS_PER_DOUBLING = 4
 CURVE_POINTS = 41
 
 
-def tipping_tables(surfaces: list[Surface], design: Design) -> dict[str, list[Record]]:
+def tipping_tables(surfaces: list[Surface], design: Shifts) -> dict[str, list[Record]]:
     """The tipping points and the curve through them; with a second grid, the map and its boundary."""
     contrasts = [(surface, arm) for surface in surfaces for arm in design.compared]
     points = [tipping_point(surface, arm) for surface, arm in contrasts]
@@ -83,7 +83,7 @@ def _nearest_crossing(headroom: Callable[[float], float]) -> float | None:
     return None
 
 
-def _gain(difference: Uncertain, design: Design) -> Uncertain:
+def _gain(difference: Uncertain, design: Shifts) -> Uncertain:
     """The gain in RMST beyond the margin, if there is one."""
     loss = difference.linear(lambda x: -design.reporting.direction * x)
     return loss.subtracted_from(-(design.reporting.margin or 0.0))

@@ -9,7 +9,7 @@ from bayes_rmst.analyses.dropout.api import sensitivity_silently
 from bayes_rmst.analyses.starting_point import StartingPoint
 from bayes_rmst.delta.bayesian import bayes_surface
 from bayes_rmst.delta.dropout_options import DropoutOptions
-from bayes_rmst.delta.shifts import Design
+from bayes_rmst.delta.shifts import Shifts
 from bayes_rmst.models.reporting import Reporting
 from helpers.bayes import QUICK, TAU, analysed, study_of, trial
 
@@ -35,7 +35,7 @@ def point(result, estimator="bayes"):
 
 def test_draw_for_draw_delta_starts_from_bayes_and_falls_to_the_worst_case(fitted):
     posterior, study = fitted.posterior, fitted.source
-    design = Design.of(study, DropoutOptions(delta=DELTAS), Reporting())
+    design = Shifts.of(study, DropoutOptions(delta=DELTAS), Reporting())
     surface = bayes_surface(StartingPoint.of(fitted).workspace({"jobs": 1}), design)
     draws = np.array([surface.at(design.at(delta)).values for delta in [0, *DELTAS, np.inf]])
     at_tau = study.sample.grid.functionals(np.array([TAU]))[:, 0].T

@@ -19,7 +19,7 @@ from bayes_rmst.models.support.errors import EstimationError, flag
 from bayes_rmst.models.support.execution import Execution
 from bayes_rmst.models.support.messages import Message, failed_check, uncoded
 from bayes_rmst.models.support.records import Record
-from bayes_rmst.models.uncertainty import Normal
+from bayes_rmst.models.uncertainty import Wald
 
 DEFAULT_REPLICATES, FLEXIBLE_REPLICATES = 1000, 100
 
@@ -71,7 +71,7 @@ def examine_answer(study: Study, answer: Answer) -> Findings:
 
 def with_error(
     study: Study, answer: Answer, influence: Floats | None, replicates: Replicates | None, findings: Findings
-) -> Normal:
+) -> Wald:
     estimates, freedom = answer.flat_estimates(), degrees_of_freedom(study.sample)
     if np.isfinite(freedom):
         findings.notes.append(
@@ -79,11 +79,11 @@ def with_error(
         )
     if influence is not None:
         findings.diagnostics["standard_error"] = "influence function"
-        return Normal(estimates, design_deviations(study.sample, influence), freedom)
+        return Wald(estimates, design_deviations(study.sample, influence), freedom)
     if replicates is None:
         findings.diagnostics["standard_error"] = None
         findings.warnings.append(f"No standard error: it needs the bootstrap, and {flag('bootstrap')} is 0.")
-        return Normal.without_error(estimates)
+        return Wald.without_error(estimates)
     count, failures = len(replicates.outcomes), replicates.failures
     findings.diagnostics |= {
         "standard_error": "bootstrap",
@@ -102,10 +102,10 @@ def with_error(
             f"{failures.total()} of {count} bootstrap replicates failed, so {fate}. The commonest cause: "
             f"{failures.most_common(1)[0][0]}"
         )
-    return Normal(estimates, deviations, freedom)
+    return Wald(estimates, deviations, freedom)
 
 
-def _fit(study: Study, name: str, answer: Answer, joint: Normal, findings: Findings) -> Fit:
+def _fit(study: Study, name: str, answer: Answer, joint: Wald, findings: Findings) -> Fit:
     inputs, values = answer.parts[0]
     arms, size = study.sample.n_arms, values.estimates.size
     failed = next((part.failed_check for _, part in answer.parts if part.failed_check), findings.failed_check)

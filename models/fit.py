@@ -11,7 +11,7 @@ from bayes_rmst.models.follow_up.sample import Sample
 from bayes_rmst.models.reporting import Reporting
 from bayes_rmst.models.support.arrays import Floats
 from bayes_rmst.models.support.messages import Message, failed_check, failure_label
-from bayes_rmst.models.uncertainty import Normal, Uncertain
+from bayes_rmst.models.uncertainty import Uncertain, Wald
 
 CURVE_POINTS = 40
 NO_ESTIMATE = "no estimate"  # the failed check of an estimator that could not be computed
@@ -43,7 +43,7 @@ class Fit:
     @classmethod
     def without_estimate(cls, estimator: str, arms: int, horizons: Floats, reason: str) -> "Fit":
         """The fit of an estimator that could not be computed."""
-        nothing = Normal.without_error(np.full((arms, 2, len(horizons)), np.nan))
+        nothing = Wald.without_error(np.full((arms, 2, len(horizons)), np.nan))
         return cls(estimator, nothing, horizons, messages=(failed_check("no_estimate", NO_ESTIMATE, reason),))
 
     @property

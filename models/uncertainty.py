@@ -1,4 +1,4 @@
-"""Estimates with their joint uncertainty: a normal approximation, or posterior draws.
+"""Estimates with their joint uncertainty: a Wald approximation (normal or Student's t), or posterior draws.
 
 Both kinds offer the same operations, so that rows, bands and multiple comparisons are written once.
 """
@@ -28,20 +28,20 @@ def _log(values: Floats, floor: Floats | float) -> Floats:
 
 
 @dataclass(frozen=True, eq=False)
-class Normal:
+class Wald:
     """Estimates whose covariance is D'D, for `deviations` D of shape (rows, *value.shape).
 
     D holds influence values or centred bootstrap replicates, suitably scaled; NaN where there are none.
-    With finite degrees of `freedom`, a standardised error follows Student's t.
+    With finite degrees of freedom `df`, a standardised error follows Student's t.
     """
 
     value: Floats
     deviations: Floats
-    freedom: float = math.inf
+    df: float = math.inf
     kind: ClassVar[str] = "confidence"
 
     @classmethod
-    def without_error(cls, value: Floats) -> "Normal":
+    def without_error(cls, value: Floats) -> "Wald":
         return cls(value, np.full((1, *value.shape), np.nan))
 
     @property
@@ -57,17 +57,17 @@ class Normal:
         flat = self.deviations.reshape(len(self.deviations), -1)
         return flat.T @ flat
 
-    def linear(self, function: LinearMap) -> "Normal":
+    def linear(self, function: LinearMap) -> "Wald":
         """Apply a linear function of the trailing axes, such as an index or a difference."""
-        return Normal(function(self.value), function(self.deviations), self.freedom)
+        return Wald(function(self.value), function(self.deviations), self.df)
 
-    def subtracted_from(self, ceiling: Floats | float) -> "Normal":
-        return Normal(ceiling - self.value, -self.deviations, self.freedom)
+    def subtracted_from(self, ceiling: Floats | float) -> "Wald":
+        return Wald(ceiling - self.value, -self.deviations, self.df)
 
-    def log(self, floor: Floats | float = 0.0) -> "Normal":
+    def log(self, floor: Floats | float = 0.0) -> "Wald":
         """The logarithm, by the delta method; NaN at or below the floor."""
         logged = _log(self.value, floor)
-        return Normal(logged, self.deviations * np.exp(-logged), self.freedom)
+        return Wald(logged, self.deviations * np.exp(-logged), self.df)
 
     def exp_se(self) -> Floats:
         """The standard error of the exponential."""
@@ -75,19 +75,19 @@ class Normal:
 
     def quantile(self, probability: float) -> float:
         """The quantile of a standardised error."""
-        if math.isinf(self.freedom):
+        if math.isinf(self.df):
             return NormalDist().inv_cdf(probability)
         from scipy.special import stdtrit
 
-        return float(stdtrit(self.freedom, probability))
+        return float(stdtrit(self.df, probability))
 
     def upper_tail(self, z: Floats) -> Floats:
         """The chance that a standardised error exceeds z."""
-        if math.isinf(self.freedom):
+        if math.isinf(self.df):
             return np.vectorize(lambda value: math.erfc(value / math.sqrt(2)) / 2, otypes=[float])(z)
         from scipy.special import stdtr
 
-        return stdtr(self.freedom, -z)
+        return stdtr(self.df, -z)
 
     def interval(self, level: float) -> tuple[Floats, Floats]:
         half = self.quantile((1 + level) / 2) * self.se
@@ -104,11 +104,9 @@ class Normal:
         # The symmetric root is unique, where eigenvectors may flip with rounding.
         root = (vectors * np.sqrt(np.maximum(roots, 0))) @ vectors.T
         largest = np.abs(_noise(len(roots)) @ root).max(axis=1)
-        if math.isinf(self.freedom):
+        if math.isinf(self.df):
             return largest
-        return largest / np.sqrt(
-            np.random.default_rng(1).chisquare(self.freedom, len(largest)) / self.freedom
-        )
+        return largest / np.sqrt(np.random.default_rng(1).chisquare(self.df, len(largest)) / self.df)
 
     def band(self, level: float, narrowest: float = 0.0) -> tuple[Floats, Floats]:
         """Intervals that hold jointly, none narrower than a share of the widest."""
@@ -166,4 +164,4 @@ class Draws:
         return middle - stretch * below, middle + stretch * above
 
 
-Uncertain = Normal | Draws
+Uncertain = Wald | Draws

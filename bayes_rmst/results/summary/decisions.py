@@ -10,7 +10,7 @@ from bayes_rmst.models.estimands import RMST
 from bayes_rmst.models.fit import Fit
 from bayes_rmst.models.reporting import Reporting
 from bayes_rmst.models.support.records import Record
-from bayes_rmst.models.uncertainty import Draws, Normal
+from bayes_rmst.models.uncertainty import Draws, Wald
 from bayes_rmst.results.summary.rows import (
     NEGLIGIBLE,
     against_reference,
@@ -37,7 +37,7 @@ def multiple_comparisons(fit: Fit, arms: Sequence[str], reporting: Reporting) ->
         tables["best_arm"] = [
             own | {"arm": arm, "prob_best": k / best.sum()} for arm, k in zip(arms, best, strict=True)
         ]
-    elif isinstance(pairs, Normal) and isinstance(rmst, Normal):
+    elif isinstance(pairs, Wald) and isinstance(rmst, Wald):
         z = np.abs(pairs.value) / np.where(pairs.se > NEGLIGIBLE * fit.horizons[-1], pairs.se, np.nan)
         raw = columns["p_value"] = 2 * pairs.upper_tail(z)
         simulated = (pairs.largest_deviation()[:, None] >= z).mean(axis=0)
@@ -54,7 +54,7 @@ def multiple_comparisons(fit: Fit, arms: Sequence[str], reporting: Reporting) ->
     return tables
 
 
-def wald_test(contrasts: Normal) -> Record:
+def wald_test(contrasts: Wald) -> Record:
     """The chi-squared test, or with clusters the F test, that all contrasts are zero.
 
     It is undefined if their covariance is singular.
@@ -65,7 +65,7 @@ def wald_test(contrasts: Normal) -> Record:
     statistic = np.nan
     if np.isfinite(covariance).all() and np.linalg.matrix_rank(covariance, hermitian=True) == len(value):
         statistic = float(value @ np.linalg.solve(covariance, value))
-    count, freedom = len(value), contrasts.freedom
+    count, freedom = len(value), contrasts.df
     p_value = chdtrc(count, statistic) if np.isinf(freedom) else fdtrc(count, freedom, statistic / count)
     return {"statistic": statistic, "df": count, "p_value": p_value}
 
@@ -80,7 +80,7 @@ def subgroup_tables(
         values = fit.subgroups.linear(lambda x, g=g: x[..., g, :, :])  # type: ignore[misc]
         rows = estimand_rows(fit.estimator, values, arms, fit.horizons[-1], reporting, fit.failed_check)
         records += [{"subgroup": label} | asdict(row) for row in rows]
-    if not isinstance(fit.subgroups, Normal):
+    if not isinstance(fit.subgroups, Wald):
         return {"subgroups": records}
     effects = fit.subgroups.linear(lambda x: against_reference(x[..., RMST]))
     interactions = [

@@ -10,7 +10,7 @@ from bayes_rmst.models.reporting import Reporting
 from bayes_rmst.models.support.arrays import Floats
 from bayes_rmst.models.support.messages import Message, warning
 from bayes_rmst.models.support.records import to_jsonable
-from bayes_rmst.models.uncertainty import Draws, Normal, Uncertain
+from bayes_rmst.models.uncertainty import Draws, Uncertain, Wald
 from bayes_rmst.results.row import Row
 
 # Below this share of its range, a risk, a time lost or a standard error is rounding noise about zero.
@@ -84,7 +84,7 @@ def _columns(
 def survival_interval(survival: Uncertain, level: float) -> tuple[Floats, Floats]:
     """Confidence limits are taken on the log(-log) scale, which keeps them between 0 and 1."""
     lower, upper = survival.interval(level)
-    if isinstance(survival, Normal):
+    if isinstance(survival, Wald):
         transformed = survival.log(NEGLIGIBLE).subtracted_from(0.0).log(NEGLIGIBLE)
         with np.errstate(over="ignore"):
             high, low = (np.exp(-np.exp(limit)) for limit in transformed.interval(level))

@@ -3,7 +3,7 @@ import pytest
 from scipy import stats
 
 from bayes_rmst.models.reporting import Reporting
-from bayes_rmst.models.uncertainty import Draws, Normal
+from bayes_rmst.models.uncertainty import Draws, Wald
 from bayes_rmst.results.summary.rows import estimand_rows, undefined_warnings
 
 ARMS = ("control", "test")
@@ -20,7 +20,7 @@ def normal():
     deviations = np.zeros((4, 2, 2))
     deviations[0, :, 0], deviations[1, 1, 0] = (0.5, 0.6), 0.8
     deviations[2, 0, 1], deviations[3, 1, 1] = 0.03, 0.04
-    return Normal(np.array([[6, 0.4], [8, 0.7]]), deviations)
+    return Wald(np.array([[6, 0.4], [8, 0.7]]), deviations)
 
 
 def test_differences_use_the_covariance_between_arms(normal):
@@ -66,7 +66,7 @@ def test_probabilities_count_draws_in_the_direction_of_benefit():
 
 
 def test_a_ratio_of_no_risk_is_null_and_explained():
-    rows = rows_of(Normal(np.array([[10, 1 - 1e-16], [8, 0.7]]), np.full((1, 2, 2), 0.01) * [[0], [1]]))
+    rows = rows_of(Wald(np.array([[10, 1 - 1e-16], [8, 0.7]]), np.full((1, 2, 2), 0.01) * [[0], [1]]))
     assert rows["risk_ratio", "test"].estimate is None
     assert rows["rmst_ratio", "test"].estimate == pytest.approx(0.8)
     said = " ".join(map(str, undefined_warnings(list(rows.values()), 10.0)))
@@ -76,7 +76,7 @@ def test_a_ratio_of_no_risk_is_null_and_explained():
 
 def test_bands_over_independent_entries_are_sidak_s():
     critical = stats.norm.ppf((1 + 0.95 ** (1 / 5)) / 2)
-    assert Normal(np.zeros(5), np.eye(5)).band(0.95)[1] == pytest.approx(critical, abs=0.02)
+    assert Wald(np.zeros(5), np.eye(5)).band(0.95)[1] == pytest.approx(critical, abs=0.02)
     draws = Draws(np.random.default_rng(0).normal(size=(40_000, 5)))
     assert draws.band(0.95)[1] == pytest.approx(critical, abs=0.06)
 

@@ -4,7 +4,7 @@ from scipy import stats
 
 from bayes_rmst.models.fit import Fit
 from bayes_rmst.models.reporting import Reporting
-from bayes_rmst.models.uncertainty import Draws, Normal
+from bayes_rmst.models.uncertainty import Draws, Wald
 from bayes_rmst.results.summary.decisions import multiple_comparisons
 from bayes_rmst.results.summary.summarise import summarise
 from helpers.reference import from_r
@@ -16,7 +16,7 @@ TAU = np.array([20.0])
 def independent(rmst):
     deviations = np.zeros((len(rmst), len(rmst), 2, 1))
     deviations[:, :, 0, 0] = np.eye(len(rmst))
-    return Normal(np.array([[[value], [0.5]] for value in rmst]), deviations)
+    return Wald(np.array([[[value], [0.5]] for value in rmst]), deviations)
 
 
 def test_pairs_of_equal_arms_get_tukey_s_intervals():

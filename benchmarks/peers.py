@@ -21,8 +21,8 @@ def statsmodels_censoring():
     """The time of the saturated censoring model on the long form, and how far the fast fit lies from it."""
     import statsmodels.api as sm
 
-    from bayes_rmst.models.learners.logistic import Cells, fit_logistic
-    from bayes_rmst.models.learners.spells import Spells
+    from bayes_rmst.models.follow_up.risk_sets import RiskSets
+    from bayes_rmst.models.learners.logistic import LogisticArm, fit_logistic
 
     study = br.Study(pd.read_csv(DATA / "stroke500.csv"), **STROKE)
     rows = study.long_form().query("at_risk_censoring == 1")
@@ -30,8 +30,8 @@ def statsmodels_censoring():
     design = cells.join(rows[STROKE["covariates"]])
     seconds, fit = fastest(lambda: sm.GLM(rows["censored"], design, sm.families.Binomial()).fit(), repeats=1)
 
-    spells = Spells.of(study.sample, "censoring").on_grid()
-    arms = [Cells(s.first, s.last, s.happened, s.weight, s.x, s.grid.size) for s in spells.by_arm()]
+    spells = RiskSets.of(study.sample, "censoring").on_grid()
+    arms = [LogisticArm(own) for own in spells.by_arm()]
     slopes = fit_logistic(arms, 1e8 * np.array([[1, -1], [-1, 1]])).slopes[0]  # the same in both arms
     spread = study.table[STROKE["covariates"]].std(ddof=0)
     return seconds, float(np.abs(slopes / spread - fit.params[STROKE["covariates"]]).max())

@@ -7,15 +7,17 @@ import numpy as np
 
 from bayes_rmst.frequentist.estimators.weighting import staying_to_end
 from bayes_rmst.frequentist.inputs import Inputs, Values
+from bayes_rmst.models.follow_up.risk_sets import RiskSets
 from bayes_rmst.models.follow_up.sample import Sample
 from bayes_rmst.models.learners.hazards import Hazards
 from bayes_rmst.models.support.arrays import Floats, ratio
 from bayes_rmst.models.support.errors import listing
+from bayes_rmst.models.support.limits import (
+    HOPELESS_PROBABILITY,
+    SMALL_CENSORING_PROBABILITY,
+    SMALL_PROPENSITY,
+)
 
-SMALL_CENSORING_PROBABILITY = 0.05
-SMALL_TREATMENT_PROBABILITY = 0.01
-# One subject with so small a chance of staying can outweigh a whole arm.
-HOPELESS_PROBABILITY = 0.001
 COX_TIES, WEIBULL_TIES = 0.2, 0.02
 
 
@@ -93,11 +95,9 @@ def _describe_hazard(sample: Sample, fitted: Hazards, found: Findings) -> dict[s
 def _tied(sample: Sample, fitted: Hazards, share: float) -> bool:
     """Whether ten or more subjects, and this share of a risk set, have their outcome at the same time."""
     exact = sample if sample.grid.exact else sample.on_exact_grid()
-    outcome = exact.died if fitted.process == "event" else exact.dropped
-    return any(
-        (exact.counts(arm, outcome) >= np.maximum(10, share * exact.at_risk(arm))).any()
-        for arm in range(sample.n_arms)
-    )
+    risk_sets = RiskSets.of(exact, "event")
+    outcomes = RiskSets.of(exact, fitted.process).events()
+    return bool((outcomes >= np.maximum(10, share * risk_sets.at_risk())).any())
 
 
 def _examine_weights(inputs: Inputs, found: Findings) -> None:
@@ -118,7 +118,7 @@ def _examine_weights(inputs: Inputs, found: Findings) -> None:
     }
     for role, limit in (
         ("censoring", SMALL_CENSORING_PROBABILITY),
-        ("treatment", SMALL_TREATMENT_PROBABILITY),
+        ("treatment", SMALL_PROPENSITY),
     ):
         if smallest.get(role, 1.0) < limit:
             what = "staying uncensored" if role == "censoring" else "being in some arm"

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from bayes_rmst.models.estimator import Estimator
+from bayes_rmst.models.follow_up.risk_sets import RiskSets
 from bayes_rmst.models.follow_up.sample import Sample
 from bayes_rmst.models.learners.hazards import Censoring, Hazards
 from bayes_rmst.models.learners.nuisances import Kept, Nuisances
@@ -52,6 +53,11 @@ class Inputs:
     @property
     def sample(self) -> Sample:
         return self.nuisances.sample
+
+    @property
+    def risk_sets(self) -> RiskSets:
+        """The risk sets of the event, with one spell per subject."""
+        return self.nuisances.risk_sets("event")
 
     def once(self, key: object, compute: Callable[[], Kept]) -> Kept:
         """A value that depends on the targets, shared by the estimators that ask under this key."""

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from bayes_rmst.models.bayes.draws import HazardDraws
-from bayes_rmst.models.learners.hazards import administrative_hazard
+from bayes_rmst.models.follow_up.risk_sets import administrative_hazard
 from bayes_rmst.models.support.arrays import Floats, Ints, blocks
 from bayes_rmst.posterior.targeting import Targeting
 

@@ -9,6 +9,7 @@ from bayes_rmst.models.bayes.draws import HazardDraws
 from bayes_rmst.models.follow_up.sample import Sample
 from bayes_rmst.models.support.arrays import Floats, Ints
 from bayes_rmst.models.support.errors import flag
+from bayes_rmst.models.support.limits import SMALL_PROPENSITY
 from bayes_rmst.posterior.bayesian_bootstrap import Bootstrap
 from bayes_rmst.posterior.censoring_weights import Uncensored
 from bayes_rmst.posterior.gformula import summed_curves
@@ -18,7 +19,6 @@ if TYPE_CHECKING:
 
 # So few draws out of range leave every interval of up to 98% as it is, wherever they are put.
 STRAY_SHARE = 0.01
-POOR_OVERLAP = 0.01
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,7 +43,7 @@ class Treatment:
             warnings.append(
                 f"{model.truncated} treatment probabilities were raised to {learners.truncate:g}."
             )
-        elif smallest < POOR_OVERLAP:
+        elif smallest < SMALL_PROPENSITY:
             warnings.append(
                 f"Some subject's probability of an arm is only {smallest:.2g}. Overlap is poor, so a few "
                 f"subjects may decide the estimate. Consider {flag('truncate')}."

@@ -9,6 +9,7 @@ from bayes_rmst.models.estimands import RMST, SURVIVAL
 from bayes_rmst.models.learners.transitions import skewness_failures
 from bayes_rmst.models.support.arrays import Floats
 from bayes_rmst.models.support.errors import flag, quoted
+from bayes_rmst.models.support.limits import SMALL_CENSORING_PROBABILITY
 from bayes_rmst.posterior.convergence import Mixing, divergences, failed_checks
 from bayes_rmst.posterior.longitudinal.scope import baseline_warnings
 
@@ -17,7 +18,6 @@ if TYPE_CHECKING:
 
 # More draws than this at the edge of the range show in a 95% interval.
 SHARE_AT_EDGE = 0.025
-FEW_UNCENSORED = 0.05
 WIDE_INTERVAL = 0.2  # as a share of tau
 
 
@@ -108,7 +108,7 @@ def _correction_warnings(posterior: "SampledModels", at_tau: Floats) -> list[str
             f"The chance of being uncensored falls below {uncensored.floor:g} for {uncensored.floored} "
             "subjects while at risk, and was held at that floor. Consider a smaller tau."
         )
-    elif uncensored.smallest < FEW_UNCENSORED:
+    elif uncensored.smallest < SMALL_CENSORING_PROBABILITY:
         warnings.append(
             f"Some subject's chance of being uncensored is only {uncensored.smallest:.2g}, so a few "
             "subjects may decide the estimate. Consider a smaller tau."

@@ -11,8 +11,9 @@ import numpy as np
 from bayes_rmst.frequentist.estimators.gformula import standardised_event
 from bayes_rmst.frequentist.estimators.product_limit import exponential_curves
 from bayes_rmst.frequentist.inputs import Inputs, Values, in_own_arm, mean_influence
-from bayes_rmst.models.learners.hazards import SMALLEST_USABLE
+from bayes_rmst.models.follow_up.risk_sets import RiskSets
 from bayes_rmst.models.support.arrays import Floats, Ints, ratio
+from bayes_rmst.models.support.limits import SMALLEST_USABLE
 
 
 def carry_forward(hazard: Floats, source: Floats) -> Floats:
@@ -72,12 +73,11 @@ def hubbard(inputs: Inputs) -> Values:
     """
     sample, censoring = inputs.sample, inputs.censoring
     curves = standardised_event(inputs).curves + residuals(inputs)[1]
-    untied = [sample.counts(arm, sample.censored) <= 1 for arm in range(sample.n_arms)]
-    index = np.arange(sample.grid.size)
+    untied = RiskSets.of_any_censoring(sample).events() <= 1
 
     def further_compensation(arm: int, rows: Ints) -> Floats:
-        at_risk = untied[arm] & (index <= (sample.last - sample.died)[rows, None])
-        g = np.minimum(censoring.dropout.hazard(arm, rows) * at_risk, 1 - SMALLEST_USABLE)
+        at_risk = untied[arm] & inputs.nuisances.risk_sets("censoring").is_at_risk(rows)
+        g = np.minimum(np.where(at_risk, censoring.dropout.hazard(arm, rows), 0.0), 1 - SMALLEST_USABLE)
         excess = censoring.weights(arm, rows) * (-np.log1p(-g) - g) / (1 - g)
         return carry_forward(inputs.event.hazard(arm, rows), excess)
 

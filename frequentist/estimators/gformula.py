@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from bayes_rmst.frequentist.inputs import Inputs, Values
+from bayes_rmst.models.learners.base import relative_risk
 from bayes_rmst.models.learners.cox import CoxHazards
 from bayes_rmst.models.learners.hazards import Hazards
-from bayes_rmst.models.learners.spells import Spells, relative_risk
 from bayes_rmst.models.support.arrays import Floats, Ints, blocks, tail_sum
 
 
@@ -54,10 +54,8 @@ def gformula_s(inputs: Inputs) -> Values:
     """The G-formula from one event model, in which the arm is a covariate. Voinot et al. (2025), 2.2.1."""
     sample, nuisances = inputs.sample, inputs.nuisances
     indicators = 2 * np.eye(sample.n_arms)[:, 1:] - 1
-    spells = Spells.of(sample, "event")
-    pooled = replace(
-        spells, n_arms=1, arm=0 * spells.arm, x=np.column_stack([spells.x, indicators[spells.arm]])
-    )
+    spells = inputs.risk_sets
+    pooled = replace(spells.pooled(), x=np.column_stack([spells.x, indicators[spells.arm]]))
     learner = nuisances.learner("event", str(inputs.entry.event))
     event = Hazards.fit(sample, pooled, learner, nuisances.fold(learner.flexible))
     x = sample.designs["event"].matrix

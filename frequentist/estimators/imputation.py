@@ -15,10 +15,10 @@ def buckley_james(inputs: Inputs) -> Values:
     sample, index = inputs.sample, np.arange(inputs.sample.grid.size)
 
     def imputed(arm: int, rows: Ints) -> Floats:
-        curves = 1.0 * (index < (sample.last + ~sample.died)[rows, None])
+        curves = (index < inputs.risk_sets.survives_until[rows, None]).astype(float)
         censored = rows[sample.censored[rows]]
         if len(censored):
-            unseen = inputs.event.hazard(arm, censored) * (index > sample.last[censored, None])
+            unseen = np.where(inputs.risk_sets.is_at_risk(censored), 0.0, inputs.event.hazard(arm, censored))
             curves[sample.censored[rows]] = np.cumprod(1 - unseen, axis=1)
         return curves
 

@@ -43,18 +43,20 @@ def kawahara_dr(inputs: Inputs) -> Values:
     over covariates drawn forward from the last ones seen.
     """
     sample, (visits, notes) = inputs.sample, _visits(inputs)
-    index = np.arange(sample.grid.size)
-    events, at_risk = np.zeros((2, sample.n_arms, sample.grid.size))
+    risk_sets, events = inputs.risk_sets, np.zeros((sample.n_arms, sample.grid.size))
     for arm, rows in inputs.own_blocks():
-        hazard, last = inputs.event.hazard(arm, rows), sample.last[rows, None]
-        happened = (index == last) & sample.died[rows, None]
-        augmented = hazard * (index <= last) + inputs.censoring.weights(arm, rows) * (happened - hazard)
-        events[arm] += sample.weight[rows] @ augmented
-        at_risk[arm] += sample.weight[rows] @ ((index <= last) | sample.censored[rows, None])
+        hazard = inputs.event.hazard(arm, rows)
+        correction = inputs.censoring.weights(arm, rows) * (risk_sets.has_outcome(rows) - hazard)
+        events[arm] += sample.weight[rows] @ (np.where(risk_sets.is_at_risk(rows), hazard, 0.0) + correction)
     for arm, members in enumerate(sample.members):
         lost = members[sample.censored[members]]
         for rows, hazard in _hazards_on_paths(inputs, arm, lost, visits, known_until=sample.last):
-            events[arm] += sample.weight[rows] @ (hazard.mean(axis=1) * (index > sample.last[rows, None]))
+            events[arm] += sample.weight[rows] @ np.where(
+                risk_sets.is_at_risk(rows), 0.0, hazard.mean(axis=1)
+            )
+    # Z_k keeps the censored in the risk set to the end.
+    until = np.where(risk_sets.happened, risk_sets.exit, sample.grid.size - 1)
+    at_risk = replace(risk_sets, exit=until).at_risk()
     return _from_drawn_paths(inputs, np.cumprod(1 - ratio(events, at_risk), axis=1), notes)
 
 

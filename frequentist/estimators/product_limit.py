@@ -3,6 +3,7 @@
 import numpy as np
 
 from bayes_rmst.frequentist.inputs import Inputs, Values, in_own_arm
+from bayes_rmst.models.follow_up.risk_sets import RiskSets
 from bayes_rmst.models.follow_up.sample import Sample
 from bayes_rmst.models.support.arrays import Floats, ratio, tail_sum
 
@@ -15,16 +16,6 @@ def exact_sample(inputs: Inputs) -> Sample:
     return inputs.nuisances.once("exact", sample.on_exact_grid) if sample.grid.coarsened_unasked else sample
 
 
-def risk_sets(sample: Sample, weight: Floats) -> tuple[Floats, Floats]:
-    """The weight of events and the weight at risk, per arm and grid time."""
-    size = sample.grid.size
-    events = [
-        np.bincount(sample.last[rows], weight[rows] * sample.died[rows], size) for rows in sample.members
-    ]
-    leaving = [np.bincount(sample.last[rows], weight[rows], size) for rows in sample.members]
-    return np.array(events), tail_sum(np.array(leaving), axis=1)
-
-
 def km(inputs: Inputs) -> Values:
     """Kaplan-Meier: S(t) = prod_{k <= t} (1 - d_k / n_k). Díaz et al. (2019), eq. 9.
 
@@ -32,7 +23,8 @@ def km(inputs: Inputs) -> Values:
     """
     sample = exact_sample(inputs)
     functionals = inputs.functionals_on(sample)
-    events, at_risk = risk_sets(sample, sample.weight)
+    risk_sets = RiskSets.of(sample, "event")
+    events, at_risk = risk_sets.events(), risk_sets.at_risk()
     hazard = ratio(events, at_risk)
     curves = np.cumprod(1 - hazard, axis=1)
     contributions = np.zeros((sample.n, len(functionals)))
@@ -54,23 +46,30 @@ def weighted_km(inputs: Inputs) -> Values:
     """
     if inputs.entry.censoring is None:
         sample = exact_sample(inputs)
-        events, at_risk = risk_sets(sample, inputs.arm_weights)
+        curves = RiskSets.of(sample, "event").weighted(inputs.arm_weights).product_limit()
     else:
         sample = inputs.sample
-        events, at_risk = np.zeros((2, sample.n_arms, sample.grid.size))
-        for arm, rows in inputs.own_blocks():
-            weights, last = inputs.censoring.weights(arm, rows), sample.last[rows]
-            at_risk[arm] += inputs.arm_weights[rows] @ weights
-            at_event = inputs.arm_weights[rows] * sample.died[rows] * weights[np.arange(len(rows)), last]
-            events[arm] += np.bincount(last, at_event, sample.grid.size)
-    curves = np.cumprod(np.maximum(1 - ratio(events, at_risk), 0.0), axis=1)
+        curves = np.cumprod(np.maximum(1 - _censoring_weighted_hazard(inputs), 0.0), axis=1)
     return Values(curves @ inputs.functionals_on(sample).T, curve=(sample.grid.times, curves))
+
+
+def _censoring_weighted_hazard(inputs: Inputs) -> Floats:
+    """sum of w(k) dN(k) / sum of w(k) Y(k), where the weights change with time."""
+    sample, risk_sets = inputs.sample, inputs.risk_sets
+    at_risk, weight_at_exit = np.zeros((sample.n_arms, sample.grid.size)), np.zeros(sample.n)
+    for arm, rows in inputs.own_blocks():
+        weights = inputs.censoring.weights(arm, rows)  # Y(k) / G(k-)
+        at_risk[arm] += inputs.arm_weights[rows] @ weights
+        weight_at_exit[rows] = inputs.arm_weights[rows] * weights[np.arange(len(rows)), risk_sets.exit[rows]]
+    return ratio(risk_sets.weighted(weight_at_exit).events(), at_risk)
 
 
 def iptw_nelson_aalen(inputs: Inputs) -> Values:
     """S = exp(-sum of w dN / sum of w Y), with w = 1 / P(arm | W). Zhang and Schaubel (2012), eq. 2."""
     sample = exact_sample(inputs)
-    return exponential_curves(inputs, sample, ratio(*risk_sets(sample, inputs.arm_weights)))
+    return exponential_curves(
+        inputs, sample, RiskSets.of(sample, "event").weighted(inputs.arm_weights).hazard()
+    )
 
 
 def exponential_curves(inputs: Inputs, sample: Sample, hazard: Floats) -> Values:

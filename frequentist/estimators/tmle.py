@@ -7,8 +7,8 @@ import numpy as np
 
 from bayes_rmst.frequentist.estimators.weighting import staying_to_end
 from bayes_rmst.frequentist.inputs import Inputs, Values
-from bayes_rmst.models.learners.hazards import SMALLEST_USABLE
 from bayes_rmst.models.support.arrays import Bools, Floats, blocks, ratio
+from bayes_rmst.models.support.limits import SMALLEST_USABLE
 
 MAX_ITERATIONS = 200
 # Targeting stops when the score of step 2a is within this many of its standard errors of zero, and those of

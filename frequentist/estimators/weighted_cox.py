@@ -7,6 +7,7 @@ import numpy as np
 from bayes_rmst.frequentist.estimators.gformula import cox_influence, standardise
 from bayes_rmst.frequentist.inputs import Inputs, Values
 from bayes_rmst.models.follow_up.grid import DEFAULT_INTERVALS, MAX_EXACT_TIMES, Grid
+from bayes_rmst.models.follow_up.risk_sets import RiskSets
 from bayes_rmst.models.follow_up.sample import Sample
 from bayes_rmst.models.learners.cox import ChangingWeights, Cox, CoxFit, CoxHazards
 from bayes_rmst.models.learners.hazards import Censoring, Hazards
@@ -74,7 +75,7 @@ def _fit_arm(
     sample: Sample, arm: int, dropout: Censoring, stabiliser: Censoring | None
 ) -> tuple[CoxFit, Ints, Ints]:
     rows = sample.members[arm]
-    copies = sample.counts(arm, sample.died)
+    copies = RiskSets.of(sample, "event").events()[arm]
     times = np.flatnonzero(copies)
     weights: Floats = np.empty((len(rows), len(times)))
     for part in blocks(np.arange(len(rows)), sample.grid.size):

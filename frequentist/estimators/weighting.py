@@ -4,11 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from bayes_rmst.frequentist.estimators.product_limit import exact_sample, km, risk_sets
+from bayes_rmst.frequentist.estimators.product_limit import exact_sample, km
 from bayes_rmst.frequentist.inputs import Inputs, Values, mean_influence, normalised_within_arms
+from bayes_rmst.models.follow_up.risk_sets import RiskSets
 from bayes_rmst.models.follow_up.sample import Sample
 from bayes_rmst.models.learners.hazards import Censoring
-from bayes_rmst.models.support.arrays import Floats, Ints, ratio, tail_sum
+from bayes_rmst.models.support.arrays import Floats, Ints, ratio
 from bayes_rmst.models.support.errors import EstimationError
 
 
@@ -18,12 +19,8 @@ def ipw(inputs: Inputs) -> Values:
     With events before censorings at a tie this equals Kaplan-Meier, whose influence function it has (eq. 10).
     """
     sample = exact_sample(inputs)
-    events, at_risk = risk_sets(sample, inputs.arm_weights)
-    censored = np.array(
-        [sample.counts(a, sample.censored) / sample.at_risk(a)[0] for a in range(sample.n_arms)]
-    )
-    staying = np.cumprod(1 - ratio(censored, at_risk - events), axis=1)
-    curves = ratio(at_risk - events, np.column_stack([np.ones(sample.n_arms), staying[:, :-1]]))
+    surviving = RiskSets.of(sample, "event").weighted(inputs.arm_weights).survivors()
+    curves = ratio(surviving, RiskSets.of_any_censoring(sample).product_limit_before())
     return replace(
         km(inputs), estimates=curves @ inputs.functionals_on(sample).T, curve=(sample.grid.times, curves)
     )
@@ -49,9 +46,10 @@ def naive(inputs: Inputs) -> Values:
     """The mean of min(T, tau) among subjects whose event was seen, at any time. Voinot et al. (2025), 5.2."""
     sample = inputs.sample
     weight = _among(sample, sample.weight * sample.event, "no observed event")
-    values = inputs.from_curves(_survivors(sample, weight))
+    values = inputs.from_curves(inputs.risk_sets.weighted(weight).survivors())
     reached = np.vstack([np.zeros(len(inputs.functionals)), np.cumsum(inputs.functionals.T, axis=0)])
-    targets = reached[sample.last + ~sample.died]
+    targets = np.zeros((sample.n, len(inputs.functionals)))
+    targets[sample.observed] = reached[inputs.risk_sets.survives_until]
     return replace(values, influence=mean_influence(sample, weight, targets, values.estimates))
 
 
@@ -65,7 +63,8 @@ def ipcw(inputs: Inputs) -> Values:
     weight = (
         inputs.arm_weights * ~sample.censored / np.maximum(staying_to_end(inputs, censoring), censoring.floor)
     )
-    return inputs.from_curves(_survivors(sample, _among(sample, weight, "no uncensored subject")))
+    weight = _among(sample, weight, "no uncensored subject")
+    return inputs.from_curves(inputs.risk_sets.weighted(weight).survivors())
 
 
 def staying_to_end(inputs: Inputs, censoring: Censoring) -> Floats:
@@ -86,12 +85,3 @@ def _among(sample: Sample, weight: Floats, lack: str) -> Floats:
         if not weight[rows].any():
             raise EstimationError(f"It is undefined, as arm {label!r} has {lack}.")
     return normalised_within_arms(sample, weight)
-
-
-def _survivors(sample: Sample, weight: Floats) -> Floats:
-    """The weighted share of each arm that outlives each grid time, for weights on uncensored subjects."""
-    stop = sample.last + ~sample.died
-    ending = np.array(
-        [np.bincount(stop[rows], weight[rows], sample.grid.size + 1) for rows in sample.members]
-    )
-    return tail_sum(ending, axis=1)[:, 1:]

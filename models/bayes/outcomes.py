@@ -5,7 +5,7 @@ from typing import Literal
 
 import numpy as np
 
-from bayes_rmst.models.follow_up.sample import Design, Sample
+from bayes_rmst.models.follow_up.sample import DesignMatrix, Sample
 from bayes_rmst.models.support.arrays import Bools, Floats, Ints
 
 Process = Literal["event", "censoring"]
@@ -55,7 +55,7 @@ class Outcomes:
         return np.cumsum(leaving[::-1])[::-1][1:]
 
 
-def covariates_of(sample: Sample, process: Process) -> Design:
+def covariates_of(sample: Sample, process: Process) -> DesignMatrix:
     """The study's covariates and, where clusters with a random intercept differ in size, the log size.
 
     A random intercept describes the average cluster. The size keeps the estimand that of the average
@@ -68,7 +68,7 @@ def covariates_of(sample: Sample, process: Process) -> Design:
         return design
     column = np.zeros(sample.n)
     column[inside] = log_size - log_size.mean()
-    return Design(np.column_stack([design.matrix, column]), (*design.names, "(log cluster size)"))
+    return DesignMatrix(np.column_stack([design.matrix, column]), (*design.names, "(log cluster size)"))
 
 
 def features_of(sample: Sample, process: Process) -> Floats:

@@ -8,8 +8,8 @@ import numpy as np
 from bayes_rmst.models.bayes.bayes_options import ModelOptions
 from bayes_rmst.models.bayes.model import HazardModel
 from bayes_rmst.models.bayes.outcomes import Outcomes
-from bayes_rmst.models.follow_up.sample import Design, Sample
-from bayes_rmst.models.learners.spells import Spells
+from bayes_rmst.models.follow_up.risk_sets import RiskSets
+from bayes_rmst.models.follow_up.sample import DesignMatrix, Sample
 from bayes_rmst.models.learners.transitions import values_at_visits
 from bayes_rmst.models.support.arrays import Bools, Ints
 
@@ -19,7 +19,7 @@ def with_first_values(sample: Sample) -> Sample:
     assert sample.history is not None
     design, first = sample.designs["event"], values_at_visits(sample, np.arange(sample.n), np.zeros(1, int))
     names = design.names + tuple(f"{name}(t)" for name in sample.history.names)
-    wider = Design(np.column_stack([design.matrix, first[:, 0]]), names)
+    wider = DesignMatrix(np.column_stack([design.matrix, first[:, 0]]), names)
     return replace(sample, designs={**sample.designs, "event": wider})
 
 
@@ -33,12 +33,10 @@ class SpellModel(HazardModel):
     def along_paths(cls, sample: Sample, options: ModelOptions, subgroups: Sequence[str]) -> "SpellModel":
         """For a sample without clusters."""
         start = HazardModel.build(with_first_values(sample), "event", options, subgroups=subgroups)
-        spells = Spells.of(sample, "event", time_varying=True)
+        spells = RiskSets.of(sample, "event", time_varying=True)
         features = np.column_stack([spells.x, start.features[spells.subject, spells.x.shape[1] :]])
-        rows = np.column_stack(
-            [spells.arm, spells.first, spells.last + ~spells.happened, spells.happened, features]
-        )
-        covering = spells.first <= spells.last
+        rows = np.column_stack([spells.arm, spells.entry, spells.survives_until, spells.happened, features])
+        covering = spells.entry <= spells.exit
         rows, code = np.unique(rows[covering], axis=0, return_inverse=True)
         group, first, stop, failed = rows[:, :4].T.astype(int)
         weight = np.bincount(code.ravel(), start.outcomes.weight[spells.subject[covering]])

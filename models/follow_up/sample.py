@@ -8,7 +8,7 @@ from typing import Literal
 import numpy as np
 
 from bayes_rmst.models.follow_up.grid import Grid
-from bayes_rmst.models.support.arrays import Bools, Floats, Ints, tail_sum
+from bayes_rmst.models.support.arrays import Bools, Floats, Ints
 
 Role = Literal["event", "censoring", "treatment"]
 ROLES: tuple[Role, ...] = ("event", "censoring", "treatment")
@@ -16,7 +16,7 @@ OUTSIDE = -1  # the arm code of a row of an external target population
 
 
 @dataclass(frozen=True, eq=False)
-class Design:
+class DesignMatrix:
     """Covariates as centred and scaled numbers, without an intercept."""
 
     matrix: Floats
@@ -90,7 +90,7 @@ class Sample:
     dropout: Bools
     weight: Floats
     target: Floats
-    designs: Mapping[Role, Design]
+    designs: Mapping[Role, DesignMatrix]
     population: Literal["all", "external"] | int = "all"
     history: History | None = None
     stratum: Ints | None = None
@@ -153,15 +153,6 @@ class Sample:
         """Censored before tau by drop-out."""
         return self.censored & self.dropout
 
-    def counts(self, arm: int, which: Bools) -> Floats:
-        """The weight of an arm's subjects in `which` whose follow-up ends at each grid time."""
-        rows = self.members[arm]
-        return np.bincount(self.last[rows], self.weight[rows] * which[rows], self.grid.size)
-
-    def at_risk(self, arm: int) -> Floats:
-        """The weight of an arm's subjects at risk of the event at each grid time."""
-        return tail_sum(self.counts(arm, self.observed))
-
     def follow_up_limit(self, arm: int) -> float:
         """The largest tau that an arm supports: no limit if its curve reaches zero, 0 if it is empty."""
         rows = self.members[arm]
@@ -196,7 +187,7 @@ class Sample:
             dropout=self.dropout[keep],
             weight=self.weight[keep],
             target=self.target[keep],
-            designs={role: Design(d.matrix[keep], d.names) for role, d in self.designs.items()},
+            designs={role: DesignMatrix(d.matrix[keep], d.names) for role, d in self.designs.items()},
             history=None if self.history is None else self.history.take(keep),
             stratum=kept(self.stratum),
             cluster=kept(self.cluster),

@@ -6,12 +6,13 @@ from typing import Protocol
 import numpy as np
 
 from bayes_rmst.models.follow_up.grid import ROUNDING
+from bayes_rmst.models.follow_up.risk_sets import RiskSets
+from bayes_rmst.models.learners.base import ProportionalHazards, relative_risk
 from bayes_rmst.models.learners.newton import RESCUE_WARNING, Evaluation, maximise, varying_columns
-from bayes_rmst.models.learners.spells import ProportionalHazards, Spells, relative_risk
 from bayes_rmst.models.support.arrays import Floats, Ints, ratio, sum_by, tail_sum
 
 
-class RiskSets(Protocol):
+class RiskWeights(Protocol):
     """The matrix W of each row's weight at each event time, 0 where it is not at risk."""
 
     def over_rows(self, values: Floats) -> Floats:
@@ -61,10 +62,10 @@ class CoxFit:
     """
 
     def __init__(
-        self, x: Floats, event_weight: Floats, slot: Ints, risk_sets: RiskSets, copies: Floats
+        self, x: Floats, event_weight: Floats, slot: Ints, weights: RiskWeights, copies: Floats
     ) -> None:
         self.used = varying_columns(x) & bool(len(copies))
-        self._x, self._event_weight, self._risk_sets = x[:, self.used], event_weight, risk_sets
+        self._x, self._event_weight, self._weights = x[:, self.used], event_weight, weights
         self._rows = np.flatnonzero(event_weight)
         self._slots = slot[self._rows]
         self._events = np.bincount(self._slots, event_weight[self._rows], len(copies))
@@ -78,14 +79,14 @@ class CoxFit:
         self._correct_ties(np.maximum(copies, 1.0))
 
     def _moments(self, risk: Floats) -> tuple[Floats, Floats]:
-        sums = self._risk_sets.over_rows(np.column_stack([risk, self._x * risk[:, None]]))
+        sums = self._weights.over_rows(np.column_stack([risk, self._x * risk[:, None]]))
         return sums[:, 0], sums[:, 1:] / sums[:, :1]
 
     def _likelihood(self, slopes: Floats) -> Evaluation:
         eta = self._x @ slopes
         risk = np.exp(eta)
         total, mean = self._moments(risk)
-        expected = risk * self._risk_sets.over_times((self._events / total)[:, None])[:, 0]
+        expected = risk * self._weights.over_times((self._events / total)[:, None])[:, 0]
         value = self._event_weight @ eta - self._events @ np.log(total) if (total > 0).all() else -np.inf
         information = (self._x.T * expected) @ self._x - (mean.T * self._events) @ mean
         return value, (self._event_weight - expected) @ self._x, information
@@ -116,7 +117,7 @@ class CoxFit:
         direction = np.linalg.solve(self._information, through_slopes)
         per_time = by_jump * (self._jump_gain / self._total)[:, None] - self._mean @ direction
         per_row = self._x @ direction
-        sums = self._risk_sets.over_times(np.column_stack([self.breslow, per_time * self.breslow[:, None]]))
+        sums = self._weights.over_times(np.column_stack([self.breslow, per_time * self.breslow[:, None]]))
         contributions = -self._risk[:, None] * (sums[:, 1:] + per_row * sums[:, :1])
         contributions[self._rows] += self._event_weight[self._rows, None] * (
             per_time[self._slots] + per_row[self._rows]
@@ -124,7 +125,7 @@ class CoxFit:
         return contributions
 
 
-def fit_cox(spells: Spells) -> tuple[CoxFit, Floats]:
+def fit_cox(spells: RiskSets) -> tuple[CoxFit, Floats]:
     """The fit to the spells in continuous time, and its event times."""
     times = np.unique(spells.stop[spells.ended])
     first = np.where(
@@ -165,7 +166,7 @@ class Cox:
     name: str = "cox"
     flexible: bool = False
 
-    def fit(self, spells: Spells) -> CoxHazards:
+    def fit(self, spells: RiskSets) -> CoxHazards:
         fits: list[tuple[CoxFit, Ints, Ints]] = []
         for own in (spells.cut_at_tau() if self.cut_at_tau else spells).by_arm():
             fit, times = fit_cox(own)

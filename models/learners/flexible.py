@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from bayes_rmst.models.learners.spells import ALL_TIMES, Spells, tally
+from bayes_rmst.models.follow_up.risk_sets import RiskSets
+from bayes_rmst.models.learners.base import ALL_TIMES
 from bayes_rmst.models.support.arrays import Floats, Ints, ratio
 from bayes_rmst.models.support.errors import InputError, flag
 
@@ -26,15 +27,13 @@ class PredictedHazards:
         return self.predictors[arm](x)[:, times]
 
 
-def _crude_hazard(spells: Spells) -> Floats:
-    return np.minimum(
-        ratio(*tally(spells.first, spells.last, spells.happened, spells.weight, spells.grid.size)), NEARLY_ONE
-    )
+def _crude_hazard(spells: RiskSets) -> Floats:
+    return np.minimum(spells.hazard()[0], NEARLY_ONE)
 
 
-def _per_arm(spells: Spells, learn: Callable[[Spells], Predictor]) -> PredictedHazards:
-    def predictor(own: Spells) -> Predictor:
-        if own.x.shape[1] and own.happened.any() and (~own.happened.all() or np.ptp(own.last)):
+def _per_arm(spells: RiskSets, learn: Callable[[RiskSets], Predictor]) -> PredictedHazards:
+    def predictor(own: RiskSets) -> Predictor:
+        if own.x.shape[1] and own.happened.any() and (~own.happened.all() or np.ptp(own.exit)):
             return learn(own)
         crude = _crude_hazard(own)  # there is nothing else to learn
         return lambda x: np.tile(crude, (len(x), 1))
@@ -50,16 +49,16 @@ class SurvivalForest:
     name: str = "forest"
     flexible: bool = True
 
-    def fit(self, spells: Spells) -> PredictedHazards:
+    def fit(self, spells: RiskSets) -> PredictedHazards:
         return _per_arm(spells, self._grow)
 
-    def _grow(self, spells: Spells) -> Predictor:
+    def _grow(self, spells: RiskSets) -> Predictor:
         from sksurv.ensemble import RandomSurvivalForest
         from sksurv.util import Surv
 
         # Only the times of outcomes matter to a tree, and every node stores a curve over all its times.
-        times = np.unique(spells.last[spells.happened])
-        rank = np.searchsorted(times, spells.last, side="right")
+        times = np.unique(spells.exit[spells.happened])
+        rank = np.searchsorted(times, spells.exit, side="right")
         forest = RandomSurvivalForest(
             TREES, min_samples_leaf=SMALLEST_LEAF, max_features=0.6, random_state=self.seed
         )
@@ -95,10 +94,10 @@ class Classifier:
     def name(self) -> str:
         return type(self.estimator).__name__
 
-    def fit(self, spells: Spells) -> PredictedHazards:
+    def fit(self, spells: RiskSets) -> PredictedHazards:
         return _per_arm(spells, self._learn)
 
-    def _learn(self, spells: Spells) -> Predictor:
+    def _learn(self, spells: RiskSets) -> Predictor:
         crude = _crude_hazard(spells)
         times = np.flatnonzero(crude)
         jumps = -np.log1p(-crude[times])
@@ -111,8 +110,8 @@ class Classifier:
         middles = times[np.searchsorted(np.cumsum(jumps), np.cumsum(totals) - totals / 2)]
 
         outcome = np.zeros((len(spells.x), len(totals)), bool)
-        outcome[spells.happened, period[np.searchsorted(times, spells.last[spells.happened])]] = True
-        counts = (spells.first[:, None] <= middles) & (middles <= spells.last[:, None])
+        outcome[spells.happened, period[np.searchsorted(times, spells.exit[spells.happened])]] = True
+        counts = (spells.entry[:, None] <= middles) & (middles <= spells.exit[:, None])
         # A subject whose outcome falls in a later row of the same period must not count in it twice.
         ends_in = np.zeros((spells.subject.max() + 1, len(totals)), bool)
         ends_in[spells.subject[spells.happened]] = outcome[spells.happened]

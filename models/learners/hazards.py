@@ -5,20 +5,14 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from bayes_rmst.models.follow_up.risk_sets import Process, RiskSets
 from bayes_rmst.models.follow_up.sample import Sample
-from bayes_rmst.models.learners.spells import (
-    ALL_TIMES,
-    HazardLearner,
-    HazardModel,
-    Process,
-    ProportionalHazards,
-    Spells,
-)
-from bayes_rmst.models.support.arrays import Floats, Ints, ratio
+from bayes_rmst.models.learners.base import ALL_TIMES, FittedHazard, HazardLearner, ProportionalHazards
+from bayes_rmst.models.support.arrays import Floats, Ints
 from bayes_rmst.models.support.errors import EstimationError, flag
+from bayes_rmst.models.support.limits import SMALLEST_USABLE
 
 MOST_CELLS_REMEMBERED = 20_000_000
-SMALLEST_USABLE = 1e-12
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,7 +25,7 @@ class Hazards:
     sample: Sample
     process: Process
     learner: HazardLearner
-    models: Sequence[HazardModel]
+    models: Sequence[FittedHazard]
     fold: Ints | None
     time_varying: bool
     _remembered: dict[int, Floats] = field(default_factory=dict)
@@ -40,7 +34,7 @@ class Hazards:
     def fit(
         cls,
         sample: Sample,
-        spells: Spells,
+        spells: RiskSets,
         learner: HazardLearner,
         fold: Ints | None,
         time_varying: bool = False,
@@ -97,6 +91,7 @@ class Censoring:
     dropout: Hazards
     administrative: Floats | None
     floor: float
+    event_risk_sets: RiskSets
 
     def hazard(self, arm: int, rows: Ints) -> Floats:
         hazard = self.dropout.hazard(arm, rows)
@@ -114,10 +109,10 @@ class Censoring:
 
     def weights(self, arm: int, rows: Ints) -> Floats:
         """1 / G(k-) for an arm's own subjects while they are at risk, and 0 afterwards."""
-        last = self.dropout.sample.last[rows]
+        last = self.event_risk_sets.exit[rows]
         before = self.uncensored(arm, rows)
         self.require_positive(before[np.arange(len(rows)), last])
-        at_risk = np.arange(before.shape[1]) <= last[:, None]
+        at_risk = self.event_risk_sets.is_at_risk(rows)
         return at_risk / np.maximum(before, max(self.floor, SMALLEST_USABLE), out=before)
 
     def require_positive(self, probabilities: Floats) -> None:
@@ -126,13 +121,3 @@ class Censoring:
                 "The censoring model gives no chance of staying in the study to a subject who stayed. Use a "
                 f"simpler censoring model, or {flag('truncate')}."
             )
-
-
-def administrative_hazard(sample: Sample) -> Floats | None:
-    """Per arm and time, the share that the study's end censors, of those left after events and drop-outs."""
-    by_end = sample.censored & ~sample.dropout
-    if not by_end.any():
-        return None
-    arms = range(sample.n_arms)
-    left = [sample.at_risk(a) - sample.counts(a, sample.died | sample.dropped) for a in arms]
-    return np.array([ratio(sample.counts(a, by_end), left[a]) for a in arms])

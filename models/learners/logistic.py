@@ -10,9 +10,10 @@ from typing import Literal
 
 import numpy as np
 
+from bayes_rmst.models.follow_up.risk_sets import RiskSets
+from bayes_rmst.models.learners.base import ALL_TIMES, relative_risk
 from bayes_rmst.models.learners.newton import RESCUE_SD, Evaluation, climb, solve
-from bayes_rmst.models.learners.spells import ALL_TIMES, Spells, relative_risk, tally
-from bayes_rmst.models.support.arrays import Bools, Floats, Ints
+from bayes_rmst.models.support.arrays import Floats, Ints
 
 MOST_TIMES_SATURATED = 8
 MOST_KNOTS = 6
@@ -35,39 +36,32 @@ class LogisticHazards:
         return np.reciprocal(against, out=against)
 
 
-class Cells:
+class LogisticArm:
     """One arm's spells on the cells whose hazard is neither 0 nor 1, and the form of its baseline.
 
-    Without `times` the baseline is saturated. With them it is log width plus a line through a few knots
+    The baseline is saturated, or else `smooth`: it is log width plus a line through a few knots
     at quantiles of the events, whose steps have a standard normal prior; time 0 has a level of its own.
     """
 
-    def __init__(
-        self,
-        first: Ints,
-        last: Ints,
-        happened: Bools,
-        weight: Floats,
-        x: Floats,
-        size: int,
-        times: Floats | None = None,
-    ) -> None:
-        events, at_risk = tally(first, last, happened, weight, size)
+    def __init__(self, spells: RiskSets, *, smooth: bool = False) -> None:
+        (events,), (at_risk,) = spells.events(), spells.at_risk()
         self.certain = (events > 0) & (events >= at_risk * (1 - 1e-10))
         self.count = events
-        smooth = times is not None and size - 1 > MOST_TIMES_SATURATED and (events * ~self.certain)[1:].any()
+        many_times = spells.grid.size - 1 > MOST_TIMES_SATURATED
+        smooth = smooth and many_times and bool(events[1:][~self.certain[1:]].any())
         self.free = (events > 0) & ~self.certain
         if smooth:
             self.free[1:] = ~self.certain[1:]
         position = np.cumsum(self.free)
-        self.first: Ints = (position - self.free)[first]
-        self.last: Ints = position[last] - 1
-        self.weight, self.x = np.ascontiguousarray(weight), np.ascontiguousarray(x)
-        self.spell_events, self.events = weight * happened * self.free[last], events[self.free]
+        self.first: Ints = (position - self.free)[spells.entry]
+        self.last: Ints = position[spells.exit] - 1
+        self.weight, self.x = np.ascontiguousarray(spells.weight), np.ascontiguousarray(spells.x)
+        self.spell_events = np.where(spells.happened & self.free[spells.exit], spells.weight, 0.0)
+        self.events = events[self.free]
         self.basis: Floats | None = None
         self.offset = np.zeros(len(self.events))
-        if times is not None and smooth:
-            self._smooth(times, at_risk[self.free])
+        if smooth:
+            self._smooth(spells.grid.times, at_risk[self.free])
         else:
             self.start = np.log(self.events / (at_risk[self.free] - self.events))
 
@@ -124,7 +118,7 @@ class Cells:
         return value, gradient, slope_gradient, (self.x.T * spell_variance) @ self.x, cross, solved
 
 
-def fit_logistic(arms: Sequence[Cells], prior: Floats) -> LogisticHazards:
+def fit_logistic(arms: Sequence[LogisticArm], prior: Floats) -> LogisticHazards:
     """The posterior mode, where each covariate's slopes across the arms have the precision matrix `prior`."""
     columns = arms[0].x.shape[1]
     precision = np.kron(prior, np.eye(columns))
@@ -173,10 +167,9 @@ class PooledLogistic:
     name: str = "logistic"
     flexible: bool = False
 
-    def fit(self, spells: Spells) -> LogisticHazards:
+    def fit(self, spells: RiskSets) -> LogisticHazards:
         spells = spells.on_grid()
-        size, times = spells.grid.size, spells.grid.times if self.smooth else None
-        arms = [Cells(s.first, s.last, s.happened, s.weight, s.x, size, times) for s in spells.by_arm()]
+        arms = [LogisticArm(own, smooth=self.smooth) for own in spells.by_arm()]
         model = fit_logistic(arms, np.linalg.inv(self._slope_covariance(spells)))
         if spells.process == "censoring":
             # Only a training fold can lose everybody at once, and the held-out subjects need a finite weight.
@@ -184,7 +177,7 @@ class PooledLogistic:
                 baseline[cells.certain] = np.log(cells.count[cells.certain])
         return model
 
-    def _slope_covariance(self, spells: Spells) -> Floats:
+    def _slope_covariance(self, spells: RiskSets) -> Floats:
         own, shared = np.eye(spells.n_arms), np.ones((spells.n_arms, spells.n_arms))
         if self.slopes == "separate":
             return SEPARATE_SD**2 * own

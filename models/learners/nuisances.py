@@ -5,14 +5,15 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from bayes_rmst.models.follow_up.risk_sets import Process, RiskSets, administrative_hazard
 from bayes_rmst.models.follow_up.sample import Sample
+from bayes_rmst.models.learners.base import HazardLearner
 from bayes_rmst.models.learners.cox import Cox
 from bayes_rmst.models.learners.flexible import Classifier, SurvivalForest
 from bayes_rmst.models.learners.folds import DEFAULT_FOLDS, assign_folds
-from bayes_rmst.models.learners.hazards import SMALLEST_USABLE, Censoring, Hazards, administrative_hazard
+from bayes_rmst.models.learners.hazards import Censoring, Hazards
 from bayes_rmst.models.learners.learner_options import Learners
 from bayes_rmst.models.learners.logistic import PooledLogistic
-from bayes_rmst.models.learners.spells import HazardLearner, Process, Spells
 from bayes_rmst.models.learners.treatment import (
     Treatment,
     fit_probabilities,
@@ -22,6 +23,7 @@ from bayes_rmst.models.learners.treatment import (
 from bayes_rmst.models.learners.weibull import Weibull
 from bayes_rmst.models.support.arrays import Floats, Ints
 from bayes_rmst.models.support.errors import EstimationError, flag
+from bayes_rmst.models.support.limits import SMALLEST_USABLE
 from bayes_rmst.models.support.seeds import stream
 
 Kept = TypeVar("Kept")
@@ -55,6 +57,10 @@ class Nuisances:
             self._kept[key] = compute()
         return self._kept[key]
 
+    def risk_sets(self, process: Process) -> RiskSets:
+        """The risk sets of the event or of drop-out, with one spell per subject."""
+        return self.once(("risk sets", process), lambda: RiskSets.of(self.sample, process))
+
     def learner(self, process: Process, default: str) -> HazardLearner:
         chosen = getattr(self.learners, f"{process}_learner")
         if not (chosen is None or isinstance(chosen, str)):
@@ -73,7 +79,7 @@ class Nuisances:
         varying = time_varying and self.sample.history is not None and learner.name != "forest"
 
         def fit() -> Hazards:
-            spells = Spells.of(self.sample, process, time_varying=varying)
+            spells = RiskSets.of(self.sample, process, time_varying=varying)
             return Hazards.fit(self.sample, spells, learner, self.fold(learner.flexible), varying)
 
         return self.once((process, learner, varying), fit)
@@ -82,7 +88,9 @@ class Nuisances:
         dropout = self.hazards("censoring", default, time_varying=time_varying)
         by_end = None if dropout_only else self.once("end", lambda: administrative_hazard(self.sample))
         floor = self.learners.truncate or 0.0
-        return self.once((dropout, by_end is None), lambda: Censoring(dropout, by_end, floor))
+        return self.once(
+            (dropout, by_end is None), lambda: Censoring(dropout, by_end, floor, self.risk_sets("event"))
+        )
 
     def treatment_model(self, default: str = "logistic") -> Treatment:
         key = default if self.learners.treatment_learner is None else "chosen"

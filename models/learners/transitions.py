@@ -1,12 +1,14 @@
 """How time-varying covariates move from one visit to the next: linear if continuous, logistic if binary."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from bayes_rmst.models.follow_up.grid import Grid
+from bayes_rmst.models.follow_up.risk_sets import RiskSets
 from bayes_rmst.models.follow_up.sample import Sample
-from bayes_rmst.models.learners.logistic import SEPARATE_SD, Cells, LogisticHazards, fit_logistic
-from bayes_rmst.models.support.arrays import Floats, Ints, ratio, sum_by
+from bayes_rmst.models.learners.logistic import SEPARATE_SD, LogisticArm, LogisticHazards, fit_logistic
+from bayes_rmst.models.support.arrays import Bools, Floats, Ints, ratio, sum_by
 from bayes_rmst.models.support.errors import quoted
 
 MOST_VISITS = 40
@@ -88,11 +90,17 @@ def fit_transitions(sample: Sample, arm: int, visits: Ints) -> list[LinearStep |
     for j, binary in enumerate(sample.history.binary):
         x = np.column_stack([known, new[:, :j]])
         if binary:
-            cells = Cells(visit, visit, new[:, j] > 0, weight, x, len(visits))
-            steps.append(BinaryStep(fit_logistic([cells], np.array([[SEPARATE_SD**-2]]))))
+            steps.append(_fit_binary(visit, x, new[:, j] > 0, weight, sample.grid.times[visits]))
         else:
             steps.append(_fit_linear(visit, x, new[:, j], weight, len(visits)))
     return steps
+
+
+def _fit_binary(visit: Ints, x: Floats, high: Bools, weight: Floats, visit_times: Floats) -> BinaryStep:
+    """A pooled logistic model in which each row is at risk of the high value at its own visit alone."""
+    rows = RiskSets.from_times(Grid(visit_times, exact=True), visit_times[visit], high, x, weight)
+    arm = LogisticArm(replace(rows, entry=visit))
+    return BinaryStep(fit_logistic([arm], np.array([[SEPARATE_SD**-2]])))
 
 
 def _fit_linear(visit: Ints, x: Floats, y: Floats, weight: Floats, size: int) -> LinearStep:

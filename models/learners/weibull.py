@@ -4,8 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from bayes_rmst.models.follow_up.risk_sets import RiskSets
+from bayes_rmst.models.learners.base import ProportionalHazards
 from bayes_rmst.models.learners.newton import RESCUE_WARNING, Evaluation, maximise, varying_columns
-from bayes_rmst.models.learners.spells import ProportionalHazards, Spells
 from bayes_rmst.models.support.arrays import Floats
 
 
@@ -19,7 +20,7 @@ class Weibull:
     name: str = "weibull"
     flexible: bool = False
 
-    def fit(self, spells: Spells) -> ProportionalHazards:
+    def fit(self, spells: RiskSets) -> ProportionalHazards:
         if spells.process == "censoring":
             spells = spells.cut_at_tau()
         jumps = np.zeros((spells.n_arms, spells.grid.size))
@@ -38,7 +39,7 @@ class Weibull:
         return ProportionalHazards(jumps, slopes, (warning,) * rescued)
 
 
-def fit_weibull(spells: Spells) -> tuple[float, float, Floats, bool]:
+def fit_weibull(spells: RiskSets) -> tuple[float, float, Floats, bool]:
     """The shape, the level for time in units of tau, the slopes, and whether the fit needed a prior."""
     used = varying_columns(spells.x)
     x = np.column_stack([np.ones(len(spells.x)), spells.x[:, used]])

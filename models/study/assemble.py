@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_rmst.models.follow_up.grid import ROUNDING, Grid
-from bayes_rmst.models.follow_up.sample import OUTSIDE, ROLES, Design, History, Role, Sample
+from bayes_rmst.models.follow_up.sample import OUTSIDE, ROLES, DesignMatrix, History, Role, Sample
 from bayes_rmst.models.study.covariates import Covariate, Encoder, two_valued
 from bayes_rmst.models.study.parsing.columns import factorise, match_label
 from bayes_rmst.models.study.parsing.spelling import refuse_respellings, refuse_stray_arms
@@ -56,7 +56,7 @@ def assemble(subjects: Subjects, spec: Specification, log: Log) -> Assembly:
         dropout=subjects.dropout[order],
         weight=subjects.weight[order],
         target=subjects.weight[order],
-        designs={role: Design(design.matrix[order], design.names) for role, design in designs.items()},
+        designs={role: DesignMatrix(design.matrix[order], design.names) for role, design in designs.items()},
         history=None if history is None else _reordered(history, order),
         stratum=None if stratum is None else stratum[order],
         cluster=None if cluster is None else pd.factorize(cluster[order])[0],
@@ -229,7 +229,7 @@ def _with_external_rows(sample: Sample, table: pd.DataFrame, encoders: dict[Role
         weight=extended(sample.weight, 0),
         target=extended(np.zeros(sample.n), 1),
         designs={
-            role: Design(np.vstack([design.matrix, matrices[role][order]]), design.names)
+            role: DesignMatrix(np.vstack([design.matrix, matrices[role][order]]), design.names)
             for role, design in sample.designs.items()
         },
         population="external",

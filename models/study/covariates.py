@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayes_rmst.models.follow_up.sample import Design
+from bayes_rmst.models.follow_up.sample import DesignMatrix
 from bayes_rmst.models.study.parsing.columns import (
     factorise,
     find_column,
@@ -153,10 +153,10 @@ class Encoder:
         )
         self._centre, self._scale = centre[keep], scale[keep]
 
-    def transform(self, table: pd.DataFrame) -> Design:
+    def transform(self, table: pd.DataFrame) -> DesignMatrix:
         """The design matrix of any table that has the study's columns and levels."""
         raw = _stack(self._terms(table), self.names, len(table))
-        return Design((raw - self._centre) / self._scale, self.names)
+        return DesignMatrix((raw - self._centre) / self._scale, self.names)
 
     def _terms(self, table: pd.DataFrame) -> dict[str, Floats]:
         if not all(isinstance(name, str) for name in table.columns):

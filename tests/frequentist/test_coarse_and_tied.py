@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from bayes_rmst.models.learners.spells import Spells
+from bayes_rmst.models.follow_up.risk_sets import RiskSets
 from helpers.trials import column, confounded, confounded_truth, example, run, study_of, trial
 
 
@@ -72,5 +72,5 @@ def test_a_drop_out_is_not_rounded_into_a_row_without_that_risk():
     arm = {"id": [1, 1, 2], "start": [0, 1.1, 0], "time": [1.1, 1.3, 4], "event": 0, "active": [0, 1, 1]}
     table = pd.concat([pd.DataFrame(arm).assign(arm=a, id=lambda t, a=a: t["id"] + 10 * a) for a in (0, 1)])
     sample = study_of(table, tau=4, step=1, id="id", start="start", censorable="active").sample
-    spells = Spells.of(sample, "censoring", time_varying=True)
-    assert spells.last[spells.happened].tolist() == [2, 2]
+    spells = RiskSets.of(sample, "censoring", time_varying=True)
+    assert spells.exit[spells.happened].tolist() == [2, 2]

@@ -7,9 +7,9 @@ import numpy as np
 
 from bayes_rmst.models.bayes.draws import HazardDraws
 from bayes_rmst.models.bayes.outcomes import Process
+from bayes_rmst.models.follow_up.risk_sets import RiskSets, administrative_hazard
 from bayes_rmst.models.follow_up.sample import Sample
-from bayes_rmst.models.learners.hazards import administrative_hazard
-from bayes_rmst.models.support.arrays import Floats, Ints, ratio
+from bayes_rmst.models.support.arrays import Floats, Ints
 
 
 def replicate_trials(
@@ -67,11 +67,4 @@ def administrative_survival(sample: Sample) -> Floats:
 
 def kaplan_meier(sample: Sample, process: Process) -> Floats:
     """Each arm's curve of the event or of drop-out, shape (arms, K + 1)."""
-    hazards = []
-    for arm in range(sample.n_arms):
-        at_risk, deaths = sample.at_risk(arm), sample.counts(arm, sample.died)
-        if process == "event":
-            hazards.append(ratio(deaths, at_risk))
-        else:
-            hazards.append(ratio(sample.counts(arm, sample.dropped), at_risk - deaths))
-    return np.cumprod(1 - np.clip(hazards, 0.0, 1.0), axis=1)
+    return RiskSets.of(sample, process).product_limit()

@@ -5,11 +5,11 @@ import pandas as pd
 import pytest
 import statsmodels.api as sm
 
+from bayes_rmst.models.follow_up.risk_sets import RiskSets
 from bayes_rmst.models.learners.cox import ChangingWeights, Cox, CoxFit, fit_cox
 from bayes_rmst.models.learners.hazards import Hazards
-from bayes_rmst.models.learners.logistic import Cells, fit_logistic
+from bayes_rmst.models.learners.logistic import LogisticArm, fit_logistic
 from bayes_rmst.models.learners.multinomial import fit_multinomial
-from bayes_rmst.models.learners.spells import Spells
 from bayes_rmst.models.learners.weibull import Weibull
 from helpers.reference import from_r, with_design
 from helpers.trials import example, study_of, trial
@@ -18,7 +18,7 @@ VISITS = {"id": "id", "start": "start", "time": "stop", "event": "death"}
 
 
 def fitted(study, process, learner, time_varying=False):
-    spells = Spells.of(study.sample, process, time_varying=time_varying)
+    spells = RiskSets.of(study.sample, process, time_varying=time_varying)
     return Hazards.fit(study.sample, spells, learner, None, time_varying)
 
 
@@ -29,10 +29,7 @@ class Unpenalised:
         self.smooth = smooth
 
     def fit(self, spells):
-        spells, times = spells.on_grid(), spells.grid.times if self.smooth else None
-        arms = [
-            Cells(s.first, s.last, s.happened, s.weight, s.x, s.grid.size, times) for s in spells.by_arm()
-        ]
+        arms = [LogisticArm(own, smooth=self.smooth) for own in spells.on_grid().by_arm()]
         for cells in arms:
             if self.smooth:
                 cells.penalty = 0 * cells.penalty
@@ -93,14 +90,14 @@ def test_separation_is_rescued_by_a_prior():
 def test_cox_with_weights_and_start_stop_rows_is_r_s():
     table = with_design("pbcseq")
     study = study_of(table, tau=3000, covariates="age", time_varying="bili", weights="weight", **VISITS)
-    spells = Spells.of(study.sample, "event", time_varying=True)
+    spells = RiskSets.of(study.sample, "event", time_varying=True)
     slopes = fit_cox(spells.by_arm()[0])[0].slopes
     spread = np.ptp(spells.x, axis=0) / np.ptp(table[["age", "bili"]].to_numpy(), axis=0)
     assert slopes * spread == pytest.approx(from_r("cox slopes"), rel=1e-7)
 
 
 def test_cox_with_ties_is_statsmodels_whichever_way_the_weights_are_held():
-    spells = Spells.of(study_of(trial(), tau=20, covariates=["x", "z"]).sample, "event").by_arm()[0]
+    spells = RiskSets.of(study_of(trial(), tau=20, covariates=["x", "z"]).sample, "event").by_arm()[0]
     fit, times = fit_cox(spells)
     expected = sm.PHReg(spells.stop, spells.x, spells.ended, ties="breslow").fit().params
     at_risk = ChangingWeights(1.0 * (spells.stop[:, None] >= times))
@@ -138,7 +135,7 @@ def test_weibull_is_r_s_however_follow_up_is_split():
         from_r("weibull survival")
     )
 
-    whole = Spells.of(study.sample, "event")
+    whole = RiskSets.of(study.sample, "event")
     halves = {"start": np.r_[whole.start, whole.stop / 2], "stop": np.r_[whole.stop / 2, whole.stop]}
     split = replace(
         whole.take(np.tile(np.arange(len(whole.x)), 2)),

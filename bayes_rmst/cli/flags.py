@@ -9,6 +9,7 @@ from typing import Annotated, Any
 from cyclopts import Group, Parameter
 
 from bayes_rmst.cli.streams import write_stderr
+from bayes_rmst.models.study.declarations import ONE_COLUMN, SEVERAL_COLUMNS
 from bayes_rmst.plans.schema import SETTINGS
 from bayes_rmst.plans.settings import Setting
 from bayes_rmst.plans.values import from_flag
@@ -31,8 +32,6 @@ _PANELS = (
     "Priors",
     "Frequentist models",
 )
-_COLUMNS = "time event arm dropout id start cluster weights by origin analysis_set censorable"
-_COLUMN_LISTS = ("covariates", "categorical", "time_varying", "strata")
 _PLACEHOLDERS = {int: "N", float: "NUMBER", Path: "PATH", str: "TEXT"}
 _FLAGS = {s.name: s.flag for section in ("study", "data", "analysis") for s in SETTINGS[section]}
 
@@ -92,9 +91,9 @@ def _flag(setting: Setting, groups: dict[str, Group]) -> Parameter:
 def _placeholder(setting: Setting) -> str:
     shape = setting.shape
     word = "CHOICE" if shape.choices else _PLACEHOLDERS.get(shape.scalar, "")
-    if setting.name in _COLUMNS.split() and setting.section == "study":
+    if setting.section == "study" and setting.name in ONE_COLUMN:
         return "COLUMN"
-    if setting.name.endswith(_COLUMN_LISTS):
+    if setting.section == "study" and setting.name in SEVERAL_COLUMNS:
         return "COLUMNS"
     return f"{word},..." if shape.many else word
 

@@ -4,25 +4,23 @@ from pathlib import Path
 
 import pandas as pd
 
-from bayes_rmst.io.readers.data_file import Source, read_source
+from bayes_rmst.io.readers.data_file import DataFile, read_data_file
 from bayes_rmst.io.readers.reading_options import Reading
 from bayes_rmst.models.bayes.priors import Priors
 from bayes_rmst.models.study import Study
+from bayes_rmst.models.study.declarations import LABEL_COLUMNS, REQUIRED
 from bayes_rmst.models.study.parsing.columns import factorise, match_label
 from bayes_rmst.models.support.errors import InputError, listing
 from bayes_rmst.models.support.keywords import given_options
-from bayes_rmst.models.support.messages import note, uncoded
+from bayes_rmst.models.support.messages import note
 from bayes_rmst.options import OPTION_KINDS
 from bayes_rmst.plans.plan import Plan, Values
 from bayes_rmst.plans.provenance import Provenance
 
-_REQUIRED = ("time", "event", "arm", "tau")
-_LABELLED = ("arm", "by", "strata", "cluster", "id", "categorical")
-
 
 def build_study(plan: Plan, provenance: Provenance) -> Study:
     """Read the plan's data and check them."""
-    absent = [f"--{name}" for name in _REQUIRED if name not in plan.study]
+    absent = [f"--{name}" for name in REQUIRED if name not in plan.study]
     if "file" not in plan.data:
         absent.insert(0, "a data file")
     if absent:
@@ -63,19 +61,19 @@ def _priors(values: Values) -> Priors:
 
 def _table(plan: Plan, role: str, path: Path, provenance: Provenance) -> pd.DataFrame:
     options = {name: value for name, value in plan.data.items() if name != "file"}
-    labels = [name for keyword in _LABELLED for name in _as_tuple(plan.study.get(keyword, ()))]
+    labels = [name for keyword in LABEL_COLUMNS for name in _as_tuple(plan.study.get(keyword, ()))]
     if role == "data":
-        source = read_source(path, Reading(**options), labels)
+        source = read_data_file(path, Reading(**options), labels)
     else:
-        source = read_source(path, Reading(**options).for_other_files(), labels, strict=False)
+        source = read_data_file(path, Reading(**options).for_other_files(), labels, strict=False)
     provenance.files[role] = {"name": path.name, "sha256": source.checksum}
     if source.adsl_checksum is not None:
         provenance.files["adsl"] = {"name": options["adsl"].name, "sha256": source.adsl_checksum}
-    provenance.messages += uncoded(source.log.warnings, source.log.notes)
+    provenance.messages += source.log.messages
     return _with_codes(source, plan.study, provenance)
 
 
-def _with_codes(source: Source, study: Values, provenance: Provenance) -> pd.DataFrame:
+def _with_codes(source: DataFile, study: Values, provenance: Provenance) -> pd.DataFrame:
     """Stata and SPSS label codes such as 0 and 1. An indicator goes by its codes unless a label is named."""
     table = source.table
     for name, codes in source.codes.items():

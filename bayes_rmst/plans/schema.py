@@ -14,6 +14,7 @@ from bayes_rmst.models.bayes.priors import Priors
 from bayes_rmst.models.learners.learner_options import Learners
 from bayes_rmst.models.reporting import Reporting
 from bayes_rmst.models.study import Study
+from bayes_rmst.models.study.declarations import DECLARED, SEVERAL_COLUMNS
 from bayes_rmst.models.support.execution import Execution
 from bayes_rmst.options import DEFAULT_ESTIMATORS
 from bayes_rmst.plans.settings import Setting, Shape, settings_of
@@ -25,21 +26,15 @@ BAYESIAN_PANELS = ("Bayesian models", "Priors")
 EXTRAS = ("checks", "alternatives", "horizons", "window_start")
 NAMES = Shape(str, one=False, many=True)
 
-_STUDY_PANELS = {
-    "Outcome and arms": "time event arm tau reference event_value dropout step",
-    "Dates and ADaM": "origin date_order count_first_day param analysis_set",
-    "Start/stop rows": "id start time_varying censorable",
-    "Design": "strata cluster weights population by",
-}
-
 
 def _study() -> list[Setting]:
-    panel_of = {name: panel for panel, names in _STUDY_PANELS.items() for name in names.split()}
-    settings = settings_of(Study, "study", "Covariates", table=None, event_value=Sequence[str] | str)
+    settings = settings_of(Study, "study", "", table=None, event_value=Sequence[str] | str)
     return [
-        replace(setting, panel=panel_of.get(setting.name, setting.panel), shape=NAMES)
-        if setting.shape.many and setting.name != "event_value"
-        else replace(setting, panel=panel_of.get(setting.name, setting.panel))
+        replace(
+            setting,
+            panel=DECLARED[setting.name].panel,
+            shape=NAMES if setting.name in SEVERAL_COLUMNS else setting.shape,
+        )
         for setting in settings
     ]
 

@@ -53,6 +53,7 @@ def _refuse_numbers_in_disguise(column: pd.Series) -> None:
 
 
 def gaps_in(column: pd.Series, categorical: bool) -> Bools:
+    """The rows without a value."""
     return factorise(column)[0] < 0 if categorical else np.isnan(parse_numbers(column)[0])
 
 
@@ -70,6 +71,7 @@ class Covariate:
 
     @classmethod
     def learn(cls, column: pd.Series, weight: Floats, categorical: bool) -> "Covariate":
+        """The reading that suits the study's own column."""
         name = str(column.name)
         gaps = gaps_in(column, categorical)
         if gaps.all():
@@ -85,13 +87,17 @@ class Covariate:
             )
         refuse_respellings(column, codes, labels)
         base = labels[int(np.bincount(codes[~gaps], weight[~gaps]).argmax())]
-        levels = (base, *(label for label in labels if label != base), *[MISSING_LEVEL] * bool(gaps.any()))
+        levels = (base, *(label for label in labels if label != base))
+        if gaps.any():
+            levels += (MISSING_LEVEL,)
         return cls(name, levels, bool(gaps.any()))
 
     def values(self, column: pd.Series) -> Any:
         """The column as floats or as a categorical, with its gaps filled."""
         if not self.has_gaps:
-            gaps = gaps_in(column, self.levels is not None) & (self.levels is not None or ~_stray(column))
+            gaps = gaps_in(column, self.levels is not None)
+            if self.levels is None:
+                gaps &= ~parse_numbers(column)[1]  # a stray text has its own message, below
             refuse_rows(column, gaps, "the value is missing", "Fill it in or remove these rows.")
         if self.levels is None:
             numbers, other = parse_numbers(column)
@@ -107,6 +113,7 @@ class Covariate:
         return pd.Categorical.from_codes(known[codes], list(self.levels))
 
     def terms(self, column: pd.Series, *, main_effect: bool) -> dict[str, Floats]:
+        """The column's terms in a design matrix, by name."""
         values = self.values(column)
         if self.levels is not None:
             levels = list(enumerate(self.levels))[1:] if main_effect else []
@@ -115,10 +122,6 @@ class Covariate:
         if self.has_gaps:
             terms[f"{self.name}[missing]"] = gaps_in(column, False).astype(float)
         return terms
-
-
-def _stray(column: pd.Series) -> Bools:
-    return parse_numbers(column)[1]
 
 
 class Encoder:
@@ -181,6 +184,7 @@ def _stack(terms: Mapping[str, Floats], names: Sequence[str], rows: int) -> Floa
 
 
 def two_valued(values: Floats) -> bool:
+    """Whether there are at most two different values."""
     return bool(((values == values.min()) | (values == values.max())).all())
 
 

@@ -2,89 +2,38 @@
 
 from collections.abc import Iterable
 from copy import copy
-from dataclasses import dataclass, fields, replace
+from dataclasses import fields, replace
 from typing import Any
 
 import pandas as pd
 
 from bayes_rmst.models.follow_up.sample import ROLES, Role
+from bayes_rmst.models.study.declarations import ONE_COLUMN, REQUIRED, SEVERAL_COLUMNS, Names, StudyKeywords
 from bayes_rmst.models.study.parsing.columns import columns_among, find_column
 from bayes_rmst.models.study.parsing.dates import ORDERS
 from bayes_rmst.models.study.parsing.formulas import formula_columns
+from bayes_rmst.models.study.parsing.frames import as_frame, is_table
 from bayes_rmst.models.support.errors import InputError, flag
 from bayes_rmst.models.support.validation import check_choice, check_number
 
-Names = tuple[str, ...]
-_ONE_COLUMN = (
-    "time",
-    "event",
-    "arm",
-    "dropout",
-    "id",
-    "start",
-    "cluster",
-    "weights",
-    "by",
-    "origin",
-    "analysis_set",
-    "censorable",
-)
-_MANY_COLUMNS = (
-    "covariates",
-    "censoring_covariates",
-    "treatment_covariates",
-    "categorical",
-    "time_varying",
-    "strata",
-)
 
-
-@dataclass(frozen=True, eq=False, kw_only=True)
-class Specification:
-    """The keywords of `Study`, which documents them."""
-
-    time: str
-    event: str
-    arm: str
-    tau: float
-    reference: object
-    event_value: object
-    covariates: Names
-    censoring_covariates: Names
-    treatment_covariates: Names
-    formula: str | None
-    censoring_formula: str | None
-    treatment_formula: str | None
-    categorical: Names
-    missing: str
-    step: float | None
-    dropout: str | None
-    id: str | None
-    start: str | None
-    time_varying: Names
-    censorable: str | None
-    strata: Names
-    cluster: str | None
-    weights: str | None
-    population: object
-    by: str | None
-    origin: str | None
-    date_order: str | None
-    count_first_day: bool
-    param: str | None
-    analysis_set: str | None
+class Specification(StudyKeywords):
+    """A study's keywords, checked, with each column named as the table spells it."""
 
     @classmethod
     def resolve(cls, table: pd.DataFrame, given: dict[str, Any]) -> "Specification":
+        """The specification that the keywords `given` make for this table."""
         values = dict(given)
+        if is_table(values["population"]):
+            values["population"] = as_frame(values["population"])
         for role in ("censoring", "treatment"):
             if values[f"{role}_covariates"] is None:
                 values[f"{role}_covariates"] = values["covariates"]
                 values[f"{role}_formula"] = values[f"{role}_formula"] or values["formula"]
-        for keyword in _ONE_COLUMN:
-            if values[keyword] is not None or keyword in ("time", "event", "arm"):
+        for keyword in ONE_COLUMN:
+            if values[keyword] is not None or keyword in REQUIRED:
                 values[keyword] = find_column(table, values[keyword], keyword)
-        for keyword in _MANY_COLUMNS:
+        for keyword in SEVERAL_COLUMNS:
             found = (find_column(table, name, keyword) for name in _names(values[keyword]))
             values[keyword] = tuple(dict.fromkeys(found))
         values["tau"] = check_number("tau", values["tau"], above=0)
@@ -107,13 +56,16 @@ class Specification:
         return specification
 
     def main_effects(self, role: Role) -> Names:
+        """The columns that enter a model as they are."""
         own = self.covariates if role == "event" else getattr(self, f"{role}_covariates")
         return tuple(dict.fromkeys((*own, *self.strata)))
 
     def formula_of(self, role: Role) -> str | None:
+        """A model's further terms."""
         return self.formula if role == "event" else getattr(self, f"{role}_formula")
 
     def columns_of(self, role: Role) -> Names:
+        """All the columns that a model reads, in its formula too."""
         formula = self.formula_of(role)
         return tuple(
             dict.fromkeys((*self.main_effects(role), *(formula_columns(formula) if formula else ())))
@@ -121,15 +73,18 @@ class Specification:
 
     @property
     def baseline_columns(self) -> Names:
+        """The columns that any of the three models reads."""
         return tuple(dict.fromkeys(name for role in ROLES for name in self.columns_of(role)))
 
     @property
     def used_columns(self) -> list[str]:
-        single = (getattr(self, keyword) for keyword in _ONE_COLUMN)
+        """The columns that the study keeps."""
+        single = (getattr(self, keyword) for keyword in ONE_COLUMN)
         named = (*single, *self.baseline_columns, *self.time_varying, *self.categorical)
         return [name for name in dict.fromkeys(named) if name is not None]
 
     def as_keywords(self) -> dict[str, Any]:
+        """A copy of the keywords, as `Study` takes them."""
         return {field.name: copy(getattr(self, field.name)) for field in fields(self)}
 
     def _check_roles(self) -> None:

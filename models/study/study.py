@@ -10,7 +10,9 @@ from collections.abc import Mapping, Sequence
 from types import MappingProxyType
 from typing import TYPE_CHECKING, Any, Literal
 
-from bayes_rmst.models.support.messages import Message, uncoded
+from bayes_rmst.models.study.declarations import StudyKeywords
+from bayes_rmst.models.support.keywords import given_options
+from bayes_rmst.models.support.messages import Message, note_lines, warning_lines
 
 if TYPE_CHECKING:
     import numpy as np
@@ -63,7 +65,7 @@ class Study:
         InputError: With the column, the rows, the cause and the remedy.
     """
 
-    __slots__ = ("_assembly", "_log", "_spec", "_subjects", "_table")
+    __slots__ = ("_contents",)
 
     def __init__(
         self,
@@ -100,28 +102,15 @@ class Study:
         param: str | None = None,
         analysis_set: str | None = None,
     ) -> None:
-        given = {name: value for name, value in locals().items() if name not in ("self", "table")}
-        from bayes_rmst.models.study.assemble import assemble
-        from bayes_rmst.models.study.parsing.frames import as_frame, is_table
-        from bayes_rmst.models.study.selection import select_rows
-        from bayes_rmst.models.study.specification import Specification
-        from bayes_rmst.models.study.subjects import Log, read_subjects
-        from bayes_rmst.models.study.support import check_support
+        keywords = given_options(locals(), StudyKeywords)
+        from bayes_rmst.models.study.contents import StudyContents  # `--help` must not wait for pandas
 
-        table = as_frame(table)
-        if is_table(population):
-            given["population"] = as_frame(population)
-        self._spec = Specification.resolve(table, given)
-        self._log = Log()
-        self._table = select_rows(table, self._spec, self._log)
-        self._subjects = read_subjects(self._table, self._spec, self._log)
-        self._assembly = assemble(self._subjects, self._spec, self._log)
-        check_support(self._assembly, self._spec, self._log)
+        self._contents = StudyContents.read(table, keywords)
 
     @property
     def tau(self) -> float:
         """The horizon."""
-        return self._spec.tau
+        return self._contents.spec.tau
 
     @property
     def arms(self) -> tuple[str, ...]:
@@ -136,26 +125,27 @@ class Study:
     @property
     def subgroups(self) -> tuple[str, ...]:
         """The labels of the subgroups of `by`."""
-        return self._assembly.subgroups
+        return self._contents.assembly.subgroups
 
     @property
     def warnings(self) -> tuple[str, ...]:
         """What needs a look. Every result repeats it."""
-        return tuple(self._log.warnings)
+        return warning_lines(self.messages)
 
     @property
     def notes(self) -> tuple[str, ...]:
         """What was assumed of the design. Every result repeats it."""
-        return tuple(self._log.notes)
+        return note_lines(self.messages)
 
     @property
     def messages(self) -> tuple[Message, ...]:
-        return uncoded(self._log.warnings, self._log.notes)
+        """The warnings and notes, with their codes."""
+        return self._contents.messages
 
     @property
     def design_keywords(self) -> tuple[str, ...]:
         """The keywords in use that an estimator has to honour, or be refused or warned of."""
-        sample, spec = self.sample, self._spec
+        sample, spec = self.sample, self._contents.spec
         in_use = {
             "strata": bool(spec.strata),
             "cluster": spec.cluster is not None,
@@ -171,27 +161,29 @@ class Study:
     @property
     def table(self) -> pd.DataFrame:
         """A copy of the rows and columns in use."""
-        return self._table.copy()
+        return self._contents.table.copy()
 
     @property
     def keywords(self) -> dict[str, Any]:
         """The keywords that rebuild this study from `table`."""
-        return self._spec.as_keywords()
+        return self._contents.spec.as_keywords()
 
     @property
     def sample(self) -> Sample:
-        return self._assembly.sample
+        """The arrays that the estimators work on."""
+        return self._contents.assembly.sample
 
     @property
     def encoders(self) -> Mapping[Role, Encoder]:
-        return MappingProxyType(self._assembly.encoders)
+        """What turns a table's covariates into each model's design matrix."""
+        return MappingProxyType(self._contents.assembly.encoders)
 
     @property
     def subject_ids(self) -> np.ndarray:
         """Each subject's `id`, or else row label, in the order of `sample`."""
-        baseline = self._subjects.baseline
-        ids = baseline.index if self._spec.id is None else baseline[self._spec.id]
-        return ids.to_numpy()[self._assembly.order]
+        baseline = self._contents.subjects.baseline
+        ids = baseline.index if self._contents.spec.id is None else baseline[self._contents.spec.id]
+        return ids.to_numpy()[self._contents.assembly.order]
 
     def long_form(self) -> pd.DataFrame:
         """One row per subject and grid time at which the subject is at risk (Díaz et al. 2019, eq. 14).
@@ -200,45 +192,11 @@ class Study:
         `at_risk_censoring`, `censored` and the covariates. Interval 0 is time 0 itself. A covariate that
         has one of these names gets a trailing underscore.
         """
-        from bayes_rmst.models.study.long_form import long_form
-
-        return long_form(self._assembly, self._subjects, self._spec)
+        return self._contents.long_form()
 
     def describe(self) -> dict[str, Any]:
         """The counts, the roles of the columns, the grid and the data's checksum, as plain values."""
-        from bayes_rmst.models.study.parsing.frames import checksum, is_table
-        from bayes_rmst.models.support.records import to_jsonable
-
-        sample, spec = self.sample, self._spec
-        keywords = spec.as_keywords()
-        if is_table(spec.population):
-            keywords["population"] = f"an external table of {(~sample.observed).sum()} rows"
-        elif isinstance(sample.population, int):
-            keywords["population"] = self.arms[sample.population]
-        arms = [
-            {
-                "arm": label,
-                "subjects": len(rows),
-                "events": sample.died[rows].sum(),
-                "censored": (~sample.died[rows] & (sample.time[rows] < self.tau)).sum(),
-                "event_free_at_tau": (~sample.died[rows] & (sample.time[rows] >= self.tau)).sum(),
-                "events_after_tau": (sample.event[rows] & ~sample.died[rows]).sum(),
-            }
-            for label, rows in zip(self.arms, sample.members, strict=True)
-        ]
-        return to_jsonable(
-            keywords
-            | {
-                "reference": self.reference,
-                "event_value": self._subjects.event_value,
-                "subjects": sample.observed.sum(),
-                "arms": arms,
-                "missing_covariates": self._log.missing,
-                "subjects_left_out": self._log.left_out,
-                "grid": sample.grid.describe(),
-                "checksum": checksum(self._table),
-            }
-        )
+        return self._contents.describe()
 
     def __repr__(self) -> str:
         arms = ", ".join(

@@ -1,6 +1,6 @@
 """From the table's rows to one record per subject: outcome, weight and baseline columns."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -15,26 +15,20 @@ from bayes_rmst.models.study.parsing.columns import (
 )
 from bayes_rmst.models.study.parsing.dates import ORDERS, days_since, looks_like_dates
 from bayes_rmst.models.study.parsing.events import read_events
-from bayes_rmst.models.study.parsing.intervals import Rows, one_row_each, start_stop_rows
+from bayes_rmst.models.study.parsing.start_stop import Rows, one_row_each, start_stop_rows
 from bayes_rmst.models.study.specification import Specification
 from bayes_rmst.models.support.arrays import Bools, Floats
-from bayes_rmst.models.support.errors import InputError, flag, quoted
+from bayes_rmst.models.support.errors import InputError, counted, flag, quoted
 from bayes_rmst.models.support.limits import MAX_SUBJECTS
-
-
-@dataclass(eq=False)
-class Log:
-    """What reading the table found worth saying."""
-
-    warnings: list[str] = field(default_factory=list)
-    notes: list[str] = field(default_factory=list)
-    missing: dict[str, int] = field(default_factory=dict)
-    left_out: int = 0
+from bayes_rmst.models.support.messages import Message, note, warning
 
 
 @dataclass(frozen=True, eq=False)
 class Subjects:
-    """The analysed subjects. `baseline` holds each one's first row, and `rows` all their rows in order."""
+    """The analysed subjects. `baseline` holds each one's first row, and `rows` all their rows in order.
+
+    `missing` counts the subjects with a gap in each covariate, and `left_out` those who are not analysed.
+    """
 
     baseline: pd.DataFrame
     time: Floats
@@ -48,12 +42,15 @@ class Subjects:
     row_start: Floats
     row_stop: Floats
     row_censorable: Bools | None
+    missing: dict[str, int]
+    left_out: int
 
 
-def read_subjects(table: pd.DataFrame, spec: Specification, log: Log) -> Subjects:
-    start, stop = _read_times(table, spec, log)
+def read_subjects(table: pd.DataFrame, spec: Specification, messages: list[Message]) -> Subjects:
+    """One checked record for each subject of the table."""
+    start, stop = _read_times(table, spec, messages)
     events = read_events(table[spec.event], spec.event_value)
-    log.warnings += events.warnings
+    messages += events.messages
     ids = None if spec.id is None else table[spec.id]
     if spec.start is None:
         rows = one_row_each(len(table), ids)
@@ -70,10 +67,9 @@ def read_subjects(table: pd.DataFrame, spec: Specification, log: Log) -> Subject
         name: name in (*spec.categorical, *spec.strata) or is_categorical(table[name])
         for name in (*spec.baseline_columns, *spec.time_varying)
     }
-    _warn_of_digit_labels([table[name] for name, is_labels in categorical.items() if not is_labels], log)
-    keep = _complete_subjects(table, spec, rows, categorical, log)
-    keep &= _weighted_subjects(weight[rows.order[rows.is_first]], log)
-    log.left_out = int((~keep).sum())
+    _warn_of_digit_labels([table[name] for name, is_labels in categorical.items() if not is_labels], messages)
+    keep, missing = _complete_subjects(table, spec, rows, categorical, messages)
+    keep &= _weighted_subjects(weight[rows.order[rows.is_first]], messages)
     if not keep.any():
         raise InputError("No subject is left to analyse: each has a missing covariate or a weight of 0.")
     kept = rows.order[keep[rows.subject]]
@@ -91,28 +87,32 @@ def read_subjects(table: pd.DataFrame, spec: Specification, log: Log) -> Subject
         row_start=start[kept],
         row_stop=stop[kept],
         row_censorable=None if censorable is None else censorable[kept],
+        missing=missing,
+        left_out=int((~keep).sum()),
     )
 
 
-def _read_times(table: pd.DataFrame, spec: Specification, log: Log) -> tuple[Floats, Floats]:
+def _read_times(table: pd.DataFrame, spec: Specification, messages: list[Message]) -> tuple[Floats, Floats]:
     """Each row's start and stop."""
     columns = [table[name] for name in (spec.time, spec.start) if name is not None]
     if spec.origin is None:
-        for column in filter(looks_like_dates, columns):
-            raise InputError(
-                f"Column {column.name!r} holds dates. Name the column of the dates on which follow-up "
-                f"begins with {flag('origin')}; time is then counted in days."
-            )
+        for column in columns:
+            if looks_like_dates(column):
+                raise InputError(
+                    f"Column {column.name!r} holds dates. Name the column of the dates on which follow-up "
+                    f"begins with {flag('origin')}; time is then counted in days."
+                )
         times = [read_numbers(c, what) for c, what in zip(columns, ("time", "start time"), strict=False)]
     else:
         times, order = days_since(table[spec.origin], columns, spec.date_order)
         if spec.count_first_day and spec.start is not None:
             raise InputError(f"{flag('count_first_day')} would make start/stop rows overlap. Leave it out.")
-        times[0] += spec.count_first_day
+        difference = f"{spec.time} - {spec.origin}"
+        if spec.count_first_day:
+            times[0] += 1
+            difference += " + 1"
         read_as = f" Dates were read {ORDERS[order]}." if order else ""
-        log.notes.append(
-            f"Time is in days: {spec.time} - {spec.origin}{' + 1' * spec.count_first_day}.{read_as}"
-        )
+        messages.append(note("time_from_dates", f"Time is in days: {difference}.{read_as}"))
     return np.zeros(len(table)) if spec.start is None else times[1], times[0]
 
 
@@ -152,20 +152,29 @@ def _check_subject_columns(table: pd.DataFrame, spec: Specification, rows: Rows)
         )
 
 
-def _warn_of_digit_labels(numeric: list[pd.Series], log: Log) -> None:
+def _warn_of_digit_labels(numeric: list[pd.Series], messages: list[Message]) -> None:
     """Digits that are stored as text, as a site's number is, are seldom meant as an amount."""
     for column in numeric:
         labels = [] if pd.api.types.infer_dtype(column) != "string" else factorise(column)[1]
         if len(labels) > 2 and all(label.isdigit() for label in labels):
-            log.warnings.append(
-                f"Column {column.name!r} holds digits stored as text ({quoted(labels, 3)}), which were taken "
-                f"as amounts. If they are labels, name it in {flag('categorical')}."
+            messages.append(
+                warning(
+                    "digits_as_text",
+                    f"Column {column.name!r} holds digits stored as text ({quoted(labels, 3)}), which were "
+                    f"taken as amounts. If they are labels, name it in {flag('categorical')}.",
+                )
             )
 
 
 def _complete_subjects(
-    table: pd.DataFrame, spec: Specification, rows: Rows, categorical: dict[str, bool], log: Log
-) -> Bools:
+    table: pd.DataFrame,
+    spec: Specification,
+    rows: Rows,
+    categorical: dict[str, bool],
+    messages: list[Message],
+) -> tuple[Bools, dict[str, int]]:
+    """Who stays under the rule for gaps, and how many subjects have a gap in each covariate."""
+    missing: dict[str, int] = {}
     incomplete = np.zeros(rows.subject[-1] + 1, bool)
     for name, is_labels in categorical.items():
         gaps = gaps_in(table[name], is_labels)
@@ -178,18 +187,25 @@ def _complete_subjects(
         if gaps.any():
             subjects = np.unique(rows.subject[gaps[rows.order]])
             incomplete[subjects] = True
-            log.missing[name] = len(subjects)
-    if log.missing:
-        counts = ", ".join(f"{name}: {count}" for name, count in log.missing.items())
-        fate = "were left out" if spec.missing == "drop" else "were kept, with an indicator for each gap"
-        log.warnings.append(f"{incomplete.sum()} subjects with missing covariates ({counts}) {fate}.")
-    return ~incomplete if spec.missing == "drop" else np.ones(len(incomplete), bool)
+            missing[name] = len(subjects)
+    if missing:
+        counts = ", ".join(f"{name}: {count}" for name, count in missing.items())
+        fate = "left out" if spec.missing == "drop" else "kept, with an indicator for each gap"
+        text = _subjects_were(int(incomplete.sum()), f"with missing covariates ({counts})", fate)
+        messages.append(warning("missing_covariates", text))
+    keep = ~incomplete if spec.missing == "drop" else np.ones(len(incomplete), bool)
+    return keep, missing
 
 
-def _weighted_subjects(weight: Floats, log: Log) -> Bools:
+def _weighted_subjects(weight: Floats, messages: list[Message]) -> Bools:
     if (weight == 0).any():
-        log.warnings.append(f"{(weight == 0).sum()} subjects with a weight of 0 were left out.")
+        text = _subjects_were(int((weight == 0).sum()), "with a weight of 0", "left out")
+        messages.append(warning("zero_weights", text))
     return weight > 0
+
+
+def _subjects_were(count: int, which: str, fate: str) -> str:
+    return f"{counted(count, 'subject')} {which} {'was' if count == 1 else 'were'} {fate}."
 
 
 def _normalised(weight: Floats) -> Floats:

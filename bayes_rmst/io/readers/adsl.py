@@ -2,13 +2,13 @@
 
 import pandas as pd
 
-from bayes_rmst.io.readers.log import Log
+from bayes_rmst.io.readers.file_log import FileLog
 from bayes_rmst.models.support.errors import InputError, flag, quoted
 
 KEY = "USUBJID"
 
 
-def join(table: pd.DataFrame, subjects: pd.DataFrame, log: Log, name: str) -> pd.DataFrame:
+def join(table: pd.DataFrame, subjects: pd.DataFrame, log: FileLog, name: str) -> pd.DataFrame:
     """The table with those columns of the subject-level file that it lacks. No row is lost or repeated."""
     wanted, known = _key(table, log.name), _key(subjects, name)
     if known.duplicated().any():
@@ -27,8 +27,11 @@ def join(table: pd.DataFrame, subjects: pd.DataFrame, log: Log, name: str) -> pd
     shared = [column for column in matched if column.casefold() in present]
     differing = [column for column in shared if _differ(table[present[column.casefold()]], matched[column])]
     if differing:
-        log.warn(f"Its values of {quoted(differing)} differ from those in {name}. Its own were kept.")
-    log.note(f"Joined {matched.shape[1] - len(shared)} columns of {name} by {KEY}.")
+        log.warn(
+            "adsl_differs",
+            f"Its values of {quoted(differing)} differ from those in {name}. Its own were kept.",
+        )
+    log.note("adsl_joined", f"Joined {matched.shape[1] - len(shared)} columns of {name} by {KEY}.")
     return pd.concat([table, matched.drop(columns=shared)], axis=1)
 
 

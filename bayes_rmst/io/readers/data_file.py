@@ -13,14 +13,14 @@ import pandas as pd
 from bayes_rmst.io.opening import read_bounded, read_bytes
 from bayes_rmst.io.readers import adsl as subject_level
 from bayes_rmst.io.readers import datasets, delimited, workbook
-from bayes_rmst.io.readers.layout import find_table
-from bayes_rmst.io.readers.limits import MAX_FILE_BYTES
-from bayes_rmst.io.readers.log import Log
+from bayes_rmst.io.readers.conversion import typed_table
+from bayes_rmst.io.readers.file_limits import MAX_FILE_BYTES
+from bayes_rmst.io.readers.file_log import FileLog
 from bayes_rmst.io.readers.reading_options import Reading
-from bayes_rmst.io.readers.values import typed_table
+from bayes_rmst.io.readers.table_finding import find_table
 from bayes_rmst.models.support.errors import flag
 from bayes_rmst.models.support.keywords import options_from
-from bayes_rmst.models.support.messages import emit, uncoded
+from bayes_rmst.models.support.messages import emit
 from bayes_rmst.models.support.signatures import takes_options
 from bayes_rmst.models.support.writing import PathLike
 
@@ -32,7 +32,7 @@ _OPTIONS_OF = {
 
 
 @dataclass(frozen=True, eq=False)
-class Source:
+class DataFile:
     """A table with the story of its reading.
 
     checksum: the SHA-256 of the file, as `sha256sum` prints it.
@@ -41,7 +41,7 @@ class Source:
 
     table: pd.DataFrame
     checksum: str
-    log: Log
+    log: FileLog
     codes: pd.DataFrame
     adsl_checksum: str | None = None
 
@@ -72,12 +72,14 @@ def read_table(
         InputError: The file is missing, damaged, too large or ambiguous.
     """
     reading = options_from(Reading, locals())
-    source = read_source(path, reading, [text] if isinstance(text, str) else text)
-    emit(uncoded(source.log.warnings))
+    source = read_data_file(path, reading, [text] if isinstance(text, str) else text)
+    emit(source.log.messages)
     return source.table
 
 
-def read_source(path: PathLike, reading: Reading, text: Iterable[str] = (), *, strict: bool = True) -> Source:
+def read_data_file(
+    path: PathLike, reading: Reading, text: Iterable[str] = (), *, strict: bool = True
+) -> DataFile:
     """`read_table`, with the checksum, the warnings and the notes kept for a result.
 
     Unless `strict`, an option that does not apply to this kind of file is no error.
@@ -87,13 +89,13 @@ def read_source(path: PathLike, reading: Reading, text: Iterable[str] = (), *, s
     if reading.adsl is None:
         return source
     subjects = _read(Path(reading.adsl).expanduser(), reading.for_other_files(), spelled, strict=False)
-    source.log.absorb(subjects.log)
+    source.log.messages += subjects.log.messages
     table = subject_level.join(source.table, subjects.table, source.log, subjects.log.name)
     return replace(source, table=table, adsl_checksum=subjects.checksum)
 
 
-def _read(path: Path, reading: Reading, spelled: set[str], strict: bool) -> Source:
-    log = Log(path.name)
+def _read(path: Path, reading: Reading, spelled: set[str], strict: bool) -> DataFile:
+    log = FileLog(path.name)
     stored = read_bytes(path, MAX_FILE_BYTES, "a data file")
     content = _unpacked(stored, log)
     kind = _kind(content, path, log)
@@ -101,16 +103,16 @@ def _read(path: Path, reading: Reading, spelled: set[str], strict: bool) -> Sour
         _check_options_apply(reading, kind, log)
     codes = pd.DataFrame()
     if kind in ("text", "workbook"):
-        cells = (delimited if kind == "text" else workbook).read_cells(content, reading, log)
+        cells = (delimited if kind == "text" else workbook).read_grid(content, reading, log)
         table = typed_table(find_table(cells, reading.header_row, log), reading, spelled, log)
     else:
         table, codes = datasets.read_dataset(content, kind, reading.encoding, log)
     if table.empty:
         raise log.error("It has column names but no rows of data. Export it again.")
-    return Source(table, hashlib.sha256(stored).hexdigest(), log, codes)
+    return DataFile(table, hashlib.sha256(stored).hexdigest(), log, codes)
 
 
-def _unpacked(content: bytes, log: Log) -> bytes:
+def _unpacked(content: bytes, log: FileLog) -> bytes:
     if not content.startswith(b"\x1f\x8b"):
         return content
     try:
@@ -121,7 +123,7 @@ def _unpacked(content: bytes, log: Log) -> bytes:
         raise log.error(f"This gzip file is damaged ({error}). Copy or export it again.") from None
 
 
-def _kind(content: bytes, path: Path, log: Log) -> str:
+def _kind(content: bytes, path: Path, log: FileLog) -> str:
     if not content.strip():
         raise log.error("The file is empty. Export it again.")
     if content.startswith(workbook.SIGNATURES):
@@ -138,7 +140,7 @@ def _kind(content: bytes, path: Path, log: Log) -> str:
     return "text"
 
 
-def _check_options_apply(reading: Reading, kind: str, log: Log) -> None:
+def _check_options_apply(reading: Reading, kind: str, log: FileLog) -> None:
     for name, value in vars(reading).items():
         if value is not None and name not in _OPTIONS_OF.get(kind, {"encoding"}) | {"adsl"}:
             raise log.error(f"{flag(name)} does not apply to this kind of file ({kind}). Leave it out.")

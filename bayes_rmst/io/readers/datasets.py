@@ -8,9 +8,9 @@ from typing import Any
 
 import pandas as pd
 
-from bayes_rmst.io.readers.layout import clean_names
-from bayes_rmst.io.readers.limits import check_shape
-from bayes_rmst.io.readers.log import Log
+from bayes_rmst.io.readers.file_limits import check_shape
+from bayes_rmst.io.readers.file_log import FileLog
+from bayes_rmst.io.readers.table_finding import clean_names
 from bayes_rmst.models.support.errors import flag
 
 _SIGNATURES = {
@@ -30,7 +30,7 @@ def recognise(content: bytes, suffix: str) -> str | None:
 
 
 def read_dataset(
-    content: bytes, kind: str, encoding: str | None, log: Log
+    content: bytes, kind: str, encoding: str | None, log: FileLog
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The table with its value labels applied, and the codes of the columns that have such labels."""
     table, labels = (
@@ -54,7 +54,7 @@ def _by_code(item: tuple[Any, str]) -> tuple[bool, Any]:
     return isinstance(item[0], str), item[0]  # Stata labels its missing values .a to .z by letter
 
 
-def _parquet(content: bytes, log: Log) -> pd.DataFrame:
+def _parquet(content: bytes, log: FileLog) -> pd.DataFrame:
     import pyarrow
     from pyarrow.parquet import ParquetFile
 
@@ -76,7 +76,7 @@ def _parquet(content: bytes, log: Log) -> pd.DataFrame:
 
 
 def _readstat(
-    content: bytes, kind: str, encoding: str | None, log: Log
+    content: bytes, kind: str, encoding: str | None, log: FileLog
 ) -> tuple[pd.DataFrame, dict[str, Any]]:
     # Not pandas.read_sas, which turns the zeros of a transport file into 5.4e-79.
     import pyreadstat
@@ -107,7 +107,7 @@ def _is_cut_short(transport: bytes, row_bytes: int) -> bool:
     return bool(len(transport) % _XPORT_RECORD or transport[len(transport) - rest :].strip(b" \0"))
 
 
-def _in_some_encoding(read: Any, path: str, encoding: str | None, log: Log) -> tuple[pd.DataFrame, Any]:
+def _in_some_encoding(read: Any, path: str, encoding: str | None, log: FileLog) -> tuple[pd.DataFrame, Any]:
     try:
         _, details = read(path, metadataonly=True, encoding=encoding)
         check_shape(details.number_rows or 0, details.number_columns, log)
@@ -116,7 +116,8 @@ def _in_some_encoding(read: Any, path: str, encoding: str | None, log: Log) -> t
         if encoding is not None:
             raise
     log.warn(
+        "assumed_encoding",
         "Its text is not UTF-8, so it was read as Windows Western (cp1252). "
-        f"If labels look wrong, name the encoding with {flag('encoding')}."
+        f"If labels look wrong, name the encoding with {flag('encoding')}.",
     )
     return _in_some_encoding(read, path, "cp1252", log)

@@ -3,7 +3,7 @@
 import codecs
 import re
 
-from bayes_rmst.io.readers.log import Log
+from bayes_rmst.io.readers.file_log import FileLog
 from bayes_rmst.models.support.errors import flag
 
 # UTF-32 first: its little-endian mark begins with that of UTF-16.
@@ -18,7 +18,7 @@ _MARKS = (
 _NOT_WESTERN = re.compile(rb"[\x80-\xff]{3}|[\xc2-\xdf][\x80-\xbf]|[\x81\x8d\x8f\x90\x9d]")
 
 
-def decode(content: bytes, encoding: str | None, log: Log) -> str:
+def decode(content: bytes, encoding: str | None, log: FileLog) -> str:
     """The text, with every kind of line end as a line feed."""
     declared = next((name for mark, name in _MARKS if content.startswith(mark)), encoding)
     declared = declared or _unmarked_utf16(content)
@@ -34,8 +34,9 @@ def decode(content: bytes, encoding: str | None, log: Log) -> str:
             ) from None
         text = content.decode("cp1252")
         log.warn(
+            "assumed_encoding",
             f"It is not UTF-8, so it was read as Windows Western (cp1252), which puts {text[error.start]!r} "
-            f"on line {line}. If that is wrong, name the encoding with {flag('encoding')}."
+            f"on line {line}. If that is wrong, name the encoding with {flag('encoding')}.",
         )
     text = text.removeprefix("\ufeff").removesuffix("\x1a")
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")

@@ -9,18 +9,18 @@ from itertools import islice, zip_longest
 
 import pandas as pd
 
-from bayes_rmst.io.readers.cells import TEXT, Cells, trimmed
 from bayes_rmst.io.readers.decoding import decode
-from bayes_rmst.io.readers.limits import check_shape
-from bayes_rmst.io.readers.log import Log
+from bayes_rmst.io.readers.file_limits import check_shape
+from bayes_rmst.io.readers.file_log import FileLog
 from bayes_rmst.io.readers.reading_options import Reading
+from bayes_rmst.io.readers.text_grid import TEXT, TextGrid, trimmed
 
 _SAMPLE_LINES = 200
 _LARGE = 1_000_000  # characters
 _BLOCK_LINES = 10_000  # Python strings are large, so only so many lines are held in that form
 
 
-def read_cells(content: bytes, reading: Reading, log: Log) -> Cells:
+def read_grid(content: bytes, reading: Reading, log: FileLog) -> TextGrid:
     check_shape(max(content.count(b"\n"), content.count(b"\r")), 1, log)
     text = decode(content, reading.encoding, log)
     if re.search(r"[\x01-\x07\x0e-\x19]", text[:2000]):
@@ -31,7 +31,7 @@ def read_cells(content: bytes, reading: Reading, log: Log) -> Cells:
     return _tidy_cells(text, separator, log) or _any_cells(text, separator, log)
 
 
-def _tidy_cells(text: str, separator: str, log: Log) -> Cells | None:
+def _tidy_cells(text: str, separator: str, log: FileLog) -> TextGrid | None:
     """The cells of a large file with one whole record on each line, which Arrow parses ten times as fast."""
     if len(text) < _LARGE or separator == " " or ' "' in text:
         return None
@@ -53,10 +53,10 @@ def _tidy_cells(text: str, separator: str, log: Log) -> Cells | None:
         return None
     index = pd.RangeIndex(1, lines + 1, name="line")
     columns = {j: trimmed(pd.Series(column, index, TEXT)) for j, column in enumerate(table.columns)}
-    return Cells(pd.DataFrame(columns), separator, pd.Series(len(names), index))
+    return TextGrid(pd.DataFrame(columns), separator, pd.Series(len(names), index))
 
 
-def _any_cells(text: str, separator: str, log: Log) -> Cells:
+def _any_cells(text: str, separator: str, log: FileLog) -> TextGrid:
     records, blocks, fields = _records(text, separator, log), [], []
     lines = text.count("\n")
     while block := list(islice(records, _BLOCK_LINES)):
@@ -68,10 +68,10 @@ def _any_cells(text: str, separator: str, log: Log) -> Cells:
         blocks.append(pd.DataFrame({j: trimmed(pd.Series(cells, index, TEXT)) for j, cells in columns}))
     if not blocks:
         raise log.error("The file is empty. Export it again.")
-    return Cells(pd.concat(blocks).astype(TEXT).fillna(""), separator, pd.concat(fields))
+    return TextGrid(pd.concat(blocks).astype(TEXT).fillna(""), separator, pd.concat(fields))
 
 
-def _records(text: str, separator: str, log: Log) -> Iterator[tuple[int, list[str]]]:
+def _records(text: str, separator: str, log: FileLog) -> Iterator[tuple[int, list[str]]]:
     """Each record that is not blank, with the line on which it starts."""
     reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
     line = 1

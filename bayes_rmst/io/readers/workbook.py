@@ -10,17 +10,17 @@ from typing import Any
 import pandas as pd
 
 from bayes_rmst.io.opening import too_large
-from bayes_rmst.io.readers.cells import Cells, trimmed
-from bayes_rmst.io.readers.limits import MAX_FILE_BYTES, MAX_SHEET_CELLS, check_shape
-from bayes_rmst.io.readers.log import Log
+from bayes_rmst.io.readers.file_limits import MAX_FILE_BYTES, MAX_SHEET_CELLS, check_shape
+from bayes_rmst.io.readers.file_log import FileLog
 from bayes_rmst.io.readers.reading_options import Reading
+from bayes_rmst.io.readers.text_grid import TextGrid, trimmed
 from bayes_rmst.models.support.errors import flag, quoted, suggestion
 
 SIGNATURES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 Rows = list[list[Any]]
 
 
-def read_cells(content: bytes, reading: Reading, log: Log) -> Cells:
+def read_grid(content: bytes, reading: Reading, log: FileLog) -> TextGrid:
     from python_calamine import CalamineError, CalamineWorkbook
 
     try:
@@ -34,10 +34,10 @@ def read_cells(content: bytes, reading: Reading, log: Log) -> Cells:
         ) from None
     values = pd.DataFrame(rows, index=pd.RangeIndex(1, len(rows) + 1, name="row"), dtype=object)
     text = pd.DataFrame({j: trimmed(values[j].map(_as_text)) for j in values}, index=values.index)
-    return Cells(text, stored_number=values.map(_is_number))
+    return TextGrid(text, stored_number=values.map(_is_number))
 
 
-def _check_size(content: bytes, log: Log) -> None:
+def _check_size(content: bytes, log: FileLog) -> None:
     """A small file can unpack to a huge one, and one stray cell far away makes a sheet huge."""
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
         if sum(member.file_size for member in archive.infolist()) > MAX_FILE_BYTES:
@@ -56,7 +56,7 @@ def _rows(book: Any, name: str) -> Rows:
     return sheet.to_python(skip_empty_area=False) if sheet.height else []
 
 
-def _named(book: Any, wanted: str, log: Log) -> Rows:
+def _named(book: Any, wanted: str, log: FileLog) -> Rows:
     names = {str(number): name for number, name in enumerate(book.sheet_names, 1)}
     names |= {name.strip().casefold(): name for name in book.sheet_names}
     if wanted.strip().casefold() not in names:
@@ -64,7 +64,7 @@ def _named(book: Any, wanted: str, log: Log) -> Rows:
     return _rows(book, names[wanted.strip().casefold()])
 
 
-def _only_table(book: Any, log: Log) -> Rows:
+def _only_table(book: Any, log: FileLog) -> Rows:
     """The one sheet that could hold a trial. Sheets of notes do not count; two tables are a question."""
     sheets = {name: _rows(book, name) for name in book.sheet_names}
     tables = [name for name, rows in sheets.items() if _could_be_data(rows)]
@@ -72,7 +72,7 @@ def _only_table(book: Any, log: Log) -> Rows:
     if len(tables) > 1:
         raise log.error(f"The sheets {quoted(tables)} could each hold the data. Choose with {flag('sheet')}.")
     if len(sheets) > 1 and tables:
-        log.note(f"Read the sheet {tables[0]!r}, the only one with a table of data.")
+        log.note("sheet_chosen", f"Read the sheet {tables[0]!r}, the only one with a table of data.")
     return sheets[tables[0]] if tables else []
 
 

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from bayes_rmst import __version__
 from bayes_rmst.io.opening import check_input
 from bayes_rmst.models.support.errors import InputError
 from bayes_rmst.models.support.writing import PathLike, atomic
@@ -19,8 +20,6 @@ Groups = dict[str, xr.Dataset]
 
 
 def write(path: PathLike, record: Mapping[str, Any], groups: Groups) -> None:
-    from bayes_rmst import __version__
-
     about = {"format": FORMAT, "format_version": FORMAT_VERSION, "written_by": __version__}
     text = json.dumps(record, allow_nan=False, default=str).encode()
     # As a variable the record is compressed and checksummed like the arrays; an attribute would be neither.

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from bayes_rmst.analyses.dropout.result import DeltaRow, Sensitivity
-from bayes_rmst.io.saved import netcdf, tables
+from bayes_rmst.io.saved import netcdf, stored_tables
 from bayes_rmst.io.saved.netcdf import Groups
 from bayes_rmst.models.study import Study
 from bayes_rmst.models.study.parsing.frames import is_table
@@ -38,7 +38,7 @@ def save(result: "Result | Posterior", path: PathLike) -> None:
         record = {"kind": "result", "result": _result_record(result)}
         study, posterior = result.source, result.posterior
     else:
-        from bayes_rmst.analyses.posterior import Posterior
+        from bayes_rmst.analyses.posterior import Posterior  # a frequentist result need not wait for it
 
         if not isinstance(result, Posterior):
             raise InputError(f"A {type(result).__name__} cannot be saved. Give a result or a posterior.")
@@ -114,16 +114,16 @@ def _message(code: str, severity: str, estimators: list[str], text: str, label: 
 
 def _study_parts(study: Study) -> tuple[dict[str, Any], Groups]:
     keywords = study.keywords | {"reference": study.reference}
-    groups = {"data": tables.to_dataset(study.table)}
+    groups = {"data": stored_tables.to_dataset(study.table)}
     if is_table(keywords["population"]):
-        groups["population"] = tables.to_dataset(keywords.pop("population"))
+        groups["population"] = stored_tables.to_dataset(keywords.pop("population"))
     return keywords, groups
 
 
 def _study(keywords: dict[str, Any], groups: Groups) -> Study:
     if "population" in groups:
-        keywords = keywords | {"population": tables.from_dataset(groups["population"])}
-    return Study(tables.from_dataset(groups["data"]), **keywords)
+        keywords = keywords | {"population": stored_tables.from_dataset(groups["population"])}
+    return Study(stored_tables.from_dataset(groups["data"]), **keywords)
 
 
 def _posterior_groups(posterior: "Posterior") -> Groups:

@@ -38,7 +38,7 @@ def refuse_rows(column: pd.Series, bad: Bools, cause: str, remedy: str) -> None:
         return
     word = "line" if column.index.name == "line" else "row"
     count = int(bad.sum())
-    where = f"{word}{'s' * (count > 1)} {listing(column.index[bad], 5)}"
+    where = f"{word if count == 1 else word + 's'} {listing(column.index[bad], 5)}"
     values = column[bad].dropna().drop_duplicates()
     shown = f" ({quoted(map(label_of, values.head(4)), 3)})" if len(values) else ""
     raise InputError(

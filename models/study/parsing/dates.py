@@ -64,7 +64,8 @@ def _only_order(columns: list[pd.Series], readings: list[dict[str, Floats]]) -> 
     for rival in others:
         differs = np.abs(joined[best] - joined[rival]) > 0
         # One date alone may be a typo, and must not decide the reading of many others.
-        if differs.any() and failures[rival] - failures[best] <= (differs.sum() > 10):
+        typos = 1 if differs.sum() > 10 else 0
+        if differs.any() and failures[rival] - failures[best] <= typos:
             which, row = divmod(int(differs.argmax()), len(columns[0]))
             raise _ambiguous(
                 columns[which], row, {order: readings[which][order][row] for order in (best, rival)}
@@ -122,5 +123,7 @@ def _written(text: str, order: str) -> datetime.datetime:
     moment = datetime.datetime(year, month, int(part["d"]))
     if clock is None:
         return moment
-    hour = int(clock[1]) % 12 + 12 * (clock[4] == "pm") if clock[4] else int(clock[1])
+    hour = int(clock[1])
+    if clock[4]:
+        hour = hour % 12 + (12 if clock[4] == "pm" else 0)
     return moment.replace(hour=hour, minute=int(clock[2])) + datetime.timedelta(seconds=float(clock[3] or 0))

@@ -10,13 +10,14 @@ import pandas as pd
 from bayes_rmst.models.study.parsing.columns import factorise, plain_code, refuse_rows
 from bayes_rmst.models.support.arrays import Ints
 from bayes_rmst.models.support.errors import quoted, suggestion
+from bayes_rmst.models.support.messages import Message, warning
 
 FEWEST_LETTERS = 3  # A and a, or AA and Aa, may well be different groups
 FEWEST_IN_A_REAL_ARM = 10
 _TERMINAL_CODE = re.compile(r"\x1b\[[\d;]*m")
 
 
-def unify_letter_case(table: pd.DataFrame, names: Iterable[str]) -> list[str]:
+def unify_letter_case(table: pd.DataFrame, names: Iterable[str]) -> list[Message]:
     """Give a word its usual letter case, where it has one. Changes the table; returns the warnings."""
     warnings = []
     for name in (name for name in names if not pd.api.types.is_numeric_dtype(table[name])):
@@ -26,10 +27,11 @@ def unify_letter_case(table: pd.DataFrame, names: Iterable[str]) -> list[str]:
             usual, *rare = sorted(same, key=lambda code: -counts[code])
             if sum(map(str.isalpha, labels[usual])) >= FEWEST_LETTERS and counts[usual] > counts[rare].sum():
                 table[name] = table[name].astype(object).mask(np.isin(codes, rare), labels[usual])
-                warnings.append(
+                text = (
                     f"In column {name!r}, {quoted(labels[code] for code in rare)} ({counts[rare].sum()} of "
                     f"{len(codes)} rows) was read as {labels[usual]!r}: they differ only in letter case."
                 )
+                warnings.append(warning("letter_case", text))
     return warnings
 
 

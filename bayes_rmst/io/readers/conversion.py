@@ -11,9 +11,9 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from bayes_rmst.io.readers.cells import Cells
-from bayes_rmst.io.readers.log import Log
+from bayes_rmst.io.readers.file_log import FileLog
 from bayes_rmst.io.readers.reading_options import Reading
+from bayes_rmst.io.readers.text_grid import TextGrid
 from bayes_rmst.models.support.errors import flag, quoted
 
 _GAPS = ("NA", "N/A", "n/a", "#N/A", "NaN", "nan", "NULL", "null", "<NA>", ".")
@@ -51,7 +51,7 @@ class _Column:
         return +Counter({m: int((self.fits[m] & ~self.fits[_OTHER[m]] & ~self.stored).sum()) for m in _OTHER})
 
 
-def typed_table(cells: Cells, reading: Reading, spelled: set[str], log: Log) -> pd.DataFrame:
+def typed_table(cells: TextGrid, reading: Reading, spelled: set[str], log: FileLog) -> pd.DataFrame:
     """The table, with the columns in `spelled` (case-folded names) kept as text."""
     gaps = ["", *(_GAPS if reading.gaps is None else reading.gaps)]
     table, numeric = {}, []
@@ -66,7 +66,7 @@ def typed_table(cells: Cells, reading: Reading, spelled: set[str], log: Log) -> 
     return pd.DataFrame({name: _with_gaps(part, cells.text.index) for name, part in table.items()})
 
 
-def _examine(name: str, text: pd.Series, cells: Cells) -> _Column:
+def _examine(name: str, text: pd.Series, cells: TextGrid) -> _Column:
     plain = text
     if text.str.contains(r"[^ -~]").any():
         plain = text.str.normalize("NFKC").str.replace("\u2212", "-").astype(text.dtype)
@@ -76,7 +76,7 @@ def _examine(name: str, text: pd.Series, cells: Cells) -> _Column:
     return _Column(name, text, plain, stored, fits)
 
 
-def _decimal(column: _Column, in_file: Counter[str], cells: Cells, log: Log) -> str:
+def _decimal(column: _Column, in_file: Counter[str], cells: TextGrid, log: FileLog) -> str:
     """The decimal mark: what the column shows, else what the rest of the file shows, else a question."""
     own, doubtful = column.evidence(), column.plain[column.doubtful]
     if doubtful.empty:
@@ -103,7 +103,7 @@ def _decimal(column: _Column, in_file: Counter[str], cells: Cells, log: Log) -> 
     )
 
 
-def _convert(column: _Column, decimal: str, log: Log) -> pd.Series:
+def _convert(column: _Column, decimal: str, log: FileLog) -> pd.Series:
     """Numbers if every cell is one; else text in which the numbers are written in the standard way."""
     thousands, fits = _OTHER[decimal], column.fits[decimal]
     grouped = fits & column.plain.str.contains(thousands, regex=False) & ~column.stored
@@ -114,7 +114,8 @@ def _convert(column: _Column, decimal: str, log: Log) -> pd.Series:
     if (grouped & fits).any():
         example = quoted(column.text[grouped & fits][:1])
         log.note(
-            f"In {column.name!r} the {_NAME[thousands]} was read as a thousands separator, as in {example}."
+            "thousands_separator",
+            f"In {column.name!r} the {_NAME[thousands]} was read as a thousands separator, as in {example}.",
         )
     standard = column.plain
     if standard.str.contains(f"[,{thousands} '\u2019]").any() or not fits.all():

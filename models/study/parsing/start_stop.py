@@ -31,7 +31,7 @@ class Rows:
         """Raise an error that names the subjects; `bad` is in the sorted order."""
         if self.ids is not None and bad.any():
             labels = factorise(self.ids.iloc[self.order[bad]])[1]
-            subjects = f"subject{'s' * (len(labels) > 1)} {quoted(labels, 5)}"
+            subjects = f"{'subject' if len(labels) == 1 else 'subjects'} {quoted(labels, 5)}"
             in_table = np.zeros(len(bad), bool)
             in_table[self.order[bad]] = True
             refuse_rows(column, in_table, f"for {subjects} of {self.ids.name!r}, {cause}", remedy)

@@ -9,8 +9,8 @@ from statistics import median
 
 import pandas as pd
 
-from bayes_rmst.io.readers.cells import Cells
-from bayes_rmst.io.readers.log import Log
+from bayes_rmst.io.readers.file_log import FileLog
+from bayes_rmst.io.readers.text_grid import TextGrid
 from bayes_rmst.models.support.errors import flag, listing, quoted
 
 _SAMPLE_ROWS = 100
@@ -18,7 +18,7 @@ _NUMERAL = re.compile(r"[-+.,]?\d[\d\s.,:/'eE+-]*")  # a number or a date, in an
 _SUMMARY = re.compile(r"(grand )?(totals?|sum|mean|average|summe|gesamt):?", re.IGNORECASE)
 
 
-def find_table(cells: Cells, header_row: int | None, log: Log) -> Cells:
+def find_table(cells: TextGrid, header_row: int | None, log: FileLog) -> TextGrid:
     """The rows of data, under their column names, without empty rows or nameless empty columns."""
     text = cells.text[(cells.text != "").any(axis=1)]
     if text.empty:
@@ -27,7 +27,10 @@ def find_table(cells: Cells, header_row: int | None, log: Log) -> Cells:
     if header not in text.index:
         raise log.error(f"{flag('header_row')} names {cells.place(header)}, which is empty or past the end.")
     if header != text.index[0]:
-        log.note(f"The column names are on {cells.place(header)}; what stands above them was skipped.")
+        log.note(
+            "header_row",
+            f"The column names are on {cells.place(header)}; what stands above them was skipped.",
+        )
     body = _without_footer(cells.with_text(text[text.index > header]), log)
     body = _without_units(body, log)
     names = _aligned_names(list(text.loc[header]), body, log)
@@ -41,7 +44,7 @@ def find_table(cells: Cells, header_row: int | None, log: Log) -> Cells:
     return replace(body, text=named(body.text), stored_number=stored_number)
 
 
-def clean_names(given: Iterable[object], log: Log, where: str = "") -> list[str]:
+def clean_names(given: Iterable[object], log: FileLog, where: str = "") -> list[str]:
     """Column names with single spaces and composed accents. No name may stand twice."""
     names = [unicodedata.normalize("NFC", " ".join(str(name).split())) for name in given]
     twice = [name for name, count in Counter(names).items() if count > 1]
@@ -75,14 +78,17 @@ def _find_header(text: pd.DataFrame) -> int:
     return max(names, key=names.__getitem__)
 
 
-def _without_footer(body: Cells, log: Log) -> Cells:
+def _without_footer(body: TextGrid, log: FileLog) -> TextGrid:
     text = body.text
     dropped: list[str] = []
     while len(text) > 1 and len(dropped) < _SAMPLE_ROWS and (first := _footer_text(text)):
         dropped.append(f"{body.place(text.index[-1])} ({first[:40]!r})")
         text = text[:-1]
     if dropped:
-        log.warn(f"Left out as totals or footnotes below the table: {listing(reversed(dropped))}.")
+        log.warn(
+            "footer_left_out",
+            f"Left out as totals or footnotes below the table: {listing(reversed(dropped))}.",
+        )
     return body.with_text(text)
 
 
@@ -98,7 +104,7 @@ def _footer_text(text: pd.DataFrame) -> str | None:
     return first if remark or _SUMMARY.fullmatch(first) else None
 
 
-def _without_units(body: Cells, log: Log) -> Cells:
+def _without_units(body: TextGrid, log: FileLog) -> TextGrid:
     """A first row without any digit-led value, over columns of numbers, gives their units."""
     if len(body.text) < 4:
         return body
@@ -109,11 +115,14 @@ def _without_units(body: Cells, log: Log) -> Cells:
     units = [first[j] for j in numeric if first[j].upper() not in ("", ".", "NA", "N/A", "NAN", "NULL")]
     if len(numeric) < 2 or not units:
         return body
-    log.warn(f"Left out {body.place(body.text.index[0])}, which holds units or labels ({quoted(units, 3)}).")
+    log.warn(
+        "units_left_out",
+        f"Left out {body.place(body.text.index[0])}, which holds units or labels ({quoted(units, 3)}).",
+    )
     return body.with_text(body.text[1:])
 
 
-def _aligned_names(names: list[str], body: Cells, log: Log) -> list[str]:
+def _aligned_names(names: list[str], body: TextGrid, log: FileLog) -> list[str]:
     """The names, once every line of a text file is known to have its fields under them."""
     if body.fields is None or body.text.empty:
         return names
@@ -122,7 +131,10 @@ def _aligned_names(names: list[str], body: Cells, log: Log) -> list[str]:
     beyond = (body.text.iloc[:, width:] != "").any(axis=1)
     header_fields = body.fields[body.fields.index < body.text.index[0]].iloc[-1]
     if (fields == header_fields + 1).all() and beyond.any() and _are_row_names(body.text[0]):
-        log.note("The header is one name short, as R writes it, so the first column was taken as row names.")
+        log.note(
+            "row_names",
+            "The header is one name short, as R writes it, so the first column was taken as row names.",
+        )
         return ["", *names[:-1]]
     ragged = (fields < width) | (beyond & (fields != header_fields))
     if ragged.any():

@@ -9,9 +9,10 @@ _PADDING = " \t\n\r\x0b\x0c\x00\xa0\u2009\u202f\u200b\u3000\ufeff"
 
 
 @dataclass(frozen=True, eq=False)
-class Cells:
-    """text: trimmed, "" where empty. The index, named "line" or "row", counts from 1.
+class TextGrid:
+    """The cells of a text file or of a sheet.
 
+    text: trimmed, "" where empty. The index, named "line" or "row", counts from 1.
     fields: for a text file, how many fields each line has.
     stored_number: for a sheet, the cells that it holds as numbers, whose meaning is never in doubt.
     """
@@ -24,7 +25,7 @@ class Cells:
     def place(self, label: object) -> str:
         return f"{self.text.index.name} {label}"
 
-    def with_text(self, text: pd.DataFrame) -> "Cells":
+    def with_text(self, text: pd.DataFrame) -> "TextGrid":
         return replace(self, text=text)
 
 

@@ -1,0 +1,76 @@
+"""The steps from a table to what a study holds."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from bayes_rmst.models.study.adequacy import check_adequacy
+from bayes_rmst.models.study.assemble import Assembly, assemble
+from bayes_rmst.models.study.long_form import long_form
+from bayes_rmst.models.study.parsing.frames import as_frame, checksum, is_table
+from bayes_rmst.models.study.selection import select_rows
+from bayes_rmst.models.study.specification import Specification
+from bayes_rmst.models.study.subjects import Subjects, read_subjects
+from bayes_rmst.models.support.messages import Message
+from bayes_rmst.models.support.records import to_jsonable
+
+
+@dataclass(frozen=True, eq=False)
+class StudyContents:
+    """What a `Study` holds. `table` has only the rows and columns in use."""
+
+    spec: Specification
+    table: pd.DataFrame
+    subjects: Subjects
+    assembly: Assembly
+    messages: tuple[Message, ...]
+
+    @classmethod
+    def read(cls, table: Any, keywords: dict[str, Any]) -> "StudyContents":
+        """The contents of the study that the keywords make of a table."""
+        messages: list[Message] = []
+        frame = as_frame(table)
+        spec = Specification.resolve(frame, keywords)
+        selected = select_rows(frame, spec, messages)
+        subjects = read_subjects(selected, spec, messages)
+        assembly = assemble(subjects, spec, messages)
+        check_adequacy(assembly, spec, messages)
+        return cls(spec, selected, subjects, assembly, tuple(messages))
+
+    def long_form(self) -> pd.DataFrame:
+        """See `Study.long_form`."""
+        return long_form(self.assembly, self.subjects, self.spec)
+
+    def describe(self) -> dict[str, Any]:
+        """See `Study.describe`."""
+        sample, spec = self.assembly.sample, self.spec
+        keywords = spec.as_keywords()
+        if is_table(spec.population):
+            keywords["population"] = f"an external table of {(~sample.observed).sum()} rows"
+        elif isinstance(sample.population, int):
+            keywords["population"] = sample.arms[sample.population]
+        arms = [
+            {
+                "arm": label,
+                "subjects": len(rows),
+                "events": sample.died[rows].sum(),
+                "censored": (~sample.died[rows] & (sample.time[rows] < spec.tau)).sum(),
+                "event_free_at_tau": (~sample.died[rows] & (sample.time[rows] >= spec.tau)).sum(),
+                "events_after_tau": (sample.event[rows] & ~sample.died[rows]).sum(),
+            }
+            for label, rows in zip(sample.arms, sample.members, strict=True)
+        ]
+        return to_jsonable(
+            keywords
+            | {
+                "reference": sample.arms[0],
+                "event_value": self.subjects.event_value,
+                "subjects": sample.observed.sum(),
+                "arms": arms,
+                "missing_covariates": self.subjects.missing,
+                "subjects_left_out": self.subjects.left_out,
+                "grid": sample.grid.describe(),
+                "checksum": checksum(self.table),
+            }
+        )

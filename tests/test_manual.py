@@ -8,32 +8,33 @@ import sys
 from pathlib import Path
 
 import pytest
+from sybil import Sybil
+from sybil.parsers.markdown import CodeBlockParser
 
 from helpers.trials import ROOT
 
 pytestmark = pytest.mark.manual
-BLOCK = re.compile(r"^```(python|console)\n(.*?)^```", re.MULTILINE | re.DOTALL)
-PAGES = [
-    page
-    for page in (ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md")))
-    if BLOCK.search(page.read_text("utf-8"))
-]
-SCRIPTS = sorted((ROOT / "examples").glob("*.py"))
+BLOCKS = Sybil(
+    [CodeBlockParser(language, evaluator=lambda example: None) for language in ("python", "console")]
+)
 
 
 def script_of(page):
     """The page's blocks in order, as one script. In a console block, the lines after `$ ` are commands."""
-    lines = ["import subprocess as _subprocess"]
-    for kind, body in BLOCK.findall(page.read_text("utf-8")):
-        if kind == "python":
-            lines.append(body)
-        else:
-            commands = re.findall(r"^\$ (.*)$", body.replace("\\\n", " "), re.MULTILINE)
-            lines += [
-                f"_subprocess.run(['bash', '-eo', 'pipefail', '-c', {command!r}], check=True)"
-                for command in commands
-            ]
+    lines = []
+    for block in BLOCKS.parse(page):
+        if block.region.lexemes["arguments"] == "python":
+            lines.append(block.parsed)
+            continue
+        for command in re.findall(r"^\$ (.*)$", block.parsed.replace("\\\n", " "), re.MULTILINE):
+            lines.append(
+                f"__import__('subprocess').run(['bash', '-eo', 'pipefail', '-c', {command!r}], check=True)"
+            )
     return "\n".join(lines)
+
+
+PAGES = [page for page in (ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))) if script_of(page)]
+SCRIPTS = sorted((ROOT / "examples").glob("*.py"))
 
 
 def run_in(folder, *arguments):

@@ -1,4 +1,4 @@
-"""The wheel, built from the source distribution, holds the whole package and runs outside the checkout."""
+"""A wheel built from a zip of the repository, without symbolic links, holds everything and runs elsewhere."""
 
 import json
 import os
@@ -13,6 +13,16 @@ import bayes_rmst as br
 from helpers.trials import ROOT
 
 LAYERS = ("bayes_rmst", "frequentist", "models")
+COLON = "analyze colon.csv --time time --event status --arm rx --reference Obs --tau 1825 --format json"
+
+
+def copy_as_from_a_zip(source, target):
+    """A zip file, like a checkout on Windows, turns a symbolic link into a file that holds its path."""
+    shutil.copytree(source, target, symlinks=True, ignore=shutil.ignore_patterns("__pycache__"))
+    for link in [path for path in target.iterdir() if path.is_symlink()]:
+        path = str(link.readlink())
+        link.unlink()
+        link.write_text(path)
 
 
 @pytest.fixture(scope="module")
@@ -20,10 +30,8 @@ def installed(tmp_path_factory):
     folder = tmp_path_factory.mktemp("wheel")
     source = folder / "source"
     for name in LAYERS:
-        shutil.copytree(
-            ROOT / name, source / name, symlinks=True, ignore=shutil.ignore_patterns("__pycache__")
-        )
-    for name in ("pyproject.toml", "README.md", "LICENSE"):
+        copy_as_from_a_zip(ROOT / name, source / name)
+    for name in ("pyproject.toml", "setup.py", "README.md", "LICENSE"):
         shutil.copy(ROOT / name, source)
     build = [sys.executable, "-m", "build", "--no-isolation", "--outdir", folder, source]
     subprocess.run(build, check=True, capture_output=True, cwd=folder)
@@ -40,27 +48,39 @@ def files_under(folder):
     }
 
 
-def test_the_wheel_holds_every_file_and_runs_elsewhere(installed, tmp_path):
-    expected = files_under(ROOT / "bayes_rmst")
-    expected |= {f"{layer}/{name}" for layer in LAYERS[1:] for name in files_under(ROOT / layer)}
-    assert files_under(installed / "bayes_rmst") == expected
-    assert {path.name.split("-")[0] for path in installed.iterdir()} == {"bayes_rmst"}
-
-    shutil.copy(ROOT / "examples" / "data" / "colon.csv", tmp_path)
-    arguments = (
-        "analyze colon.csv --time time --event status --arm rx --tau 1825 --estimators km --format json"
+def estimates_from(installed, folder, arguments):
+    shutil.copy(ROOT / "examples" / "data" / "colon.csv", folder)
+    script = (
+        "import sys, bayes_rmst.cli as cli, bayes_rmst.models as models\n"
+        f"assert all(module.__file__.startswith({str(installed)!r}) for module in (cli, models))\n"
+        "sys.exit(cli.main())"
     )
-    script = "import sys, bayes_rmst.cli as cli; print(cli.__file__, file=sys.stderr); sys.exit(cli.main())"
     out = subprocess.run(
         [sys.executable, "-c", script, *arguments.split()],
-        cwd=tmp_path,
+        cwd=folder,
         env=os.environ | {"PYTHONPATH": str(installed)},
         capture_output=True,
         text=True,
-        check=True,
     )
-    assert out.stderr.startswith(str(installed))
-    rmst = {
-        row["arm"]: row["estimate"] for row in json.loads(out.stdout)["results"] if row["estimand"] == "rmst"
-    }
-    assert rmst["Obs"] == pytest.approx(1338.549, abs=0.001)
+    assert out.returncode == 0, out.stderr
+    return {(row["estimator"], row["estimand"], row["arm"]): row for row in json.loads(out.stdout)["results"]}
+
+
+def test_the_wheel_holds_every_file_and_runs_elsewhere(installed, tmp_path):
+    expected = files_under(ROOT / "bayes_rmst") - set(LAYERS)
+    expected |= {f"{layer}/{name}" for layer in LAYERS[1:] for name in files_under(ROOT / layer)}
+    assert files_under(installed / "bayes_rmst") == expected
+    assert {path.name.split("-")[0] for path in installed.iterdir()} == {"bayes_rmst"}
+    rows = estimates_from(installed, tmp_path, f"{COLON} --estimators km")
+    assert rows["km", "rmst", "Obs"]["estimate"] == pytest.approx(1338.549, abs=0.001)  # from R
+
+
+@pytest.mark.manual
+def test_the_wheel_runs_the_demo(installed, tmp_path):
+    rows = estimates_from(
+        installed, tmp_path, f"{COLON} --covariates age,sex,obstruct,adhere,extent,node4 --seed 1"
+    )
+    tmle = rows["tmle", "rmst_difference", "Lev+5FU"]
+    for posterior in ("bayes", "bayes_dr"):
+        estimate = rows[posterior, "rmst_difference", "Lev+5FU"]["estimate"]
+        assert estimate == pytest.approx(tmle["estimate"], abs=0.2 * tmle["se"])

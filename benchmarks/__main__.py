@@ -9,6 +9,7 @@ from importlib.metadata import version
 # Imported one by one, as a child process starts with its parent's peak memory.
 GROUPS = {
     "start": "commands.start_up",
+    "release": "release.commands",
     "peers": "peers.figures",
     "posterior": "posterior.figures",
     "analyses": "commands.analyses",

@@ -41,7 +41,7 @@ def demo_sampling():
     import io
 
     from bayes_rmst.cli import main
-    from bayes_rmst.models.bayes import sampler
+    from bayes_rmst.models.bayes.sampling import sampler
 
     original, seconds = sampler.sample_hazard, []
 

@@ -27,6 +27,7 @@ class Run:
     seconds: float
     gigabytes: float
     output: str
+    processor_seconds: float = 0.0
 
     @property
     def value(self):
@@ -50,12 +51,12 @@ class Figure:
         return f"| {self.job} | {self.measured} | {self.ratio} | {self.target} | {verdict} | {memory} |"
 
 
-def run(*arguments, environment=None):
+def run(*arguments, environment=None, folder=ROOT):
     """A command's wall-clock time, the peak memory of its largest process, and its standard output."""
     with tempfile.TemporaryFile("w+") as out, tempfile.TemporaryFile("w+") as errors:
         started = time.perf_counter()
         process = subprocess.Popen(
-            arguments, cwd=ROOT, env=os.environ | (environment or {}), stdout=out, stderr=errors
+            arguments, cwd=folder, env=os.environ | (environment or {}), stdout=out, stderr=errors
         )
         _, status, usage = os.wait4(process.pid, 0)
         seconds, process.returncode = time.perf_counter() - started, status
@@ -63,7 +64,8 @@ def run(*arguments, environment=None):
         errors.seek(0)
         if status:
             raise RuntimeError(f"{arguments} failed:\n{errors.read()[-3000:]}")
-        return Run(seconds, usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e9, out.read())
+        gigabytes = usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e9
+        return Run(seconds, gigabytes, out.read(), usage.ru_utime + usage.ru_stime)
 
 
 def call(function, *arguments, environment=ONE_THREAD):

@@ -26,7 +26,7 @@ _SAVED = ("FILE", "A result from --save.")
 
 def dispatch(arguments: list[str]) -> None:
     """Run the command that the arguments name."""
-    app = _app()
+    app = _app(arguments[0] if arguments else None)
     try:
         command, bound, _ = app.parse_args(arguments, print_error=False, exit_on_error=False)
     except UnusedCliTokensError as error:
@@ -42,7 +42,8 @@ def dispatch(arguments: list[str]) -> None:
     command(*bound.args, **bound.kwargs)
 
 
-def _app() -> App:
+def _app(named: str | None) -> App:
+    """The commands. Only the named one gets its flags, since building them is much of the start-up."""
     app = App(
         name="bayes-rmst",
         help=_ABOUT,
@@ -70,9 +71,8 @@ def _app() -> App:
     }
     for k, (name, (action, subject, settings)) in enumerate(with_argument.items()):
         usage = f"Usage: bayes-rmst {name} {subject[0]} [FLAGS]"
-        app.command(
-            with_flags(action, subject, settings), name=name, help=action.__doc__, usage=usage, sort_key=k
-        )
+        command = with_flags(action, subject, settings if name == named else [])
+        app.command(command, name=name, help=action.__doc__, usage=usage, sort_key=k)
     for k, listing in enumerate((commands.estimators, commands.scenarios), len(with_argument)):
         app.command(listing, sort_key=k)
     return app

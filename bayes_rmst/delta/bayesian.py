@@ -10,7 +10,7 @@ from bayes_rmst.delta.surface import Surface
 from bayes_rmst.models.estimands import RMST
 from bayes_rmst.models.support.arrays import Floats
 from bayes_rmst.models.support.execution import Execution
-from bayes_rmst.models.support.parallel import progress_bar
+from bayes_rmst.models.support.progress import progress_bar
 from bayes_rmst.models.uncertainty import Draws
 from bayes_rmst.posterior.convergence import Mixing, divergences, failed_checks
 from bayes_rmst.posterior.diagnostics import remarks

@@ -17,7 +17,8 @@ from bayes_rmst.models.learners.nuisances import Nuisances
 from bayes_rmst.models.support.arrays import Floats
 from bayes_rmst.models.support.errors import EstimationError
 from bayes_rmst.models.support.execution import Execution
-from bayes_rmst.models.support.parallel import progress_bar, run_tasks
+from bayes_rmst.models.support.parallel import run_tasks
+from bayes_rmst.models.support.progress import progress_bar
 from bayes_rmst.models.support.seeds import stream
 
 TASKS = 100

@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass, fields
 from statistics import NormalDist
-from typing import Any
 
 from bayes_rmst.models.support.errors import InputError
+from bayes_rmst.models.support.keywords import given_options
 from bayes_rmst.models.support.validation import check_number
 
 # On the log hazard, a wider prior than this only risks overflow.
@@ -57,13 +57,44 @@ class Priors:
             raise InputError("The prior has a difference_mean but no difference_sd. Give both.")
 
     @classmethod
-    def sceptical(cls, difference: float, *, probability: float = 0.05, **scales: Any) -> "Priors":
+    def sceptical(
+        cls,
+        difference: float,
+        *,
+        probability: float = 0.05,
+        level: float = 2.0,
+        roughness: float = 0.5,
+        slope: float = 1.0,
+        arm_slope: float = 0.3,
+        censoring_arm_slope: float = 1.5,
+        period_slope: float = 0.3,
+        cluster: float = 0.4,
+        subgroup: float = 0.15,
+        drift: float = 0.05,
+        difference_mean: float = 0.0,
+    ) -> "Priors":
         """Centred on no difference, with only `probability` of one beyond the hoped-for `difference`."""
+        scales = given_options(locals(), cls)
         return cls(difference_sd=_tail_sd(difference, probability), **scales)
 
     @classmethod
-    def enthusiastic(cls, difference: float, *, probability: float = 0.05, **scales: Any) -> "Priors":
+    def enthusiastic(
+        cls,
+        difference: float,
+        *,
+        probability: float = 0.05,
+        level: float = 2.0,
+        roughness: float = 0.5,
+        slope: float = 1.0,
+        arm_slope: float = 0.3,
+        censoring_arm_slope: float = 1.5,
+        period_slope: float = 0.3,
+        cluster: float = 0.4,
+        subgroup: float = 0.15,
+        drift: float = 0.05,
+    ) -> "Priors":
         """Centred on the hoped-for RMST `difference`, with only `probability` of the opposite sign."""
+        scales = given_options(locals(), cls)
         return cls(difference_mean=difference, difference_sd=_tail_sd(difference, probability), **scales)
 
 

@@ -1,4 +1,4 @@
-"""Independent tasks, run here, on local cores or on a Dask cluster, with progress on standard error."""
+"""Independent tasks, run in this process, on local cores or on a Dask cluster."""
 
 import os
 import signal
@@ -12,9 +12,11 @@ from functools import lru_cache, partial
 from itertools import islice
 from typing import Any, TypeVar
 
+from threadpoolctl import ThreadpoolController
+
+from bayes_rmst.models.support.cluster import run_on_cluster
 from bayes_rmst.models.support.errors import InputError, command_line_wording, flag, on_command_line
 from bayes_rmst.models.support.execution import Execution
-from bayes_rmst.models.support.messages import emit, warning
 
 Task = TypeVar("Task")
 Outcome = TypeVar("Outcome")
@@ -24,25 +26,6 @@ Finished = Generator[tuple[int, Any], None, None]  # positions of tasks, with th
 SECONDS_WORTH_WORKERS = 8.0
 # How often in a row the workers may die before any task finishes.
 FRUITLESS_STARTS = 3
-SECONDS_TO_CONNECT = 15.0
-# Enough to keep a large cluster busy, without a million futures in the scheduler's memory.
-TASKS_IN_FLIGHT = 4096
-
-
-@contextmanager
-def progress_bar(title: str, total: int, show: bool) -> Iterator[Callable[[int], None]]:
-    """A function that advances a bar by a number of steps."""
-    if not show:
-        yield lambda steps: None
-        return
-    from rich.console import Console
-    from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeRemainingColumn
-
-    columns = (TextColumn("{task.description}", markup=False), BarColumn(), MofNCompleteColumn())
-    timer = TimeRemainingColumn(elapsed_when_finished=True)
-    with Progress(*columns, timer, console=Console(stderr=True), redirect_stdout=False) as bar:
-        task = bar.add_task(title, total=total)
-        yield lambda steps: bar.advance(task, steps)
 
 
 def run_tasks(
@@ -59,7 +42,7 @@ def run_tasks(
     if execution.scheduler is None:
         finished = _on_this_machine(function, tasks, execution.jobs)
     else:
-        finished = _on_cluster(function, tasks, execution.scheduler)
+        finished = run_on_cluster(partial(_run, function), enumerate(tasks), execution.scheduler)
     with closing(finished):
         for position, outcome in finished:
             yield tasks[position], outcome
@@ -80,8 +63,6 @@ def _run(function: Callable[[Any], Any], position: int, task: Any) -> tuple[int,
 @lru_cache(maxsize=1)
 def _thread_pools(modules_loaded: int) -> Any:
     """Finding the pools takes milliseconds, and only an import can add one."""
-    from threadpoolctl import ThreadpoolController
-
     return ThreadpoolController()
 
 
@@ -101,6 +82,7 @@ def _on_this_machine(function: Callable[[Any], Any], tasks: Sequence[Any], jobs:
 
 
 def _in_processes(function: Callable[[Any], Any], pending: dict[int, Any], jobs: int | None) -> Finished:
+    # Most analyses start no process, and these are slow to import.
     from concurrent.futures.process import BrokenProcessPool
 
     from joblib import Parallel, cpu_count, delayed
@@ -154,68 +136,3 @@ def _serve(parent: int) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     if os.name == "posix":
         threading.Thread(target=watch, daemon=True).start()
-
-
-def _on_cluster(function: Callable[[Any], Any], tasks: Sequence[Any], address: str) -> Finished:
-    with _connect(address) as client:
-        from concurrent.futures import CancelledError
-
-        import cloudpickle
-        from distributed import KilledWorker, as_completed
-
-        _check_workers(client, address)
-        # The function and its data travel once. Unlike scattered data, a task survives its worker.
-        shared = client.submit(cloudpickle.loads, cloudpickle.dumps(function), pure=False)
-        futures = (client.submit(_run, shared, *numbered, pure=False) for numbered in enumerate(tasks))
-        try:
-            running = as_completed(list(islice(futures, TASKS_IN_FLIGHT)), loop=client.loop)
-            for future in running:
-                yield future.result()
-                running.update(list(islice(futures, 1)))
-        except KilledWorker as error:
-            raise InputError(
-                f"Several workers of the cluster at {address!r} died on the same task. They may have run "
-                "out of memory: look at their logs, and raise `dask worker --memory-limit`."
-            ) from error
-        except CancelledError as error:
-            raise InputError(
-                f"The Dask scheduler at {address!r} stopped or cancelled the work. Start it and run again."
-            ) from error
-
-
-def _connect(address: str) -> Any:
-    try:
-        from distributed import Client
-    except ImportError:
-        raise InputError(
-            f"{flag('scheduler')} needs Dask. Install bayes-rmst with its `dask` extra."
-        ) from None
-    if not isinstance(address, str) or not address.strip():
-        raise InputError(
-            f"{flag('scheduler')} is {address!r}. Give the address that `dask scheduler` prints."
-        )
-    try:
-        return Client(address, timeout=SECONDS_TO_CONNECT, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise InputError(
-            f"No Dask scheduler answers at {address!r} ({error}). Start one with `dask scheduler`."
-        ) from None
-
-
-def _check_workers(client: Any, address: str) -> None:
-    from importlib.metadata import PackageNotFoundError, version
-
-    theirs = client.run(version, "bayes-rmst", on_error="return")
-    if not theirs:
-        text = f"The cluster at {address!r} has no workers yet. The work waits for a `dask worker`."
-        emit([warning("no_workers", text)])
-    try:
-        ours = version("bayes-rmst")
-    except PackageNotFoundError:
-        return
-    for worker, found in theirs.items():
-        if found != ours:
-            has = f"version {found}" if isinstance(found, str) else "no installation"
-            raise InputError(
-                f"The Dask worker {worker} has {has} of bayes-rmst. Install version {ours} on every worker."
-            )

@@ -11,7 +11,8 @@ from bayes_rmst.models.support.errors import InputError, flag, suggestion
 def check_number(keyword: str, value: object, *, above: float = -math.inf, below: float = math.inf) -> float:
     """The value as a finite float strictly between the bounds."""
     if isinstance(value, bool) or not isinstance(value, Real) or not above < float(value) < below:
-        bounds = [f"above {above:g}"] * math.isfinite(above) + [f"below {below:g}"] * math.isfinite(below)
+        limits = {"above": above, "below": below}
+        bounds = [f"{side} {limit:g}" for side, limit in limits.items() if math.isfinite(limit)]
         wanted = f"a finite number {' and '.join(bounds)}".strip()
         raise InputError(f"{flag(keyword)} is {value!r}. Give {wanted}.")
     return float(value)

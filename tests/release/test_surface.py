@@ -12,9 +12,12 @@ from release.saved_cases import FIXED, SAMPLING
 from release.studies import EXAMPLES, study
 
 import bayes_rmst as br
+from bayes_rmst.models.support.keywords import INHERITED
 
 RELEASE = json.loads((DATA / "surface.json").read_text("utf-8"))
 POSITIONAL = ("positional_only", "positional_or_keyword")
+# The constructor of a class that the package never exported.
+NEVER_PUBLIC = {"PlanResult.of"}
 VARIADIC = ("var_positional", "var_keyword")
 
 
@@ -52,8 +55,12 @@ def signature_differences(recorded, found, hidden):
     for name, default in hidden.items():
         if name not in by_name and not takes_any_keyword:
             yield name, "is gone"
-        # None may stand for "not given", as where a result's own options are used again.
-        elif name in by_name and by_name[name].get("default", "required") not in (default, None):
+        # None or INHERITED may stand for "not given", as where a result's own options are used again.
+        elif name in by_name and by_name[name].get("default", "required") not in (
+            default,
+            None,
+            repr(INHERITED),
+        ):
             yield name, f"had the default {default!r}, has {by_name[name].get('default', 'none')!r}"
     known = {parameter["name"] for parameter in recorded}
     for new in found:
@@ -61,7 +68,7 @@ def signature_differences(recorded, found, hidden):
             yield new["name"], "is new and required"
 
 
-@pytest.mark.parametrize("name", RELEASE["signatures"])
+@pytest.mark.parametrize("name", [name for name in RELEASE["signatures"] if name not in NEVER_PUBLIC])
 def test_a_signature(name):
     found = surface.parameters(surface.named(name))
     hidden = RELEASE["hidden_keywords"].get(name, {})
@@ -111,7 +118,10 @@ def test_a_call_takes_every_hidden_keyword(name, tmp_path):
 @pytest.mark.parametrize("name", RELEASE["attributes"])
 def test_the_attributes(name):
     """Those marked "internal" were never public: they gave objects of the package's own modules."""
-    kept = [attribute for attribute, status in RELEASE["attributes"][name].items() if status != "internal"]
+    recorded = RELEASE["attributes"][name]
+    kept = [
+        each for each in recorded if recorded[each] != "internal" and f"{name}.{each}" not in NEVER_PUBLIC
+    ]
     instance = surface.instances()[name]
     assert_all_there(f"attributes-{name}", kept, [each for each in kept if hasattr(instance, each)])
 

@@ -22,7 +22,7 @@ from bayes_rmst.models.support.keywords import (
     options_from,
 )
 from bayes_rmst.models.support.messages import emit, uncoded
-from bayes_rmst.models.support.parallel import progress_bar
+from bayes_rmst.models.support.progress import progress_bar
 from bayes_rmst.models.support.records import Record
 from bayes_rmst.models.support.seeds import stream
 from bayes_rmst.models.support.signatures import takes_options

@@ -25,7 +25,8 @@ from bayes_rmst.models.support.errors import InputError
 from bayes_rmst.models.support.execution import Execution
 from bayes_rmst.models.support.keywords import given_options, option_names, options_from
 from bayes_rmst.models.support.messages import note_lines
-from bayes_rmst.models.support.parallel import progress_bar, run_tasks
+from bayes_rmst.models.support.parallel import run_tasks
+from bayes_rmst.models.support.progress import progress_bar
 from bayes_rmst.models.support.records import Record
 from bayes_rmst.models.support.validation import check_choice
 from bayes_rmst.options import DEFAULT_ESTIMATORS, AnalysisOptions

@@ -10,7 +10,7 @@ import numpy as np
 from bayes_rmst.models.bayes.libraries import quiet_import
 from bayes_rmst.models.support.arrays import Floats
 from bayes_rmst.models.support.execution import Execution
-from bayes_rmst.models.support.parallel import progress_bar
+from bayes_rmst.models.support.progress import progress_bar
 
 # After a divergence the chains are run again with smaller steps.
 ACCEPTANCE_RATES = (0.8, 0.9, 0.97, 0.995)

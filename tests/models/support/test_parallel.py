@@ -10,10 +10,12 @@ from contextlib import closing
 
 import pytest
 
+from bayes_rmst.models.support import cluster as cluster_module
 from bayes_rmst.models.support import parallel
 from bayes_rmst.models.support.errors import InputError
 from bayes_rmst.models.support.execution import Execution
-from bayes_rmst.models.support.parallel import progress_bar, run_tasks
+from bayes_rmst.models.support.parallel import run_tasks
+from bayes_rmst.models.support.progress import progress_bar
 from helpers.cluster import local_cluster
 
 TASKS = list(range(12))
@@ -98,14 +100,14 @@ def test_closing_cancels_the_rest_without_a_warning(tmp_path):
 @pytest.mark.parametrize("ending", ["interrupt", "kill"])
 def test_workers_end_with_their_parent(ending):
     script = """
-import sys, time
+import os, sys, time
 from bayes_rmst.models.support.execution import Execution
 from bayes_rmst.models.support.parallel import run_tasks
 import signal
 signal.signal(signal.SIGINT, signal.default_int_handler)
 def work(task):
-    print("working", flush=True)
-    time.sleep(600)
+    os.write(1, b"working\\n")  # in one piece, so that two workers' lines cannot mix
+    time.sleep(150)
 try:
     list(run_tasks(work, range(4), Execution(jobs=2)))
 except KeyboardInterrupt:
@@ -125,7 +127,7 @@ except KeyboardInterrupt:
 
 
 def test_a_cluster_runs_more_tasks_than_are_in_flight(cluster, monkeypatch):
-    monkeypatch.setattr(parallel, "TASKS_IN_FLIGHT", 3)
+    monkeypatch.setattr(cluster_module, "TASKS_IN_FLIGHT", 3)
     execution = Execution(scheduler=cluster.scheduler_address)
     found = dict(run_tasks(lambda task: (task * task, os.getpid()), TASKS, execution))
     assert sorted((task, square) for task, (square, _) in found.items()) == SQUARES
@@ -156,7 +158,7 @@ def test_a_lost_dask_worker_loses_nothing(cluster, tmp_path):
 
 
 def test_no_scheduler_is_a_clear_error(monkeypatch):
-    monkeypatch.setattr(parallel, "SECONDS_TO_CONNECT", 0.3)
+    monkeypatch.setattr(cluster_module, "SECONDS_TO_CONNECT", 0.3)
     with socket.socket() as reserved:
         reserved.bind(("127.0.0.1", 0))  # ours, and not listening
         address = f"tcp://127.0.0.1:{reserved.getsockname()[1]}"

@@ -9,7 +9,7 @@ from bayes_rmst.delta.surface import Surface
 from bayes_rmst.models.estimator import Estimator, unused_design
 from bayes_rmst.models.fit import Fit, reported_horizons
 from bayes_rmst.models.learners.learner_options import FOREST_REMEDY, has_forests
-from bayes_rmst.models.learners.treatment import known_probabilities
+from bayes_rmst.models.learners.propensity import known_probabilities
 from bayes_rmst.models.study import Study
 from bayes_rmst.models.support.arrays import Floats
 from bayes_rmst.models.support.errors import EstimationError, InputError, flag, suggestion

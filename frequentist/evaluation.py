@@ -29,20 +29,24 @@ class Answer:
     parts: list[tuple[Inputs, Values]]
 
     def flat_estimates(self) -> Floats:
+        """All the parts' estimates in one vector."""
         return np.concatenate([values.estimates.ravel() for _, values in self.parts])
 
     def flat_influence(self) -> Floats | None:
-        """(subjects, estimates). A subgroup's estimates depend on its own subjects alone."""
+        """Their influence values, of shape (subjects, estimates); None if the estimator has none."""
         sample, columns = self.parts[0][0].sample, []
-        for code, (_, values) in enumerate(self.parts, start=-1):
+        for _, values in self.parts:
             if values.influence is None:
                 return None
-            column = values.influence.reshape(len(values.influence), -1)
-            if code >= 0:
-                column, inside = np.zeros((sample.n, column.shape[1])), column
-                column[sample.subgroup == code] = inside
-            columns.append(column)
-        return columns[0] if len(columns) == 1 else np.hstack(columns)
+            columns.append(values.influence.reshape(len(values.influence), -1))
+        everybody, *subgroups = columns
+        if not subgroups:
+            return everybody
+        # A subgroup's estimates depend on its own subjects alone.
+        padded = [np.zeros((sample.n, own.shape[1])) for own in subgroups]
+        for code, own in enumerate(subgroups):
+            padded[code][sample.subgroup == code] = own
+        return np.hstack([everybody, *padded])
 
 
 def evaluate(

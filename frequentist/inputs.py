@@ -12,8 +12,9 @@ from bayes_rmst.models.follow_up.risk_sets import RiskSets
 from bayes_rmst.models.follow_up.sample import Sample
 from bayes_rmst.models.learners.hazards import Censoring, Hazards
 from bayes_rmst.models.learners.nuisances import Kept, Nuisances
-from bayes_rmst.models.learners.treatment import Treatment
+from bayes_rmst.models.learners.propensity import PropensityModel
 from bayes_rmst.models.support.arrays import Floats, Ints, blocks
+from bayes_rmst.models.support.messages import Message
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,9 +33,7 @@ class Values:
     curve: tuple[Floats, Floats] | None = None
     subject_effects: Floats | None = None
     diagnostics: dict[str, Any] = field(default_factory=dict)
-    failed_check: str | None = None
-    warnings: tuple[str, ...] = ()
-    notes: tuple[str, ...] = ()
+    messages: tuple[Message, ...] = ()
     used: dict[str, Hazards] | None = None
 
 
@@ -52,6 +51,7 @@ class Inputs:
 
     @property
     def sample(self) -> Sample:
+        """The study's subjects, or a subgroup or resample of them."""
         return self.nuisances.sample
 
     @property
@@ -65,14 +65,16 @@ class Inputs:
 
     @cached_property
     def functionals(self) -> Floats:
-        """(J, K + 1): the weights that turn a curve on the sample's grid into the targets."""
+        """The weights that turn a curve on the sample's grid into the targets. Shape (J, K + 1)."""
         return self.once("functionals", lambda: self.functionals_on(self.sample))
 
     def functionals_on(self, sample: Sample) -> Floats:
+        """`functionals` for the grid of another sample."""
         return sample.grid.functionals(self.horizons).reshape(-1, sample.grid.size)
 
     @property
     def event(self) -> Hazards:
+        """The estimator's model of the event."""
         assert self.entry.event is not None
         return self.nuisances.hazards(
             "event", self.entry.event, time_varying="event" in self.entry.time_varying
@@ -80,6 +82,7 @@ class Inputs:
 
     @property
     def censoring(self) -> Censoring:
+        """The estimator's model of censoring."""
         default = self.entry.censoring
         assert default is not None
         if self.sample.history is not None:
@@ -89,7 +92,8 @@ class Inputs:
         )
 
     @property
-    def treatment(self) -> Treatment:
+    def treatment(self) -> PropensityModel:
+        """The estimator's model of the propensity score."""
         assert self.entry.treatment is not None
         return self.nuisances.treatment_model(self.entry.treatment)
 
@@ -128,10 +132,12 @@ class Inputs:
         return targets, sums
 
     def from_curves(self, curves: Floats, influence: Floats | None = None, **extras: Any) -> Values:
+        """The answer that each arm's curve on the sample's grid gives."""
         return Values(curves @ self.functionals.T, influence, (self.sample.grid.times, curves), **extras)
 
 
 def normalised_within_arms(sample: Sample, weight: Floats) -> Floats:
+    """The weights scaled to a sum of 1 in each arm."""
     totals = np.array([weight[rows].sum() for rows in sample.members] + [1.0])
     return weight / totals[sample.arm]
 

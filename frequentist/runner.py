@@ -17,7 +17,7 @@ from bayes_rmst.models.study import Study
 from bayes_rmst.models.support.arrays import Floats
 from bayes_rmst.models.support.errors import EstimationError, flag
 from bayes_rmst.models.support.execution import Execution
-from bayes_rmst.models.support.messages import Message, failed_check, uncoded
+from bayes_rmst.models.support.messages import note, warning
 from bayes_rmst.models.support.records import Record
 from bayes_rmst.models.uncertainty import Wald
 
@@ -32,11 +32,11 @@ def fit_frequentist(
     inference: Inference,
     execution: Execution,
 ) -> list[Fit]:
-    """One fit per name. One that cannot be computed has no estimates, and a warning that says why."""
+    """One fit per estimator. One that cannot be computed has no estimates, and a warning that says why."""
     job = Job(tuple(estimators), horizons, nuisances.learners, study.subgroups)
     outcomes = evaluate(job, nuisances)
     answers = {name: answer for name, answer in outcomes.items() if isinstance(answer, Answer)}
-    findings = {name: examine_answer(study, answer) for name, answer in answers.items()}
+    findings = {name: examine(answer, study.subgroups) for name, answer in answers.items()}
     influences = {
         name: None if inference.bootstrap else answer.flat_influence() for name, answer in answers.items()
     }
@@ -61,28 +61,21 @@ def fit_frequentist(
     return fits
 
 
-def examine_answer(study: Study, answer: Answer) -> Findings:
-    findings = examine(*answer.parts[0])
-    for label, part in zip(study.subgroups, answer.parts[1:], strict=True):
-        own = [text for text in examine(*part).warnings if text not in findings.warnings]
-        findings.warnings += [f"In subgroup {label!r}: {text}" for text in own]
-    return findings
-
-
 def with_error(
     study: Study, answer: Answer, influence: Floats | None, replicates: Replicates | None, findings: Findings
 ) -> Wald:
-    estimates, freedom = answer.flat_estimates(), degrees_of_freedom(study.sample)
-    if np.isfinite(freedom):
-        findings.notes.append(
-            f"With clusters, intervals and tests use Student's t on {freedom:g} degrees of freedom."
-        )
+    """The estimates with their joint error, by influence or bootstrap. Adds which to `findings`."""
+    estimates, df = answer.flat_estimates(), degrees_of_freedom(study.sample)
+    if np.isfinite(df):
+        text = f"With clusters, intervals and tests use Student's t on {df:g} degrees of freedom."
+        findings.messages.append(note("student_t", text))
     if influence is not None:
         findings.diagnostics["standard_error"] = "influence function"
-        return Wald(estimates, design_deviations(study.sample, influence), freedom)
+        return Wald(estimates, design_deviations(study.sample, influence), df)
     if replicates is None:
         findings.diagnostics["standard_error"] = None
-        findings.warnings.append(f"No standard error: it needs the bootstrap, and {flag('bootstrap')} is 0.")
+        text = f"No standard error: it needs the bootstrap, and {flag('bootstrap')} is 0."
+        findings.messages.append(warning("no_standard_error", text))
         return Wald.without_error(estimates)
     count, failures = len(replicates.outcomes), replicates.failures
     findings.diagnostics |= {
@@ -90,7 +83,8 @@ def with_error(
         "replicates": count,
         "failed_replicates": failures.total(),
     }
-    findings.notes.append(f"Standard errors from {count} bootstrap replicates, with every model refitted.")
+    text = f"Standard errors from {count} bootstrap replicates, with every model refitted."
+    findings.messages.append(note("bootstrap", text))
     deviations = replicates.deviations(len(estimates))
     if failures:
         fate = (
@@ -98,17 +92,16 @@ def with_error(
             if np.isnan(deviations).all()
             else "the standard error rests on the rest"
         )
-        findings.warnings.append(
+        text = (
             f"{failures.total()} of {count} bootstrap replicates failed, so {fate}. The commonest cause: "
             f"{failures.most_common(1)[0][0]}"
         )
-    return Wald(estimates, deviations, freedom)
+    return Wald(estimates, deviations, df)
 
 
 def _fit(study: Study, name: str, answer: Answer, joint: Wald, findings: Findings) -> Fit:
     inputs, values = answer.parts[0]
     arms, size = study.sample.n_arms, values.estimates.size
-    failed = next((part.failed_check for _, part in answer.parts if part.failed_check), findings.failed_check)
     return Fit(
         estimator=name,
         estimates=joint.linear(lambda x: x[..., :size].reshape(*x.shape[:-1], arms, 2, -1)),
@@ -118,16 +111,11 @@ def _fit(study: Study, name: str, answer: Answer, joint: Wald, findings: Finding
         if study.subgroups
         else None,
         diagnostics=findings.diagnostics,
-        messages=messages_of(findings, failed),
+        messages=tuple(findings.messages),
         tables={}
         if values.subject_effects is None
         else {"subject_effects": _effects(study, name, values.subject_effects)},
     )
-
-
-def messages_of(findings: Findings, failed: str | None = None) -> tuple[Message, ...]:
-    checks = [failed_check("uncoded", failed, f"{failed}.")] if failed else []
-    return (*checks, *uncoded(findings.warnings, findings.notes))
 
 
 def _effects(study: Study, name: str, effects: Floats) -> list[Record]:

@@ -8,16 +8,18 @@ import numpy as np
 from bayes_rmst.delta.recursion import dropping_chances, leaving_chances, shifts
 from bayes_rmst.delta.shifts import Shifts
 from bayes_rmst.delta.surface import Surface
+from bayes_rmst.frequentist.diagnostics import examine
 from bayes_rmst.frequentist.entries import FREQUENTIST_ENTRIES
 from bayes_rmst.frequentist.estimators.gformula import gformula
 from bayes_rmst.frequentist.evaluation import Answer, Job, evaluate
 from bayes_rmst.frequentist.inference.bootstrap import resample
 from bayes_rmst.frequentist.inputs import Inputs, Values
-from bayes_rmst.frequentist.runner import FLEXIBLE_REPLICATES, examine_answer, with_error
+from bayes_rmst.frequentist.runner import FLEXIBLE_REPLICATES, with_error
 from bayes_rmst.models.learners.hazards import Hazards
 from bayes_rmst.models.learners.nuisances import Nuisances
 from bayes_rmst.models.support.arrays import Floats, Ints, blocks
 from bayes_rmst.models.support.errors import EstimationError
+from bayes_rmst.models.support.messages import failure_label, note_lines, warning_lines
 from bayes_rmst.workspace import Workspace
 
 NAME = "delta_adjusted"
@@ -37,7 +39,7 @@ def delta_adjusted_surface(work: Workspace, design: Shifts) -> Surface:
     inference, execution = work.options.inference, work.options.execution
     job = Job((_GFORMULA,), np.array([study.tau]), nuisances.learners, study.subgroups)
     answer = _answer(job, design, nuisances)
-    found, count = examine_answer(study, answer), inference.bootstrap
+    found, count = examine(answer, study.subgroups), inference.bootstrap
     if count is None:
         count = FLEXIBLE_REPLICATES if found.flexible else REPLICATES
     replicates = None
@@ -51,8 +53,9 @@ def delta_adjusted_surface(work: Workspace, design: Shifts) -> Surface:
         design,
         values.linear(lambda x: x.reshape(*x.shape[:-1], -1, len(design.columns), 2)),
         diagnostics=found.diagnostics,
-        warnings=tuple(found.warnings),
-        notes=tuple(found.notes),
+        failed_check=failure_label(found.messages),
+        warnings=warning_lines(found.messages),
+        notes=note_lines(found.messages),
     )
 
 

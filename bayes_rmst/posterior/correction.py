@@ -38,7 +38,7 @@ class Treatment:
     def of(cls, nuisances: "Nuisances") -> "Treatment":
         smallest = float(nuisances.treatment[nuisances.sample.observed].min())
         model, learners = nuisances.treatment_model(), nuisances.learners
-        warnings = list(model.warnings)
+        warnings = [message.text for message in model.messages]
         if model.truncated:
             warnings.append(
                 f"{model.truncated} treatment probabilities were raised to {learners.truncate:g}."

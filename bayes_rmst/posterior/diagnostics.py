@@ -50,7 +50,9 @@ def remarks(posterior: "SampledModels", name: str) -> Remarks:
         sum(map(divergences, models)) if paths is None else divergences(paths.event) + paths.divergences
     )
     failed = failed_checks(list(mixing.values()), diverged)
-    failed += [] if paths is None else skewness_failures(study.sample)
+    failed += (
+        [] if paths is None else [(check.label, check.text) for check in skewness_failures(study.sample)]
+    )
     diagnostics: dict[str, Any] = {
         "r_hat": float(np.max([m.r_hat for m in mixing.values()])),
         "ess_bulk": float(np.min([m.ess_bulk for m in mixing.values()])),

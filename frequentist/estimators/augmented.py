@@ -17,6 +17,7 @@ from bayes_rmst.models.support.limits import SMALLEST_USABLE
 
 
 def carry_forward(hazard: Floats, source: Floats) -> Floats:
+    """sum_{k <= t} source(k) S(t) / S(k), for each subject and t."""
     from bayes_rmst.frequentist.estimators import kernels  # Numba is slow to import
 
     return kernels.carry_forward(hazard, source)
@@ -96,4 +97,6 @@ def zhang_schaubel_dr(inputs: Inputs) -> Values:
     before = np.column_stack([np.ones(len(curves)), curves[:, :-1]])
     # Once a curve has reached zero, nobody is left to have a hazard.
     left = np.logical_and.accumulate(before > 1e-9, axis=1)
-    return exponential_curves(inputs, inputs.sample, np.minimum(ratio(before - curves, before * left), 1.0))
+    return exponential_curves(
+        inputs, inputs.sample, np.minimum(ratio(before - curves, np.where(left, before, 0.0)), 1.0)
+    )

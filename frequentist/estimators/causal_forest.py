@@ -38,7 +38,7 @@ def causal_survival_forest(inputs: Inputs) -> Values:
 
 def honest_predictions(x: Floats, scores: Floats, weight: Floats, seed: int) -> Floats:
     """Each subject's mean score among its leaves' other subjects, none of whom helped to grow that tree."""
-    from sklearn.ensemble import RandomForestRegressor
+    from sklearn.ensemble import RandomForestRegressor  # slow to import
 
     overall = np.average(scores, weights=weight)
     if not x.shape[1]:
@@ -55,5 +55,5 @@ def honest_predictions(x: Floats, scores: Floats, weight: Floats, seed: int) -> 
         others = np.bincount(leaf, held)[leaf] - held
         counts = (held > 0) & (others > 1e-9)
         total[counts] += (np.bincount(leaf, held * scores)[leaf] - held * scores)[counts] / others[counts]
-        trees += counts
+        trees[counts] += 1
     return np.where(trees > 0, total / np.maximum(trees, 1), overall)

@@ -14,7 +14,10 @@ from bayes_rmst.models.support.arrays import Floats, Ints, blocks, tail_sum
 
 @dataclass(frozen=True, eq=False)
 class Standardised:
-    """targets: (subjects, arms, J), given each subject's covariates. curves: (arms, K + 1), their mean."""
+    """Predictions under each arm.
+
+    targets: (subjects, arms, J), given each subject's covariates. curves: (arms, K + 1), their mean.
+    """
 
     targets: Floats
     curves: Floats
@@ -25,6 +28,7 @@ class Standardised:
 
 
 def standardise(inputs: Inputs, survival: Callable[[int, Ints], Floats]) -> Standardised:
+    """Everybody's predictions under each arm, from the curves that `survival(arm, rows)` gives."""
     sample = inputs.sample
     targets = np.empty((sample.n, sample.n_arms, len(inputs.functionals)))
     curves = np.zeros((sample.n_arms, sample.grid.size))
@@ -37,6 +41,7 @@ def standardise(inputs: Inputs, survival: Callable[[int, Ints], Floats]) -> Stan
 
 
 def standardised_event(inputs: Inputs) -> Standardised:
+    """The predictions of the estimator's event model, shared with others that use it."""
     return inputs.once(("standardised", inputs.event), lambda: standardise(inputs, inputs.event.survival))
 
 

@@ -17,6 +17,7 @@ from bayes_rmst.models.learners.transitions import (
 )
 from bayes_rmst.models.support.arrays import Floats, Ints, blocks, ratio
 from bayes_rmst.models.support.errors import EstimationError, flag
+from bayes_rmst.models.support.messages import Message, note
 from bayes_rmst.models.support.seeds import stream
 
 # Paths x grid times per arm. A bootstrap replicate gets by with fewer, as its own error is far larger.
@@ -31,7 +32,9 @@ def gformula_longitudinal(inputs: Inputs) -> Values:
     sample, (visits, notes) = inputs.sample, _visits(inputs)
     curves = np.zeros((sample.n_arms, sample.grid.size))
     for arm, members in enumerate(sample.members):
-        for rows, hazard in _hazards_on_paths(inputs, arm, members, visits, known_until=0 * sample.last):
+        for rows, hazard in _hazards_on_paths(
+            inputs, arm, members, visits, known_until=np.zeros(sample.n, int)
+        ):
             curves[arm] += inputs.arm_weights[rows] @ np.cumprod(1 - hazard, axis=2).mean(axis=1)
     return _from_drawn_paths(inputs, curves, notes)
 
@@ -72,28 +75,28 @@ def sequential_aipw(inputs: Inputs) -> Values:
     for arm, rows in enumerate(sample.members):
         targets[rows] = _sequential_scores(inputs, arm, rows, visits)
     estimates = np.array([inputs.arm_weights[rows] @ targets[rows] for rows in sample.members])
-    return replace(
-        Values(estimates, mean_influence(sample, inputs.arm_weights, targets, estimates)), notes=notes
-    )
+    return Values(estimates, mean_influence(sample, inputs.arm_weights, targets, estimates), messages=notes)
 
 
-def _from_drawn_paths(inputs: Inputs, curves: Floats, notes: tuple[str, ...]) -> Values:
-    failed = dict([] if inputs.replicate else skewness_failures(inputs.sample))
-    check = next(iter(failed), None)
-    return inputs.from_curves(curves, notes=notes, failed_check=check, warnings=tuple(failed.values()))
+def _from_drawn_paths(inputs: Inputs, curves: Floats, notes: tuple[Message, ...]) -> Values:
+    failures = () if inputs.replicate else skewness_failures(inputs.sample)
+    return inputs.from_curves(curves, messages=failures + notes)
 
 
-def _visits(inputs: Inputs) -> tuple[Ints, tuple[str, ...]]:
+def _visits(inputs: Inputs) -> tuple[Ints, tuple[Message, ...]]:
+    """The grid indices at which covariates are renewed, with a note if they had to be thinned."""
     if inputs.sample.history is not None and not inputs.event.time_varying:
         raise EstimationError(
             f"A survival forest takes no time-varying covariates. Change {flag('event_learner')}."
         )
     visits, thinned = visit_indices(inputs.sample)
-    note = (
+    if not thinned:
+        return visits, ()
+    text = (
         f"Covariates change at many different times, so their paths are modelled at {MOST_VISITS} equally "
         "spaced times and held in between. The hazard models are fitted to the rows as given."
     )
-    return visits, (note,) * thinned
+    return visits, (note("thinned_visits", text),)
 
 
 def _periods(visits: Ints, size: int) -> list[slice]:
@@ -111,7 +114,7 @@ def _hazards_on_paths(
     budget = REPLICATE_PATH_CELLS if inputs.replicate else PATH_CELLS
     paths = int(np.clip(budget // (len(subjects) * size), 2 if inputs.replicate else 16, 500)) if steps else 1
     # This is numerical integration: a stream of its own keeps the estimate free of the user's seed.
-    generator = stream(0, "paths", int(inputs.nuisances.learner_seed) * inputs.replicate)
+    generator = stream(0, "paths", inputs.nuisances.learner_seed if inputs.replicate else 0)
     for rows in blocks(subjects, size * paths // 8 + 1):
         seen, owner = values_at_visits(sample, rows, visits), np.repeat(rows, paths)
         baseline, current = sample.designs["event"].matrix[owner], np.repeat(seen[:, 0], paths, axis=0)
@@ -152,7 +155,9 @@ def _sequential_scores(inputs: Inputs, arm: int, rows: Ints, visits: Ints) -> Fl
             earlier = np.column_stack([baseline, seen[:, visit - 1]])
             stayed, whole = last >= period.start, functionals[:, period.start :].sum(axis=1)
             for j in np.flatnonzero(whole):
-                expected = whole[j] * _regress(earlier, remaining[j] / whole[j], sample.weight[rows] * stayed)
+                expected = whole[j] * _regress(
+                    earlier, remaining[j] / whole[j], np.where(stayed, sample.weight[rows], 0.0)
+                )
                 scores[j] += weights[period.start] * (remaining[j] - expected)
                 remaining[j] = expected
     return (scores + remaining).T

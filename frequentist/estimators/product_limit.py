@@ -1,11 +1,14 @@
 """Curves from weighted risk sets: Kaplan-Meier, its weighted forms, and Nelson-Aalen."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from bayes_rmst.frequentist.inputs import Inputs, Values, in_own_arm
 from bayes_rmst.models.follow_up.risk_sets import RiskSets
 from bayes_rmst.models.follow_up.sample import Sample
 from bayes_rmst.models.support.arrays import Floats, ratio, tail_sum
+from bayes_rmst.models.support.messages import warning
 
 NELSON_AALEN_GAP = 0.01
 
@@ -24,18 +27,22 @@ def km(inputs: Inputs) -> Values:
     sample = exact_sample(inputs)
     functionals = inputs.functionals_on(sample)
     risk_sets = RiskSets.of(sample, "event")
-    events, at_risk = risk_sets.events(), risk_sets.at_risk()
-    hazard = ratio(events, at_risk)
-    curves = np.cumprod(1 - hazard, axis=1)
+    curves = risk_sets.product_limit()
+    influence = None if inputs.replicate else _km_influence(sample, risk_sets, functionals, curves)
+    return Values(curves @ functionals.T, influence, (sample.grid.times, curves))
+
+
+def _km_influence(sample: Sample, risk_sets: RiskSets, functionals: Floats, curves: Floats) -> Floats:
+    """-sum_k (dN - Y h)(k) A(k) / (n_k - d_k), where A(k) is the part of the target from k on."""
+    hazard, surviving = risk_sets.hazard(), risk_sets.survivors()
     contributions = np.zeros((sample.n, len(functionals)))
-    for arm, rows in enumerate(() if inputs.replicate else sample.members):
-        ahead = ratio(tail_sum((functionals * curves[arm]).T), (at_risk[arm] - events[arm])[:, None])
+    for arm, rows in enumerate(sample.members):
+        ahead = ratio(tail_sum((functionals * curves[arm]).T), surviving[arm, :, None])
         expected = np.cumsum(ahead * hazard[arm, :, None], axis=0)
-        last = sample.last[rows]
-        contributions[rows] = sample.weight[rows, None] * (
-            expected[last] - sample.died[rows, None] * ahead[last]
-        )
-    return Values(curves @ functionals.T, in_own_arm(sample, contributions), (sample.grid.times, curves))
+        last = risk_sets.exit[rows]
+        observed = np.where(risk_sets.happened[rows, None], ahead[last], 0.0)
+        contributions[rows] = sample.weight[rows, None] * (expected[last] - observed)
+    return in_own_arm(sample, contributions)
 
 
 def weighted_km(inputs: Inputs) -> Values:
@@ -75,13 +82,12 @@ def iptw_nelson_aalen(inputs: Inputs) -> Values:
 def exponential_curves(inputs: Inputs, sample: Sample, hazard: Floats) -> Values:
     """exp(-cumulative hazard), with a warning where that is visibly above the product limit."""
     curves = np.exp(-np.cumsum(hazard, axis=1))
+    values = Values(curves @ inputs.functionals_on(sample).T, curve=(sample.grid.times, curves))
     gap = np.abs(curves - np.cumprod(1 - hazard, axis=1)).max()
-    warning = (
+    if gap <= NELSON_AALEN_GAP:
+        return values
+    text = (
         f"Its curve, exp(-cumulative hazard), lies up to {gap:.3f} from the product limit, as times are "
         "heavily tied or risk sets small. It then overstates survival; prefer a product-limit estimator."
     )
-    return Values(
-        curves @ inputs.functionals_on(sample).T,
-        curve=(sample.grid.times, curves),
-        warnings=(warning,) * bool(gap > NELSON_AALEN_GAP),
-    )
+    return replace(values, messages=(warning("nelson_aalen_gap", text),))

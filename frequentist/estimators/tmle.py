@@ -9,6 +9,7 @@ from bayes_rmst.frequentist.estimators.weighting import staying_to_end
 from bayes_rmst.frequentist.inputs import Inputs, Values
 from bayes_rmst.models.support.arrays import Bools, Floats, blocks, ratio
 from bayes_rmst.models.support.limits import SMALLEST_USABLE
+from bayes_rmst.models.support.messages import Message, failed_check, warning
 
 MAX_ITERATIONS = 200
 # Targeting stops when the score of step 2a is within this many of its standard errors of zero, and those of
@@ -42,7 +43,9 @@ def tmle_standard(inputs: Inputs) -> Values:
 
 
 @dataclass(frozen=True, eq=False)
-class _Target:
+class _TargetedEstimate:
+    """One target in every arm. The last two fields are in standard errors, and should be near zero."""
+
     estimates: Floats
     influence: Floats
     iterations: int
@@ -50,113 +53,165 @@ class _Target:
     mean_influence: float
 
 
+@dataclass(frozen=True, eq=False)
+class _Submodel:
+    """One submodel of step 2 at the current fit: its Newton step, and its score in standard errors."""
+
+    step: Floats
+    distance: float
+
+
 def _targeted(inputs: Inputs, *, enhanced: bool) -> Values:
+    """Steps 1 to 3 for each target in turn."""
     sample = inputs.sample
     staying_to_end(inputs, inputs.censoring)  # refuses weights that are infinite
     cells = sample.n_arms * sample.n * sample.grid.size
     shape = (2, sample.n_arms, sample.n, sample.grid.size)
-    state = np.empty(shape, float if cells <= MOST_CELLS_IN_DOUBLE else np.float32)
-    initial = _fill(inputs, np.empty_like(state)) if cells <= MOST_CELLS_KEPT else None
+    hazards = np.empty(shape, float if cells <= MOST_CELLS_IN_DOUBLE else np.float32)
+    initial = _initial_hazards(inputs, np.empty_like(hazards)) if cells <= MOST_CELLS_KEPT else None
+    rmst_at_tau = len(inputs.horizons) - 1
     targets, curve = [], None
     for j, functional in enumerate(inputs.functionals):
-        used = np.flatnonzero(functional).max() + 1
         if initial is None:
-            _fill(inputs, state)
+            _initial_hazards(inputs, hazards)
         else:
-            state[:] = initial
-        targets.append(_iterate(inputs, state, functional[:used], enhanced=enhanced))
-        if j > 0 and j == len(inputs.horizons) - 1 and not inputs.replicate:
-            curve = (sample.grid.times, _mean_curves(inputs, state[0]))
-    at_tau = targets[len(inputs.horizons) - 1 :: len(inputs.horizons)]
-    worst = max(target.largest_score for target in targets)
+            hazards[:] = initial
+        targets.append(_estimate(_Targeting(inputs, hazards, functional), enhanced=enhanced))
+        if j == rmst_at_tau and len(inputs.horizons) > 1 and not inputs.replicate:
+            curve = (sample.grid.times, _mean_curves(inputs, hazards[0]))
+    at_tau = [targets[rmst_at_tau], targets[-1]]
     diagnostics: dict[str, Any] = {
         "converged": all(target.largest_score < TOLERANCE for target in at_tau),
         "iterations": max(target.iterations for target in at_tau),
         "mean_influence_in_se": max(target.mean_influence for target in at_tau),
     }
-    where = " at some time before tau" * diagnostics["converged"]
-    warning = (
-        f"Targeting did not converge in {MAX_ITERATIONS} iterations{where} (a score is {worst:.2g} standard "
-        "errors from zero). Compare with aipw, and consider fewer covariates."
-    )
     return Values(
         np.stack([target.estimates for target in targets], axis=-1),
         np.stack([target.influence for target in targets], axis=-1),
         curve,
         diagnostics=diagnostics,
-        failed_check=None if diagnostics["converged"] else "targeting did not converge",
-        warnings=(warning,) * (worst >= TOLERANCE),
+        messages=_convergence_messages(targets, converged_at_tau=diagnostics["converged"]),
     )
 
 
-def _fill(inputs: Inputs, state: Floats) -> Floats:
-    """Every subject's initial event and censoring hazards under every arm."""
+def _initial_hazards(inputs: Inputs, out: Floats) -> Floats:
+    """Step 1: fill `out` with every subject's h and g under every arm, from the working models."""
     for rows in blocks(np.arange(inputs.sample.n), inputs.sample.grid.size):
         for arm in range(inputs.sample.n_arms):
-            state[0, arm, rows[0] : rows[-1] + 1] = inputs.event.hazard(arm, rows)
-            state[1, arm, rows[0] : rows[-1] + 1] = inputs.censoring.hazard(arm, rows)
-    return state
+            out[0, arm, rows[0] : rows[-1] + 1] = inputs.event.hazard(arm, rows)
+            out[1, arm, rows[0] : rows[-1] + 1] = inputs.censoring.hazard(arm, rows)
+    return out
 
 
-def _mean_curves(inputs: Inputs, hazard: Floats) -> Floats:
-    parts = blocks(np.arange(inputs.sample.n), inputs.sample.grid.size)
-    return np.sum(
-        [inputs.sample.share[rows] @ np.cumprod(1 - hazard[:, rows], axis=2) for rows in parts], axis=0
-    )
-
-
-def _iterate(inputs: Inputs, state: Floats, functional: Floats, *, enhanced: bool) -> _Target:
-    from bayes_rmst.frequentist.estimators.kernels import (  # Numba is slow to import
-        fluctuate,
-        targeting_terms,
-    )
-
-    sample, (h, g) = inputs.sample, state
-    arms, outcome = range(sample.n_arms), (sample.last, sample.died, sample.censored)
-    functional, unit = functional / functional.sum(), functional.sum()
-    probabilities, floor = inputs.treatment.probabilities.T, max(inputs.censoring.floor, SMALLEST_USABLE)
-    own = sample.arm == np.arange(sample.n_arms)[:, None]
-    weights = own * sample.weight
-    bound = BOUND * sample.weight.sum() / weights.sum(axis=1, keepdims=True)
-    for a in arms:
-        if not (own[a] & sample.died & (sample.last < len(functional))).any():
-            h[a, :, : len(functional)] = 0.0  # where the tilt would take it, in infinitely many steps
+def _estimate(fit: "_Targeting", *, enhanced: bool) -> _TargetedEstimate:
+    """Step 2 until its scores are zero, and then step 3."""
     for iteration in range(MAX_ITERATIONS + 1):
-        scale = np.ascontiguousarray(inputs.treatment.ratio / np.maximum(probabilities, floor))
-        under = [(h[a], g[a], functional, scale[a], floor, bound[a, 0]) for a in arms]
-        passes = [targeting_terms(*under[a], weights[a], *outcome) for a in arms]
-        targets, residuals, terms = (np.array(part) for part in zip(*passes, strict=True))
-        score, information = terms[..., 0] * [1, enhanced], terms[..., 1]
-        distance = np.abs(ratio(score, np.sqrt(information)))
-        tilt, treatment_distance = None, 0.0
-        if enhanced and sample.population == "all":
-            clever_m = (targets - functional[0]) * np.minimum(scale, bound)
-            tilt, treatment_distance = _treatment_step(clever_m, probabilities, own, sample.weight)
-        worst = max(distance[:, 0].max(), distance[:, 1].max() / SLACK, treatment_distance / SLACK)
-        if worst < TOLERANCE or iteration == MAX_ITERATIONS:
+        fit.evaluate()
+        event = fit.event_submodel()  # 2a
+        censoring = fit.censoring_submodel() if enhanced else None  # 2b
+        propensity = fit.propensity_submodel() if enhanced and fit.sample.population == "all" else None  # 2c
+        for_efficiency = [submodel.distance / SLACK for submodel in (censoring, propensity) if submodel]
+        largest_score = max([event.distance, *for_efficiency])
+        if largest_score < TOLERANCE or iteration == MAX_ITERATIONS:
             break
-        steps = np.clip(ratio(score, information), -LONGEST_STEP / bound, LONGEST_STEP / bound)
-        for a in arms:
-            fluctuate(*under[a], steps[a])
-        if tilt is not None:
-            probabilities = probabilities * np.exp(tilt)
-            probabilities /= probabilities.sum(axis=0)
-
-    residuals /= sample.weight.sum()
-    plug_in, remainder = targets @ sample.share, residuals.sum(axis=1)
-    influence = residuals + sample.share * (targets - (plug_in + remainder)[:, None])
-    se = np.sqrt(np.square(influence).sum(axis=1))
-    # The remainder is what further passes would add; with it the answer does not depend on the tolerance.
-    return _Target(
-        unit * (plug_in + remainder),
-        unit * influence.T * inputs.small_sample_factor,
-        iteration,
-        float(worst),
-        float(np.abs(ratio(remainder, se * (se > 1e-6))).max()),
-    )
+        fit.update(event, censoring, propensity)
+    return fit.plug_in(iteration, largest_score)  # 3
 
 
-def _treatment_step(
+class _Targeting:
+    """The current h, g and P(arm | W) for one target. The hazards are tilted in place.
+
+    Arrays have the arms first and then the subjects. The target is scaled so that its weights sum to 1.
+    """
+
+    def __init__(self, inputs: Inputs, hazards: Floats, functional: Floats) -> None:
+        self.inputs, self.sample = inputs, inputs.sample
+        sample = self.sample
+        self.h, self.g = hazards
+        self.propensity = inputs.treatment.probabilities.T
+        functional = functional[: np.flatnonzero(functional).max() + 1]
+        self.functional, self.unit = functional / functional.sum(), functional.sum()
+        self.floor = max(inputs.censoring.floor, SMALLEST_USABLE)
+        self.in_arm = sample.arm == np.arange(sample.n_arms)[:, None]
+        self.weight = np.where(self.in_arm, sample.weight, 0.0)
+        self.bound = BOUND * sample.weight.sum() / self.weight.sum(axis=1)
+        # In an arm without events, step 2a would take the hazard to zero, in infinitely many passes.
+        without_events = ~inputs.risk_sets.events()[:, : len(functional)].any(axis=1)
+        self.h[without_events, :, : len(functional)] = 0.0
+
+    def evaluate(self) -> None:
+        """Compute each subject's current target and residual, and the sums of steps 2a and 2b."""
+        from bayes_rmst.frequentist.estimators.kernels import targeting_terms  # Numba is slow to import
+
+        sample = self.sample
+        inverse = self.inputs.treatment.ratio / np.maximum(self.propensity, self.floor)
+        self.inverse_propensity = np.ascontiguousarray(inverse)
+        per_arm = [
+            targeting_terms(*self._under(arm), self.weight[arm], sample.last, sample.died, sample.censored)
+            for arm in range(sample.n_arms)
+        ]
+        self.targets, self.residuals, sums = (np.array(part) for part in zip(*per_arm, strict=True))
+        self.event_sums, self.censoring_sums = sums[:, 0], sums[:, 1]
+
+    def event_submodel(self) -> _Submodel:
+        """Step 2a: epsilon in logit h + epsilon Z (eq. 18), for each arm."""
+        return self._hazard_submodel(*self.event_sums.T)
+
+    def censoring_submodel(self) -> _Submodel:
+        """Step 2b: gamma in logit g + gamma H (eq. 20), for each arm."""
+        return self._hazard_submodel(*self.censoring_sums.T)
+
+    def propensity_submodel(self) -> _Submodel:
+        """Step 2c: nu M in log P(arm) + nu M (eq. 21), with the M of eq. 16."""
+        after_time_zero = self.targets - self.functional[0]
+        clever_m = after_time_zero * np.minimum(self.inverse_propensity, self.bound[:, None])
+        return _Submodel(*_propensity_step(clever_m, self.propensity, self.in_arm, self.sample.weight))
+
+    def update(self, event: _Submodel, censoring: _Submodel | None, propensity: _Submodel | None) -> None:
+        """Take the submodels' steps, all from the same fit."""
+        from bayes_rmst.frequentist.estimators.kernels import fluctuate  # Numba is slow to import
+
+        for arm in range(self.sample.n_arms):
+            epsilon, gamma = event.step[arm], censoring.step[arm] if censoring else 0.0
+            fluctuate(*self._under(arm), np.array([epsilon, gamma]))
+        if propensity:
+            tilted = self.propensity * np.exp(propensity.step)
+            self.propensity = tilted / tilted.sum(axis=0)
+
+    def plug_in(self, iterations: int, largest_score: float) -> _TargetedEstimate:
+        """Step 3: the G-formula at the last fit (eq. 22), and its efficient influence function (eq. 11)."""
+        share, residuals = self.sample.share, self.residuals / self.sample.weight.sum()
+        # The remainder is what further passes would add; with it the answer does not depend on the tolerance.
+        remainder = residuals.sum(axis=1)
+        estimates = self.targets @ share + remainder
+        influence = residuals + share * (self.targets - estimates[:, None])
+        se = np.sqrt(np.square(influence).sum(axis=1))
+        return _TargetedEstimate(
+            self.unit * estimates,
+            self.unit * influence.T * self.inputs.small_sample_factor,
+            iterations,
+            largest_score,
+            float(np.abs(ratio(remainder, np.where(se > 1e-6, se, 0.0))).max()),
+        )
+
+    def _under(self, arm: int) -> tuple[Floats, Floats, Floats, Floats, float, float]:
+        """What the kernels need for the clever covariates Z and H under an arm."""
+        return (
+            self.h[arm],
+            self.g[arm],
+            self.functional,
+            self.inverse_propensity[arm],
+            self.floor,
+            self.bound[arm],
+        )
+
+    def _hazard_submodel(self, score: Floats, information: Floats) -> _Submodel:
+        longest = LONGEST_STEP / self.bound
+        step = np.clip(ratio(score, information), -longest, longest)
+        return _Submodel(step, float(np.abs(ratio(score, np.sqrt(information))).max()))
+
+
+def _propensity_step(
     clever_m: Floats, probabilities: Floats, own: Bools, weight: Floats
 ) -> tuple[Floats, float]:
     """Step 2c's change of the log probabilities, and the length of its score in standard errors.
@@ -166,9 +221,32 @@ def _treatment_step(
     """
     expected = clever_m * probabilities
     contrasts = np.diff(np.eye(len(own)), axis=0)
-    score = contrasts @ (clever_m * own - expected) @ weight
+    score = contrasts @ (np.where(own, clever_m, 0.0) - expected) @ weight
     information = np.diag((clever_m * expected) @ weight) - (expected * weight) @ expected.T
     ridge = SMALLEST_USABLE * np.eye(len(score))
     step = np.linalg.solve(contrasts @ information @ contrasts.T + ridge, score)
     tilt = clever_m * (step @ contrasts)[:, None]
     return tilt / max(1.0, np.ptp(tilt, axis=0).max() / LONGEST_STEP), float(np.sqrt(max(score @ step, 0.0)))
+
+
+def _mean_curves(inputs: Inputs, hazard: Floats) -> Floats:
+    """Each arm's curve, averaged over the target population."""
+    parts = blocks(np.arange(inputs.sample.n), inputs.sample.grid.size)
+    return np.sum(
+        [inputs.sample.share[rows] @ np.cumprod(1 - hazard[:, rows], axis=2) for rows in parts], axis=0
+    )
+
+
+def _convergence_messages(targets: list[_TargetedEstimate], *, converged_at_tau: bool) -> tuple[Message, ...]:
+    """A failed check if targeting did not converge at tau, and a warning if only at earlier times."""
+    worst = max(target.largest_score for target in targets)
+    if worst < TOLERANCE and converged_at_tau:
+        return ()
+    where = " at some time before tau" if converged_at_tau else ""
+    text = (
+        f"Targeting did not converge in {MAX_ITERATIONS} iterations{where} (a score is {worst:.2g} standard "
+        "errors from zero). Compare with aipw, and consider fewer covariates."
+    )
+    if converged_at_tau:
+        return (warning("targeting_not_converged", text),)
+    return (failed_check("targeting_not_converged", "targeting did not converge", text),)

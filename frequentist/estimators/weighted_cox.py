@@ -13,6 +13,7 @@ from bayes_rmst.models.learners.cox import ChangingWeights, Cox, CoxFit, CoxHaza
 from bayes_rmst.models.learners.hazards import Censoring, Hazards
 from bayes_rmst.models.learners.nuisances import Nuisances
 from bayes_rmst.models.support.arrays import Floats, Ints, blocks
+from bayes_rmst.models.support.messages import Message, note
 
 
 def ipcw_cox(inputs: Inputs) -> Values:
@@ -48,12 +49,15 @@ def _weighted_gformula(inputs: Inputs, *, stabilised: bool) -> Values:
     model = CoxHazards.of(fits, sample.grid.size, "An arm's Cox model of the event")
     event = Hazards(sample, "event", Cox(), [model], fold=None, time_varying=False)
     mean, x = standardise(inputs, event.survival), sample.designs["event"].matrix
-    notes = ("Its event model is a Cox model by definition, whatever the event learner.",)
+    messages: tuple[Message, ...] = ()
+    if shared.learners.event_learner not in (None, "cox"):
+        text = "Its event model is a Cox model by definition, whatever the event learner."
+        messages = (note("unused_event_learner", text),)
     return inputs.from_curves(
         mean.curves,
         cox_influence(inputs, event, mean, lambda arm: (arm, x)),
         used={"event": event, "censoring": dropout.dropout},
-        notes=notes * (shared.learners.event_learner not in (None, "cox")),
+        messages=messages,
     )
 
 

@@ -45,7 +45,7 @@ def adjusted_ipw(inputs: Inputs) -> Values:
 def naive(inputs: Inputs) -> Values:
     """The mean of min(T, tau) among subjects whose event was seen, at any time. Voinot et al. (2025), 5.2."""
     sample = inputs.sample
-    weight = _among(sample, sample.weight * sample.event, "no observed event")
+    weight = _among(sample, np.where(sample.event, sample.weight, 0.0), "no observed event")
     values = inputs.from_curves(inputs.risk_sets.weighted(weight).survivors())
     reached = np.vstack([np.zeros(len(inputs.functionals)), np.cumsum(inputs.functionals.T, axis=0)])
     targets = np.zeros((sample.n, len(inputs.functionals)))
@@ -60,9 +60,8 @@ def ipcw(inputs: Inputs) -> Values:
     the sum of the weights (Hájek).
     """
     sample, censoring = inputs.sample, inputs.censoring
-    weight = (
-        inputs.arm_weights * ~sample.censored / np.maximum(staying_to_end(inputs, censoring), censoring.floor)
-    )
+    staying = np.maximum(staying_to_end(inputs, censoring), censoring.floor)
+    weight = np.where(sample.censored, 0.0, inputs.arm_weights / staying)
     weight = _among(sample, weight, "no uncensored subject")
     return inputs.from_curves(inputs.risk_sets.weighted(weight).survivors())
 

@@ -22,6 +22,7 @@ class Units:
 
     @classmethod
     def of(cls, sample: Sample, *, clustered: bool = True) -> "Units":
+        """The sample's clusters or, without them or unless `clustered`, its subjects."""
         own = sample.observed
         clustered = clustered and sample.cluster is not None
         codes = sample.cluster[own] if clustered and sample.cluster is not None else np.arange(own.sum())
@@ -58,9 +59,8 @@ def design_deviations(sample: Sample, influence: Floats) -> Floats:
         return influence
     own, units = influence[sample.observed], Units.of(sample)
     if sample.stratum is not None and units.stratum is None:
-        own = _balanced(
-            own, Units.of(sample, clustered=False), sample.n_arms
-        )  # arms were balanced by subject
+        # The arms were balanced by subject, not by cluster.
+        own = _balanced(own, Units.of(sample, clustered=False), sample.n_arms)
     own = sum_by(units.of_subject, own, units.count)
     if units.stratum is not None:
         own = _balanced(own, units, sample.n_arms)

@@ -16,7 +16,7 @@ ROUNDING = 1e-12
 
 @dataclass(frozen=True, eq=False)
 class Grid:
-    """Times 0 = t[0] < ... < t[K] = tau.
+    """The grid times 0 = t[0] < ... < t[K] = tau.
 
     Curves and hazards have K + 1 entries. S[k] is P(T > t[k]). The event hazard h[k] covers
     (t[k-1], t[k]], and h[0] is time 0 itself. The censoring hazard g[k] acts at t[k] after its events;
@@ -53,6 +53,7 @@ class Grid:
 
     @property
     def tau(self) -> float:
+        """The last grid time."""
         return float(self.times[-1])
 
     @property
@@ -115,4 +116,5 @@ class Grid:
         )
 
     def describe(self) -> dict[str, object]:
+        """What a result records of the grid."""
         return {"exact": self.exact, "intervals": self.size - 1, "step": self.step}

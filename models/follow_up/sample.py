@@ -99,10 +99,12 @@ class Sample:
 
     @property
     def n(self) -> int:
+        """The number of subjects, with the rows of an external population."""
         return len(self.arm)
 
     @property
     def n_arms(self) -> int:
+        """The number of arms."""
         return len(self.arms)
 
     @cached_property
@@ -135,7 +137,10 @@ class Sample:
             # A drop-out must not be rounded down into a row in which it could not happen.
             own = np.flatnonzero(self.observed)
             row = self.history.covering(self.grid, own, last[own, None])[:, 0]
-            last[own] += self.dropout[own] & ~self.history.censorable[row] & (last[own] < self.grid.size - 1)
+            rounded_into = (
+                self.dropout[own] & ~self.history.censorable[row] & (last[own] < self.grid.size - 1)
+            )
+            last[own[rounded_into]] += 1
         for arm, rows in enumerate(self.members):
             # Nor may a censoring outlive the event that takes an arm's curve to zero.
             if self.follow_up_limit(arm) == np.inf and self.time[rows].max() < self.grid.tau:
@@ -171,6 +176,7 @@ class Sample:
         return bool((of_cluster[cluster] == own).all())
 
     def on_exact_grid(self) -> "Sample":
+        """The same sample on the grid of its own distinct times."""
         return replace(self, grid=Grid.observed(self.time[self.observed], self.grid.tau))
 
     def take(self, keep: Bools) -> "Sample":

@@ -7,6 +7,7 @@ import numpy as np
 
 from bayes_rmst.models.follow_up.risk_sets import RiskSets
 from bayes_rmst.models.support.arrays import Floats
+from bayes_rmst.models.support.messages import Message
 
 ALL_TIMES = slice(None)
 
@@ -15,7 +16,8 @@ class FittedHazard(Protocol):
     """A fitted model of a discrete hazard."""
 
     @property
-    def warnings(self) -> tuple[str, ...]: ...
+    def messages(self) -> tuple[Message, ...]:
+        """What the user should know of the fit."""
 
     def hazard(self, arm: int, x: Floats, times: slice = ALL_TIMES) -> Floats:
         """The hazard of each row of covariates in an arm, at the grid indices `times`."""
@@ -25,12 +27,15 @@ class HazardLearner(Protocol):
     """A way to fit a hazard. A `flexible` one is cross-fitted by default."""
 
     @property
-    def name(self) -> str: ...
+    def name(self) -> str:
+        """What the diagnostics call it."""
 
     @property
-    def flexible(self) -> bool: ...
+    def flexible(self) -> bool:
+        """Whether it can overfit, as forests do."""
 
-    def fit(self, spells: RiskSets) -> FittedHazard: ...
+    def fit(self, spells: RiskSets) -> FittedHazard:
+        """The model of these risk sets' outcome."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,12 +44,14 @@ class ProportionalHazards:
 
     jumps: Floats
     slopes: Floats
-    warnings: tuple[str, ...] = ()
+    messages: tuple[Message, ...] = ()
 
     def hazard(self, arm: int, x: Floats, times: slice = ALL_TIMES) -> Floats:
+        """The hazard of each row of covariates in an arm, at the grid indices `times`."""
         return -np.expm1(np.outer(relative_risk(x, self.slopes[arm]), -self.jumps[arm, times]))
 
     def survival(self, arm: int, x: Floats) -> Floats:
+        """The curve of each row of covariates in an arm."""
         exponent = np.outer(relative_risk(x, self.slopes[arm]), -np.cumsum(self.jumps[arm]))
         return np.exp(exponent, out=exponent)
 

@@ -8,7 +8,7 @@ import numpy as np
 from bayes_rmst.models.follow_up.grid import ROUNDING
 from bayes_rmst.models.follow_up.risk_sets import RiskSets
 from bayes_rmst.models.learners.base import ProportionalHazards, relative_risk
-from bayes_rmst.models.learners.newton import RESCUE_WARNING, Evaluation, maximise, varying_columns
+from bayes_rmst.models.learners.newton import Evaluation, maximise, rescue_messages, varying_columns
 from bayes_rmst.models.support.arrays import Floats, Ints, ratio, sum_by, tail_sum
 
 
@@ -32,6 +32,7 @@ class FixedWeights:
     size: int
 
     def over_rows(self, values: Floats) -> Floats:
+        """For each event time, the weighted sum of `values` over the rows at risk."""
         weighted = values * self.weight[:, None]
         change = sum_by(self.last + 1, weighted, self.size + 1)
         if self.first.any():
@@ -39,18 +40,23 @@ class FixedWeights:
         return tail_sum(change)[1:]
 
     def over_times(self, values: Floats) -> Floats:
+        """For each row, the weighted sum of `values` over its times at risk."""
         cumulative = np.vstack([np.zeros(values.shape[1]), np.cumsum(values, axis=0)])
         return (cumulative[self.last + 1] - cumulative[self.first]) * self.weight[:, None]
 
 
 @dataclass(frozen=True, eq=False)
 class ChangingWeights:
+    """Weights that change over time, as the whole matrix of rows by event times."""
+
     matrix: Floats
 
     def over_rows(self, values: Floats) -> Floats:
+        """For each event time, the weighted sum of `values` over the rows at risk."""
         return self.matrix.T @ values
 
     def over_times(self, values: Floats) -> Floats:
+        """For each row, the weighted sum of `values` over its times at risk."""
         return self.matrix @ values
 
 
@@ -64,7 +70,7 @@ class CoxFit:
     def __init__(
         self, x: Floats, event_weight: Floats, slot: Ints, weights: RiskWeights, copies: Floats
     ) -> None:
-        self.used = varying_columns(x) & bool(len(copies))
+        self.used = varying_columns(x) if len(copies) else np.zeros(x.shape[1], bool)
         self._x, self._event_weight, self._weights = x[:, self.used], event_weight, weights
         self._rows = np.flatnonzero(event_weight)
         self._slots = slot[self._rows]
@@ -100,7 +106,7 @@ class CoxFit:
         share = np.minimum(ratio(leaving, self._total), 1.0)
         factor, tied = np.ones(len(copies)), (copies > 1) & (share > 1e-7)
         if tied.any():
-            from scipy.special import digamma
+            from scipy.special import digamma  # here, so that km loads no SciPy
 
             equivalents = copies[tied] / share[tied]
             factor[tied] = (digamma(equivalents + 1) - digamma(equivalents - copies[tied] + 1)) / share[tied]
@@ -138,7 +144,7 @@ def fit_cox(spells: RiskSets) -> tuple[CoxFit, Floats]:
         - 1
     )
     last = np.maximum(np.where(spells.leaves_first & (spells.stop == 0), -1, last), first - 1)
-    event_weight = spells.weight * spells.ended
+    event_weight = np.where(spells.ended, spells.weight, 0.0)
     copies = np.bincount(last[spells.ended], event_weight[spells.ended], len(times))
     return CoxFit(
         spells.x, event_weight, last, FixedWeights(first, last, spells.weight, len(times)), copies
@@ -147,15 +153,19 @@ def fit_cox(spells: RiskSets) -> tuple[CoxFit, Floats]:
 
 @dataclass(frozen=True, eq=False)
 class CoxHazards(ProportionalHazards):
-    """Per arm: the fit, the grid index of its event times (K + 1 past tau), and its rows' subjects."""
+    """The hazards of one Cox model per arm.
+
+    fits: per arm, the fit, the grid index of its event times (K + 1 past tau), and its rows' subjects.
+    """
 
     fits: tuple[tuple[CoxFit, Ints, Ints], ...] = ()
 
     @classmethod
     def of(cls, fits: list[tuple[CoxFit, Ints, Ints]], size: int, model: str) -> "CoxHazards":
+        """The fits' jumps, gathered on a grid of this size. `model` names them in a warning."""
         jumps = np.array([np.bincount(index, fit.jumps, size + 1)[:size] for fit, index, _ in fits], float)
-        warnings = (RESCUE_WARNING.format(model=model),) * any(fit.rescued for fit, _, _ in fits)
-        return cls(jumps, np.array([fit.slopes for fit, _, _ in fits]), warnings, tuple(fits))
+        messages = rescue_messages(model, any(fit.rescued for fit, _, _ in fits))
+        return cls(jumps, np.array([fit.slopes for fit, _, _ in fits]), messages, tuple(fits))
 
 
 @dataclass(frozen=True)
@@ -167,6 +177,7 @@ class Cox:
     flexible: bool = False
 
     def fit(self, spells: RiskSets) -> CoxHazards:
+        """Each arm's Cox model of these risk sets' outcome."""
         fits: list[tuple[CoxFit, Ints, Ints]] = []
         for own in (spells.cut_at_tau() if self.cut_at_tau else spells).by_arm():
             fit, times = fit_cox(own)

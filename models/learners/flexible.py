@@ -10,6 +10,7 @@ from bayes_rmst.models.follow_up.risk_sets import RiskSets
 from bayes_rmst.models.learners.base import ALL_TIMES
 from bayes_rmst.models.support.arrays import Floats, Ints, ratio
 from bayes_rmst.models.support.errors import InputError, flag
+from bayes_rmst.models.support.messages import Message
 
 TREES = 100
 SMALLEST_LEAF = 15
@@ -20,10 +21,13 @@ Predictor = Callable[[Floats], Floats]
 
 @dataclass(frozen=True, eq=False)
 class PredictedHazards:
+    """The hazards of a flexible learner: per arm, a function from covariates to the whole curve."""
+
     predictors: tuple[Predictor, ...]
-    warnings: tuple[str, ...] = ()
+    messages: tuple[Message, ...] = ()
 
     def hazard(self, arm: int, x: Floats, times: slice = ALL_TIMES) -> Floats:
+        """The hazard of each row of covariates in an arm, at the grid indices `times`."""
         return self.predictors[arm](x)[:, times]
 
 
@@ -50,9 +54,11 @@ class SurvivalForest:
     flexible: bool = True
 
     def fit(self, spells: RiskSets) -> PredictedHazards:
+        """One forest per arm."""
         return _per_arm(spells, self._grow)
 
     def _grow(self, spells: RiskSets) -> Predictor:
+        # An optional dependency, and slow to import.
         from sksurv.ensemble import RandomSurvivalForest
         from sksurv.util import Surv
 
@@ -63,7 +69,7 @@ class SurvivalForest:
             TREES, min_samples_leaf=SMALLEST_LEAF, max_features=0.6, random_state=self.seed
         )
         # Those who outlast the last outcome get a time of their own, as the library needs at least two.
-        rank += (rank == len(times)) & ~spells.happened
+        rank[(rank == len(times)) & ~spells.happened] += 1
         forest.fit(spells.x, Surv.from_arrays(spells.happened, rank + 1.0), spells.weight)
         columns = np.searchsorted(forest.unique_times_, np.arange(len(times)) + 2.0)
 
@@ -92,9 +98,11 @@ class Classifier:
 
     @property
     def name(self) -> str:
+        """The classifier's class."""
         return type(self.estimator).__name__
 
     def fit(self, spells: RiskSets) -> PredictedHazards:
+        """One classifier per arm."""
         return _per_arm(spells, self._learn)
 
     def _learn(self, spells: RiskSets) -> Predictor:
@@ -120,7 +128,7 @@ class Classifier:
             return lambda x: np.tile(crude, (len(x), 1))
         features = np.column_stack([spells.x[rows], clock[periods]])
         fitted = fit_classifier(
-            self.estimator, features, 1 * outcome[rows, periods], spells.weight[rows], self.seed
+            self.estimator, features, outcome[rows, periods].astype(int), spells.weight[rows], self.seed
         )
 
         def predict(x: Floats) -> Floats:
@@ -137,6 +145,7 @@ class Classifier:
 
 def fit_classifier(estimator: Any, x: Floats, labels: Ints, weight: Floats, seed: int) -> Any:
     """A fitted copy of the classifier, seeded wherever the user left a seed open."""
+    # scikit-learn is slow to import.
     from sklearn.base import clone
     from sklearn.utils.validation import has_fit_parameter
 

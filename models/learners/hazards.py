@@ -11,6 +11,7 @@ from bayes_rmst.models.learners.base import ALL_TIMES, FittedHazard, HazardLearn
 from bayes_rmst.models.support.arrays import Floats, Ints
 from bayes_rmst.models.support.errors import EstimationError, flag
 from bayes_rmst.models.support.limits import SMALLEST_USABLE
+from bayes_rmst.models.support.messages import Message
 
 MOST_CELLS_REMEMBERED = 20_000_000
 
@@ -39,6 +40,7 @@ class Hazards:
         fold: Ints | None,
         time_varying: bool = False,
     ) -> "Hazards":
+        """The learner's fit to all spells or, with folds, to all but each fold in turn."""
         parts = (
             [spells]
             if fold is None
@@ -47,8 +49,9 @@ class Hazards:
         return cls(sample, spells.process, learner, [learner.fit(part) for part in parts], fold, time_varying)
 
     @property
-    def warnings(self) -> tuple[str, ...]:
-        return tuple(dict.fromkeys(text for model in self.models for text in model.warnings))
+    def messages(self) -> tuple[Message, ...]:
+        """The messages of all the folds' models, each once."""
+        return tuple(dict.fromkeys(message for model in self.models for message in model.messages))
 
     def at(self, arm: int, subjects: Ints, x: Floats, times: slice = ALL_TIMES) -> Floats:
         """The hazard for rows of covariates, each of which belongs to one of `subjects`."""
@@ -61,7 +64,7 @@ class Hazards:
         return hazard
 
     def hazard(self, arm: int, rows: Ints) -> Floats:
-        """Shape (rows, K + 1): these subjects' hazard, had they been in this arm."""
+        """These subjects' hazard, had they been in this arm. Shape (rows, K + 1)."""
         sample, x = self.sample, self.sample.designs[self.process].matrix
         if self.time_varying and sample.history is not None:
             covering = sample.history.covering(sample.grid, rows)
@@ -69,7 +72,7 @@ class Hazards:
             subjects = sample.history.subject[low:high]
             of_rows = self.at(arm, subjects, np.column_stack([x[subjects], sample.history.values[low:high]]))
             if self.process == "censoring" and sample.history.censorable is not None:
-                of_rows *= sample.history.censorable[low:high, None]
+                of_rows[~sample.history.censorable[low:high]] = 0.0
             return np.take_along_axis(of_rows, covering - low, axis=0)
         if self.learner.flexible and sample.n * sample.grid.size <= MOST_CELLS_REMEMBERED:
             if arm not in self._remembered:
@@ -78,6 +81,7 @@ class Hazards:
         return self.at(arm, rows, x[rows])
 
     def survival(self, arm: int, rows: Ints) -> Floats:
+        """These subjects' curve, had they been in this arm. Shape (rows, K + 1)."""
         model = self.models[0]
         if isinstance(model, ProportionalHazards) and self.fold is None and not self.time_varying:
             return model.survival(arm, self.sample.designs[self.process].matrix[rows])  # thrice as fast
@@ -94,6 +98,7 @@ class Censoring:
     event_risk_sets: RiskSets
 
     def hazard(self, arm: int, rows: Ints) -> Floats:
+        """The hazard of any censoring, had these subjects been in this arm. Shape (rows, K + 1)."""
         hazard = self.dropout.hazard(arm, rows)
         if self.administrative is not None:
             hazard += (1.0 - hazard) * self.administrative[arm]
@@ -116,6 +121,7 @@ class Censoring:
         return at_risk / np.maximum(before, max(self.floor, SMALLEST_USABLE), out=before)
 
     def require_positive(self, probabilities: Floats) -> None:
+        """Refuse probabilities of staying uncensored that would give an infinite weight."""
         if max(probabilities.min(), self.floor) < SMALLEST_USABLE:
             raise EstimationError(
                 "The censoring model gives no chance of staying in the study to a subject who stayed. Use a "

@@ -13,7 +13,8 @@ from bayes_rmst.models.support.validation import check_choice, check_count, chec
 class SklearnClassifier(Protocol):
     """Any classifier with scikit-learn's interface."""
 
-    def predict_proba(self, features: Any, /) -> Any: ...
+    def predict_proba(self, features: Any, /) -> Any:
+        """The probability of each class for each row."""
 
 
 HazardLearnerName = Literal["logistic", "cox", "weibull", "forest"]
@@ -27,6 +28,7 @@ FOREST_REMEDY = "Install bayes-rmst with its `forest` extra."
 
 
 def has_forests() -> bool:
+    """Whether scikit-survival is installed."""
     return find_spec("sksurv") is not None
 
 

@@ -12,8 +12,9 @@ import numpy as np
 
 from bayes_rmst.models.follow_up.risk_sets import RiskSets
 from bayes_rmst.models.learners.base import ALL_TIMES, relative_risk
-from bayes_rmst.models.learners.newton import RESCUE_SD, Evaluation, climb, solve
+from bayes_rmst.models.learners.newton import RESCUE_SD, Evaluation, newton_raphson, solve
 from bayes_rmst.models.support.arrays import Floats, Ints
+from bayes_rmst.models.support.messages import Message
 
 MOST_TIMES_SATURATED = 8
 MOST_KNOTS = 6
@@ -23,13 +24,14 @@ SEPARATE_SD = 10.0
 
 @dataclass(frozen=True, eq=False)
 class LogisticHazards:
-    """A baseline of -inf or inf is a hazard of exactly 0 or 1."""
+    """The hazards of a pooled logistic fit. A baseline of -inf or inf is a hazard of exactly 0 or 1."""
 
     baseline: Floats
     slopes: Floats
-    warnings: tuple[str, ...] = ()
+    messages: tuple[Message, ...] = ()
 
     def hazard(self, arm: int, x: Floats, times: slice = ALL_TIMES) -> Floats:
+        """The hazard of each row of covariates in an arm, at the grid indices `times`."""
         with np.errstate(over="ignore"):
             against = np.outer(relative_risk(x, -self.slopes[arm]), np.exp(-self.baseline[arm, times]))
         against += 1.0
@@ -68,14 +70,16 @@ class LogisticArm:
     def _smooth(self, times: Floats, at_risk: Floats) -> None:
         width, time = np.diff(times, prepend=0.0)[self.free] / times[-1], times[self.free]
         later = time > 0
-        cumulative = np.cumsum(self.events * later)
+        cumulative = np.cumsum(np.where(later, self.events, 0.0))
         count = int(np.clip(1 + cumulative[-1] // EVENTS_PER_KNOT, 2, MOST_KNOTS))
         inner = time[
             np.searchsorted(cumulative, cumulative[-1] * np.arange(1, count - 1) / (count - 1) * (1 - 1e-9))
         ]
         knots = np.unique([0.0, *inner, times[-1]])
-        hats = [np.interp(time, knots, unit) * later for unit in np.eye(len(knots))]
-        self.basis = np.column_stack(hats + [1.0 * ~later] * (not later.all()))
+        columns = [np.where(later, np.interp(time, knots, unit), 0.0) for unit in np.eye(len(knots))]
+        if not later.all():
+            columns.append(np.where(later, 0.0, 1.0))  # the level of time 0
+        self.basis = np.column_stack(columns)
         steps = np.diff(np.eye(len(knots), self.basis.shape[1]), axis=0)
         self.penalty = steps.T @ steps
         self.offset = np.log(np.where(later, width, 1.0))
@@ -84,9 +88,11 @@ class LogisticArm:
             self.start[-1] = np.log(self.events[0] / (at_risk[0] - self.events[0]))
 
     def logits(self, coefficients: Floats) -> Floats:
+        """The baseline's logit at the free cells."""
         return coefficients if self.basis is None else self.offset + self.basis @ coefficients
 
     def baseline(self, coefficients: Floats) -> Floats:
+        """The baseline's logit at every grid time."""
         logits = np.where(self.certain, np.inf, -np.inf)
         logits[self.free] = self.logits(coefficients)
         return logits
@@ -95,7 +101,7 @@ class LogisticArm:
         self, coefficients: Floats, slopes: Floats
     ) -> tuple[float, Floats, Floats, Floats, Floats, Floats]:
         """The log-likelihood, its two gradients, the slopes' information, and the elimination's parts."""
-        from bayes_rmst.models.learners.logistic_kernel import logistic_sums
+        from bayes_rmst.models.learners.logistic_kernel import logistic_sums  # Numba is slow to import
 
         logits, eta = self.logits(coefficients), self.x @ slopes
         total, cell_mean, spell_mean, cell_variance, spell_variance, cross = logistic_sums(
@@ -148,7 +154,7 @@ def fit_logistic(arms: Sequence[LogisticArm], prior: Floats) -> LogisticHazards:
         return value, np.concatenate([*gradients, slope_gradient]), np.concatenate([*steps, slope_step])
 
     start = np.concatenate([*(cells.start for cells in arms), np.zeros(len(precision))])
-    *baselines, slopes = np.split(climb(evaluate, start), cuts)
+    *baselines, slopes = np.split(newton_raphson(evaluate, start), cuts)
     baseline = np.array([cells.baseline(own) for cells, own in zip(arms, baselines, strict=True)])
     return LogisticHazards(baseline, slopes.reshape(len(arms), columns))
 
@@ -168,6 +174,7 @@ class PooledLogistic:
     flexible: bool = False
 
     def fit(self, spells: RiskSets) -> LogisticHazards:
+        """The posterior mode for all arms together."""
         spells = spells.on_grid()
         arms = [LogisticArm(own, smooth=self.smooth) for own in spells.by_arm()]
         model = fit_logistic(arms, np.linalg.inv(self._slope_covariance(spells)))
@@ -184,5 +191,5 @@ class PooledLogistic:
         if self.slopes == "similar":
             return RESCUE_SD**2 * shared + 0.2**2 * own
         # The variance grows with the outcomes per slope, up to an SD of 2.
-        per_slope = (spells.weight @ spells.happened + 1) / max(1, spells.x.shape[1])
+        per_slope = (spells.weight[spells.happened].sum() + 1) / max(1, spells.x.shape[1])
         return shared / (0.25 + 10 / per_slope) + own / (0.25 + 10 * spells.n_arms / per_slope)

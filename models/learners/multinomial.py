@@ -8,21 +8,18 @@ from bayes_rmst.models.learners.newton import Evaluation, maximise, varying_colu
 from bayes_rmst.models.support.arrays import Floats
 
 
-def _softmax(logits: Floats) -> Floats:
-    """Probabilities along the last axis."""
-    odds = np.exp(logits - logits.max(axis=-1, keepdims=True))
-    return odds / odds.sum(axis=-1, keepdims=True)
-
-
 @dataclass(frozen=True, eq=False)
 class Multinomial:
-    """coefficients: (1 + covariates, classes), the first class's being 0."""
+    """A fitted model. Its coefficients have the shape (1 + covariates, classes); the first class's are 0."""
 
     coefficients: Floats
     rescued: bool
 
     def probabilities(self, x: Floats) -> Floats:
-        return _softmax(self.coefficients[0] + x @ self.coefficients[1:])
+        """The probability of each class for each row of covariates."""
+        from scipy.special import softmax  # here, so that km loads no SciPy
+
+        return np.asarray(softmax(self.coefficients[0] + x @ self.coefficients[1:], axis=-1))
 
 
 def fit_multinomial(x: Floats, outcome: Floats, weight: Floats) -> Multinomial:
@@ -41,7 +38,7 @@ def fit_multinomial(x: Floats, outcome: Floats, weight: Floats) -> Multinomial:
         information = np.empty((others, columns, others, columns))
         for a in range(others):
             for b in range(a + 1):
-                block = (weighted.T * (p[a] * ((a == b) - p[b]))) @ design
+                block = (weighted.T * (p[a] * (1 - p[b] if a == b else -p[b]))) @ design
                 information[a, :, b], information[b, :, a] = block, block
         value = weight @ ((outcome.T * logits).sum(axis=0) - np.log(total))
         return value, ((outcome.T[1:] - p) @ weighted).ravel(), information.reshape(len(point), -1)

@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from bayes_rmst.models.support.arrays import Floats
+from bayes_rmst.models.support.arrays import Bools, Floats
 from bayes_rmst.models.support.errors import EstimationError
+from bayes_rmst.models.support.messages import Message, warning
 
 MAX_ITERATIONS = 200
 # A step whose squared length, in standard errors, is below this leaves an error of about its square.
@@ -15,16 +16,12 @@ LAST_STEP = 1e-9
 # On standardised covariates, a standard error this large means that the data do not hold a coefficient.
 RUNAWAY_SE = 20.0
 RESCUE_SD = 2.5
-RESCUE_WARNING = (
-    "{model} had a coefficient that the data cannot determine, as when a covariate separates the outcomes. "
-    f"It was refitted with normal priors (SD {RESCUE_SD:g}) on its standardised slopes."
-)
 
 # The objective, its gradient, and either the Newton step or minus its Hessian.
 Evaluation = tuple[Any, Floats, Floats]
 
 
-def climb(evaluate: Callable[[Floats], Evaluation], start: Floats) -> Floats:
+def newton_raphson(evaluate: Callable[[Floats], Evaluation], start: Floats) -> Floats:
     """The maximum of a concave objective, from its value, gradient and Newton step, halving as needed."""
     point, (value, gradient, step) = start, evaluate(start)
     for _ in range(MAX_ITERATIONS):
@@ -53,6 +50,8 @@ def solve(information: Floats, right: Floats) -> Floats:
 
 @dataclass(frozen=True, eq=False)
 class Maximum:
+    """Where a likelihood peaks, its information there, and whether it took a prior to get there."""
+
     point: Floats
     information: Floats
     rescued: bool
@@ -79,7 +78,7 @@ def maximise(
             latest = information + np.diag(precision)
             return value - pull @ (point - start) / 2, gradient - pull, solve(latest, gradient - pull)
 
-        return Maximum(climb(evaluate, start), latest, rescued)
+        return Maximum(newton_raphson(evaluate, start), latest, rescued)
 
     try:
         plain = attempt(np.full(len(start), 1e-8), rescued=False)
@@ -91,6 +90,18 @@ def maximise(
     return attempt(shrinkable / RESCUE_SD**2 + 1e-8, rescued=True)
 
 
-def varying_columns(x: Floats) -> np.ndarray:
+def rescue_messages(model: str, rescued: bool) -> tuple[Message, ...]:
+    """The warning for a model that `maximise` had to refit with a prior; nothing if it did not."""
+    if not rescued:
+        return ()
+    text = (
+        f"{model} had a coefficient that the data cannot determine, as when a covariate separates the "
+        f"outcomes. It was refitted with normal priors (SD {RESCUE_SD:g}) on its standardised slopes. "
+        "Consider fewer covariates, or merge rare levels."
+    )
+    return (warning("undetermined_coefficient", text),)
+
+
+def varying_columns(x: Floats) -> Bools:
     """The columns that are not constant among these rows; the others can have no slope."""
     return np.ptp(x, axis=0) > 0 if len(x) else np.zeros(x.shape[1], bool)

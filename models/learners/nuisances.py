@@ -10,12 +10,11 @@ from bayes_rmst.models.follow_up.sample import Sample
 from bayes_rmst.models.learners.base import HazardLearner
 from bayes_rmst.models.learners.cox import Cox
 from bayes_rmst.models.learners.flexible import Classifier, SurvivalForest
-from bayes_rmst.models.learners.folds import DEFAULT_FOLDS, assign_folds
 from bayes_rmst.models.learners.hazards import Censoring, Hazards
 from bayes_rmst.models.learners.learner_options import Learners
 from bayes_rmst.models.learners.logistic import PooledLogistic
-from bayes_rmst.models.learners.treatment import (
-    Treatment,
+from bayes_rmst.models.learners.propensity import (
+    PropensityModel,
     fit_probabilities,
     known_probabilities,
     population_ratio,
@@ -24,9 +23,11 @@ from bayes_rmst.models.learners.weibull import Weibull
 from bayes_rmst.models.support.arrays import Floats, Ints
 from bayes_rmst.models.support.errors import EstimationError, flag
 from bayes_rmst.models.support.limits import SMALLEST_USABLE
+from bayes_rmst.models.support.messages import Message
 from bayes_rmst.models.support.seeds import stream
 
 Kept = TypeVar("Kept")
+DEFAULT_FOLDS = 5
 
 # A key is a family of learners and, after a colon, the variant that some paper uses.
 _LEARNERS: dict[tuple[Process, str], HazardLearner] = {
@@ -62,6 +63,7 @@ class Nuisances:
         return self.once(("risk sets", process), lambda: RiskSets.of(self.sample, process))
 
     def learner(self, process: Process, default: str) -> HazardLearner:
+        """The learner of a hazard: the user's choice, else the default."""
         chosen = getattr(self.learners, f"{process}_learner")
         if not (chosen is None or isinstance(chosen, str)):
             return self.once((process, "classifier"), lambda: Classifier(chosen, self.learner_seed))
@@ -69,12 +71,14 @@ class Nuisances:
         return SurvivalForest(self.learner_seed) if key == "forest" else _LEARNERS[process, key]
 
     def fold(self, flexible: bool) -> Ints | None:
+        """Each subject's fold for cross-fitting, or None without it."""
         count = self.learners.folds or (DEFAULT_FOLDS if flexible else 1)
         if count == 1:
             return None
         return self.once(("fold", count), lambda: assign_folds(self.sample, count, self.learner_seed))
 
     def hazards(self, process: Process, default: str, *, time_varying: bool = False) -> Hazards:
+        """The model of the event or of drop-out. A forest takes no start/stop rows, even if asked."""
         learner = self.learner(process, default)
         varying = time_varying and self.sample.history is not None and learner.name != "forest"
 
@@ -85,6 +89,7 @@ class Nuisances:
         return self.once((process, learner, varying), fit)
 
     def censoring(self, default: str, *, time_varying: bool = False, dropout_only: bool = False) -> Censoring:
+        """The model of drop-out with, unless `dropout_only`, administrative censoring."""
         dropout = self.hazards("censoring", default, time_varying=time_varying)
         by_end = None if dropout_only else self.once("end", lambda: administrative_hazard(self.sample))
         floor = self.learners.truncate or 0.0
@@ -92,7 +97,8 @@ class Nuisances:
             (dropout, by_end is None), lambda: Censoring(dropout, by_end, floor, self.risk_sets("event"))
         )
 
-    def treatment_model(self, default: str = "logistic") -> Treatment:
+    def treatment_model(self, default: str = "logistic") -> PropensityModel:
+        """The model of the propensity score."""
         key = default if self.learners.treatment_learner is None else "chosen"
         return self.once(("treatment", key), lambda: self._fit_treatment(default))
 
@@ -103,17 +109,18 @@ class Nuisances:
 
     @property
     def treatment_weight(self) -> Floats:
+        """Each subject's inverse propensity weight under that model."""
         return self.treatment_model().weights(self.sample)
 
-    def _fit_treatment(self, default: str) -> Treatment:
+    def _fit_treatment(self, default: str) -> PropensityModel:
         sample, known = self.sample, self.learners.treatment_probability
         learner = default if self.learners.treatment_learner is None else self.learners.treatment_learner
-        warnings: tuple[str, ...] = ()
+        messages: tuple[Message, ...] = ()
         if known is not None:
             name, probabilities = "known", np.tile(known_probabilities(known, sample.arms), (sample.n, 1))
         else:
             name = learner if isinstance(learner, str) else type(learner).__name__
-            probabilities, warnings = fit_probabilities(
+            probabilities, messages = fit_probabilities(
                 sample, learner, self.fold(name != "logistic"), self.learner_seed
             )
         ratio, more = population_ratio(sample, probabilities)
@@ -125,4 +132,19 @@ class Nuisances:
                 f"smoother treatment learner, or {flag('truncate')}."
             )
         floored = np.maximum(probabilities, max(floor, SMALLEST_USABLE))
-        return Treatment(floored, ratio, name, warnings + more, int((own < floor).sum()))
+        return PropensityModel(floored, ratio, name, messages + more, int((own < floor).sum()))
+
+
+def assign_folds(sample: Sample, count: int, seed: int) -> Ints:
+    """Each subject's fold: at random, whole clusters together, and evenly over arms and outcomes."""
+    unit = np.arange(sample.n)
+    if sample.cluster is not None:
+        unit = np.where(sample.observed, sample.cluster, sample.cluster.max() + 1 + unit)
+    _, leader, unit = np.unique(unit, return_index=True, return_inverse=True)
+    shuffle = stream(seed, "folds").permutation(len(leader))
+    order = np.lexsort((shuffle, sample.censored[leader], sample.died[leader], sample.arm[leader]))
+    fold = (np.argsort(order) % count)[unit]
+    for label, rows in zip(sample.arms, sample.members, strict=True):
+        if len(np.unique(fold[rows])) < 2:
+            raise EstimationError(f"Arm {label!r} is too small for cross-fitting. Set {flag('folds')} to 1.")
+    return fold

@@ -8,8 +8,10 @@ from bayes_rmst.models.follow_up.grid import Grid
 from bayes_rmst.models.follow_up.risk_sets import RiskSets
 from bayes_rmst.models.follow_up.sample import Sample
 from bayes_rmst.models.learners.logistic import SEPARATE_SD, LogisticArm, LogisticHazards, fit_logistic
+from bayes_rmst.models.learners.newton import varying_columns
 from bayes_rmst.models.support.arrays import Bools, Floats, Ints, ratio, sum_by
 from bayes_rmst.models.support.errors import quoted
+from bayes_rmst.models.support.messages import Message, failed_check
 
 MOST_VISITS = 40
 MOST_SKEWNESS = 2.5
@@ -31,23 +33,28 @@ def visit_indices(sample: Sample) -> tuple[Ints, bool]:
     return np.unique(grid.first_after(np.linspace(0, grid.tau, MOST_VISITS, endpoint=False))), True
 
 
-def skewness_failures(sample: Sample) -> list[tuple[str, str]]:
-    """The failed check and its warning, if a continuous covariate is too skewed for normal transitions."""
+def skewness_failures(sample: Sample) -> tuple[Message, ...]:
+    """A failed check, if a continuous covariate is too skewed for normal transitions."""
     history = sample.history
     if history is None:
-        return []
-    centred = history.values - history.values.mean(axis=0)
-    skewness = ratio((centred**3).mean(axis=0), centred.std(axis=0) ** 3)
-    skewed = np.array(history.names, object)[~history.binary & (np.abs(skewness) > MOST_SKEWNESS)]
-    warning = (
+        return ()
+    continuous = np.flatnonzero(~history.binary & varying_columns(history.values))
+    if not len(continuous):
+        return ()
+    from scipy.stats import skew  # here, so that km loads no SciPy
+
+    skewed = [history.names[j] for j in continuous if abs(skew(history.values[:, j])) > MOST_SKEWNESS]
+    if not skewed:
+        return ()
+    text = (
         f"The paths of {quoted(skewed)} are drawn with normal noise, but the values are very skewed. That "
         "can bias the estimate badly. Give them on the log scale, or use sequential_aipw."
     )
-    return [("a covariate is too skewed", warning)] * bool(len(skewed))
+    return (failed_check("skewed_covariate", "a covariate is too skewed", text),)
 
 
 def values_at_visits(sample: Sample, rows: Ints, visits: Ints) -> Floats:
-    """Shape (rows, visits, covariates); a subject's last values carry forward."""
+    """The time-varying covariates, of shape (rows, visits, covariates). The last values carry forward."""
     if sample.history is None:
         return np.zeros((len(rows), len(visits), 0))
     return sample.history.values[sample.history.covering(sample.grid, rows, visits)]
@@ -55,21 +62,27 @@ def values_at_visits(sample: Sample, rows: Ints, visits: Ints) -> Floats:
 
 @dataclass(frozen=True, eq=False)
 class LinearStep:
+    """The normal linear model of a continuous covariate at the next visit."""
+
     intercepts: Floats
     slopes: Floats
     sd: float
 
     def draw(self, visit: int, x: Floats, uniform: Floats) -> Floats:
-        from scipy.special import ndtri
+        """The covariate's next value, given its predictors and a uniform draw for each row."""
+        from scipy.special import ndtri  # here, so that km loads no SciPy
 
         return self.intercepts[visit] + x @ self.slopes + self.sd * ndtri(uniform)
 
 
 @dataclass(frozen=True, eq=False)
 class BinaryStep:
+    """The logistic model of a binary covariate at the next visit."""
+
     model: LogisticHazards
 
     def draw(self, visit: int, x: Floats, uniform: Floats) -> Floats:
+        """The covariate's next value, given its predictors and a uniform draw for each row."""
         return np.where(uniform < self.model.hazard(0, x, slice(visit, visit + 1))[:, 0], 1.0, -1.0)
 
 
@@ -109,7 +122,5 @@ def _fit_linear(visit: Ints, x: Floats, y: Floats, weight: Floats, size: int) ->
     centred = (both - means[visit]) * np.sqrt(weight)[:, None]
     slopes, _, rank, _ = np.linalg.lstsq(centred[:, 1:], centred[:, 0], rcond=1e-9)
     residual = centred[:, 0] - centred[:, 1:] @ slopes
-    freedom = max(1.0, totals.sum() - rank - np.count_nonzero(totals))
-    return LinearStep(
-        means[:, 0] - means[:, 1:] @ slopes, slopes, float(np.sqrt(residual @ residual / freedom))
-    )
+    df = max(1.0, totals.sum() - rank - np.count_nonzero(totals))
+    return LinearStep(means[:, 0] - means[:, 1:] @ slopes, slopes, float(np.sqrt(residual @ residual / df)))

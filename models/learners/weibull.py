@@ -6,7 +6,7 @@ import numpy as np
 
 from bayes_rmst.models.follow_up.risk_sets import RiskSets
 from bayes_rmst.models.learners.base import ProportionalHazards
-from bayes_rmst.models.learners.newton import RESCUE_WARNING, Evaluation, maximise, varying_columns
+from bayes_rmst.models.learners.newton import Evaluation, maximise, rescue_messages, varying_columns
 from bayes_rmst.models.support.arrays import Floats
 
 
@@ -21,6 +21,7 @@ class Weibull:
     flexible: bool = False
 
     def fit(self, spells: RiskSets) -> ProportionalHazards:
+        """Each arm's Weibull model of these risk sets' outcome."""
         if spells.process == "censoring":
             spells = spells.cut_at_tau()
         jumps = np.zeros((spells.n_arms, spells.grid.size))
@@ -32,11 +33,12 @@ class Weibull:
                 shape, level, slopes[a], was_rescued = fit_weibull(later)
                 rescued |= was_rescued
                 jumps[a] = np.exp(level) * np.diff((own.edges / own.grid.tau) ** shape, prepend=0.0)
-            at_zero = own.weight @ (own.ended & (own.stop == 0))
+            at_zero = own.weight[own.ended & (own.stop == 0)].sum()
             if at_zero:
-                jumps[a, 0] += at_zero / ((own.weight * (own.start == 0)) @ np.exp(own.x @ slopes[a]))
-        warning = RESCUE_WARNING.format(model=f"An arm's Weibull model of the {spells.process}")
-        return ProportionalHazards(jumps, slopes, (warning,) * rescued)
+                present = own.start == 0
+                jumps[a, 0] += at_zero / (own.weight[present] @ np.exp(own.x[present] @ slopes[a]))
+        messages = rescue_messages(f"An arm's Weibull model of the {spells.process}", rescued)
+        return ProportionalHazards(jumps, slopes, messages)
 
 
 def fit_weibull(spells: RiskSets) -> tuple[float, float, Floats, bool]:
@@ -46,7 +48,7 @@ def fit_weibull(spells: RiskSets) -> tuple[float, float, Floats, bool]:
     entered = spells.start > 0
     log_stop = np.log(spells.stop / spells.grid.tau)
     log_start = np.log(np.where(entered, spells.start / spells.grid.tau, 1.0))
-    events = spells.weight * spells.ended
+    events = np.where(spells.ended, spells.weight, 0.0)
 
     def likelihood(point: Floats) -> Evaluation:
         shape, eta = point[0], x @ point[1:]
@@ -54,7 +56,10 @@ def fit_weibull(spells: RiskSets) -> tuple[float, float, Floats, bool]:
         gradient = np.append(events @ (1 / shape + log_stop), events @ x)
         information = np.zeros((len(point), len(point)))
         information[0, 0] = events.sum() / shape**2
-        for log_time, weight in ((log_stop, spells.weight), (log_start, -spells.weight * entered)):
+        for log_time, weight in (
+            (log_stop, spells.weight),
+            (log_start, np.where(entered, -spells.weight, 0.0)),
+        ):
             terms, cumulative = np.column_stack([log_time, x]), weight * np.exp(shape * log_time + eta)
             value, gradient = value - cumulative.sum(), gradient - cumulative @ terms
             information += (terms.T * cumulative) @ terms

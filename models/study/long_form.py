@@ -3,28 +3,21 @@
 import numpy as np
 import pandas as pd
 
+from bayes_rmst.models.follow_up.long_form import PersonPeriods
+from bayes_rmst.models.follow_up.risk_sets import RiskSets
 from bayes_rmst.models.follow_up.sample import Sample
 from bayes_rmst.models.study.assemble import Assembly
 from bayes_rmst.models.study.specification import Specification
 from bayes_rmst.models.study.subjects import Subjects
-from bayes_rmst.models.support.errors import InputError
-from bayes_rmst.models.support.limits import MAX_LONG_FORM_ROWS
+from bayes_rmst.models.support.arrays import Ints
 
 
 def long_form(assembly: Assembly, subjects: Subjects, spec: Specification) -> pd.DataFrame:
+    """The long form with the table's own subjects, labels and covariates, in the table's order."""
     sample = assembly.sample
-    in_table_order = np.argsort(assembly.order)
-    lengths = sample.last[in_table_order] + 1
-    if lengths.sum() > MAX_LONG_FORM_ROWS:
-        raise InputError(
-            f"The long form would have {lengths.sum():,} rows; the limit is {MAX_LONG_FORM_ROWS:,}. Give a "
-            "wider step. No estimator needs this table."
-        )
-    record = np.repeat(np.arange(len(lengths)), lengths)
-    subject = in_table_order[record]
-    k = np.arange(len(record)) - np.repeat(np.cumsum(lengths) - lengths, lengths)
-    ends = k == sample.last[subject]
-    event = ends & sample.died[subject]
+    periods = PersonPeriods.of(RiskSets.of(sample, "event"), np.argsort(assembly.order))
+    subject, k = periods.subject, periods.interval
+    record = assembly.order[subject]
     ids = subjects.baseline.index if spec.id is None else subjects.baseline[spec.id]
     own = {
         "subject": np.asarray(ids)[record],
@@ -32,18 +25,8 @@ def long_form(assembly: Assembly, subjects: Subjects, spec: Specification) -> pd
         "time": sample.grid.times[k],
         "width": sample.grid.widths[k],
         "arm": np.array(sample.arms, dtype=object)[sample.arm[subject]],
-        "event": event.astype(int),
-        "at_risk_censoring": (~event & (k < sample.grid.size - 1)).astype(int),
-        "censored": (ends & sample.censored[subject]).astype(int),
+        **_outcome_columns(sample, periods, has_dropout_column=spec.dropout is not None),
     }
-    if spec.dropout is not None:
-        own["dropout"] = (ends & sample.dropped[subject]).astype(int)
-    if subjects.row_censorable is not None:
-        # Where drop-out has a column of its own, the study can still end in any row.
-        exposed = (
-            own["at_risk_censoring"] * subjects.row_censorable[_covering_rows(sample, subjects, record, k)]
-        )
-        own["at_risk_censoring" if spec.dropout is None else "at_risk_dropout"] = exposed
     if spec.weights is not None:
         own["weight"] = sample.weight[subject]
     covariates = {name: subjects.baseline[name].to_numpy()[record] for name in spec.baseline_columns}
@@ -57,7 +40,24 @@ def long_form(assembly: Assembly, subjects: Subjects, spec: Specification) -> pd
     return pd.DataFrame(own)
 
 
-def _covering_rows(sample: Sample, subjects: Subjects, record: np.ndarray, k: np.ndarray) -> np.ndarray:
+def _outcome_columns(sample: Sample, periods: PersonPeriods, *, has_dropout_column: bool) -> dict[str, Ints]:
+    censoring = RiskSets.of_any_censoring(sample)
+    columns = {
+        "event": periods.outcome(RiskSets.of(sample, "event")),
+        "at_risk_censoring": periods.at_risk(censoring),
+        "censored": periods.outcome(censoring),
+    }
+    if has_dropout_column:
+        columns["dropout"] = periods.outcome(RiskSets.of(sample, "censoring"))
+    if sample.history is not None and sample.history.censorable is not None:
+        # Where drop-out has a column of its own, the study can still end in any row.
+        name = "at_risk_dropout" if has_dropout_column else "at_risk_censoring"
+        columns[name] = periods.at_risk(RiskSets.of(sample, "censoring", time_varying=True))
+    return columns
+
+
+def _covering_rows(sample: Sample, subjects: Subjects, record: Ints, k: Ints) -> Ints:
+    """The table's start/stop row that covers each person-period."""
     stride = sample.grid.size + 1
     keys = subjects.row_subject * stride + sample.grid.first_after(subjects.row_start)
     return np.searchsorted(keys, record * stride + k, side="right") - 1

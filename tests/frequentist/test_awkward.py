@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy.stats import CensoredData, ecdf
 
 from helpers.trials import FREQUENTIST, WITHOUT_FORESTS, column, example, run, study_of, trial
 
@@ -58,6 +59,17 @@ def test_every_estimator_gives_a_sound_answer(case):
 
 
 @pytest.mark.parametrize("case", AWKWARD)
+def test_without_covariates_the_weighted_estimators_are_scipy_s_kaplan_meier(case):
+    names = ["km", "ipw", "adjusted_ipw", "aipw", "ipcw", "ipcw_km", "iptw_km", "aipcw", "sequential_aipw"]
+    result = run(study_of(AWKWARD[case], tau=TAU), names, censoring_learner="logistic")
+    for arm, own in AWKWARD[case].groupby("arm"):
+        curve = ecdf(CensoredData.right_censored(own["time"], own["event"] == 0)).sf
+        area = curve.evaluate(np.arange(TAU)).sum()  # times are whole days
+        for name in names:
+            assert result.row("rmst", arm=arm, estimator=name).estimate == pytest.approx(area), name
+
+
+@pytest.mark.parametrize("case", AWKWARD)
 def test_the_bootstrap_copes(case):
     result = run(study_of(AWKWARD[case], tau=TAU, covariates=["x", "z"]), WITHOUT_FORESTS, bootstrap=6)
     for name, diagnostics in result.diagnostics.items():
@@ -105,12 +117,13 @@ def test_splitting_rows_changes_no_answer():
 
 
 @pytest.mark.parametrize("step", [None, 100])
-def test_the_catalogue_runs_on_real_visits(step):
+def test_real_visits_move_the_estimators_that_follow_them_and_no_others(step):
     keywords = {"id": "id", "start": "start", "time": "stop", "event": "death", "dropout": "transplant"}
-    study = study_of(
-        example("pbcseq"), tau=3000, covariates="age", time_varying=["bili", "albumin"], step=step, **keywords
-    )
-    result = run(study, WITHOUT_FORESTS)
-    km = result.row(estimator="km")
-    for name in set(WITHOUT_FORESTS) - {"naive"}:
-        assert abs(result.row(estimator=name).estimate - km.estimate) < 1.5 * km.se, name
+    keywords |= {"tau": 3000, "covariates": "age", "step": step}
+    baseline = run(study_of(example("pbcseq"), **keywords), WITHOUT_FORESTS)
+    followed = run(study_of(example("pbcseq"), time_varying=["bili", "albumin"], **keywords), WITHOUT_FORESTS)
+    se = baseline.row(estimator="km").se
+    for name in WITHOUT_FORESTS:
+        shift = abs(followed.row(estimator=name).estimate - baseline.row(estimator=name).estimate) / se
+        # Under a tenth of the subjects drop out, so following them cannot move an estimate far.
+        assert 1e-3 < shift < 1.5 if FREQUENTIST[name].time_varying else shift < 1e-9, (name, shift)

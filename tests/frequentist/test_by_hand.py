@@ -4,6 +4,7 @@ from math import exp, sqrt
 
 import pandas as pd
 import pytest
+from sklearn.tree import DecisionTreeClassifier
 
 from helpers.trials import run, study_of
 
@@ -71,9 +72,14 @@ def test_without_covariates_it_is_nelson_aalen(estimator):
 
 
 def test_kawahara_s_risk_sets_keep_the_drop_out():
-    # At 4, the drop-out joins the three at risk with its predicted 1/3; at 5, the two with its 1/2.
-    # Without covariates that leaves each hazard as it is.
-    assert first_arm("kawahara_dr").estimate == pytest.approx(RMST)
+    # A full tree predicts each cell's own rate, so the residuals cancel. With z = 1 the rates at times 2 and
+    # 3 are 2/5 and 2/3. The two drop-outs add those to the 3 events of each time, and stay in both risk sets.
+    time, event = [1, 2, 3, 4, 1, 1, 1, 2, 2, 3, 3, 4], [1, 1, 1, 0, 1, 0, 0, 1, 1, 1, 1, 0]
+    table = {"time": time * 2, "event": event * 2, "z": ([0] * 4 + [1] * 8) * 2, "arm": [0] * 12 + [1] * 12}
+    study = study_of(table, tau=3, covariates="z", censoring_covariates=[])
+    result = run(study, "kawahara_dr", event_learner=DecisionTreeClassifier(), folds=1)
+    expected = (1 - 2 / 12) * (1 - (3 + 2 * 2 / 5) / (8 + 2)) * (1 - (3 + 2 * 2 / 3) / (5 + 2))
+    assert result.row("survival", arm=0).estimate == pytest.approx(expected)
 
 
 def test_treatment_weights_standardise_over_a_confounder():

@@ -5,8 +5,20 @@ from functools import cache
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.integrate import cumulative_trapezoid, trapezoid
+from sklearn.tree import DecisionTreeClassifier
 
-from helpers.trials import confounded, confounded_truth, example, run, study_of
+from helpers.trials import (
+    CENSORING_RATES,
+    EVENT_RATES,
+    confounded,
+    confounded_truth,
+    dependently_censored,
+    dependently_censored_truth,
+    example,
+    run,
+    study_of,
+)
 
 OBSERVATIONAL = ["tmle", "tmle_standard", "aipw", "aiptw_aipcw", "zhang_schaubel_dr", "hubbard"]
 LONGITUDINAL = ["sequential_aipw", "kawahara_dr"]
@@ -29,23 +41,42 @@ def test_with_confounding(estimator):
     assert error("noise", "noise") > 10 * se
 
 
-@pytest.mark.parametrize("estimator", ["aipcw", *LONGITUDINAL])
+@cache
+def randomised(event, censoring):
+    keywords = {"covariates": event, "censoring_covariates": censoring}
+    return run(
+        study_of(dependently_censored(40_000), tau=10, step=0.25, **keywords), ["aipcw", *LONGITUDINAL]
+    )
+
+
+def error_in_se(estimator, models, expected):
+    se = randomised("noise", "u").row("rmst", arm=0, estimator="aipcw").se
+    return abs(randomised(*models).row("rmst", arm=0, estimator=estimator).estimate - expected) / se
+
+
+@pytest.mark.parametrize("estimator", ["aipcw", "sequential_aipw"])
 def test_with_dependent_censoring(estimator):
-    generator, n = np.random.default_rng(0), 40_000
-    u = generator.integers(2, size=n)
-    death, censoring = generator.exponential(np.where(u, 8, 80)), generator.exponential(np.where(u, 8, 100))
-    table = {"time": np.minimum(death, censoring), "event": death <= censoring, "arm": np.arange(n) % 2}
-    table |= {"u": u, "noise": generator.normal(size=n)}
+    truth = dependently_censored_truth(10)
+    assert all(error_in_se(estimator, models, truth) < 3 for models in ONE_WRONG)
+    assert error_in_se(estimator, ("noise", "noise"), truth) > 10
 
-    def error(event, censoring):
-        study = study_of(table, tau=10, step=0.25, covariates=event, censoring_covariates=censoring)
-        return abs(run(study, estimator).row("rmst", arm=0).estimate - truth)
 
-    truth, se = (8 * -np.expm1(-10 / 8) + 80 * -np.expm1(-10 / 80)) / 2, 0.03
-    assert error("noise", "u") < 3 * se
-    # Its risk sets keep drop-outs who would have died, which biases it even with right models.
-    assert error("u", "noise") < (3 if estimator != "kawahara_dr" else 10) * se
-    assert error("noise", "noise") > 5 * se
+@pytest.mark.parametrize("models", [*ONE_WRONG, ("noise", "noise")])
+def test_kawahara_s_estimator_has_the_limit_of_its_equation(models):
+    # Its risk sets keep drop-outs who would have died, so its limit is not the truth even with right models.
+    t, rate, leaving = (
+        np.linspace(0, 10, 2001),
+        EVENT_RATES[:, None],
+        (EVENT_RATES + CENSORING_RATES)[:, None],
+    )
+    followed, alive = np.exp(-leaving * t), np.exp(-rate * t)
+    kept = 1 - rate / leaving * (1 - followed)
+    predicted = rate if models[0] == "u" else (rate * followed).sum(axis=0) / followed.sum(axis=0)
+    # With the wrong censoring model the residuals have mean zero, whichever the event model.
+    residual = (alive * (rate - predicted)).sum(axis=0) if models[1] == "u" else 0
+    hazard = ((kept * predicted).sum(axis=0) + residual) / kept.sum(axis=0)
+    limit = trapezoid(np.exp(-cumulative_trapezoid(hazard, t, initial=0)), t)
+    assert error_in_se("kawahara_dr", models, limit) < 3
 
 
 def markov_trial(n):
@@ -71,9 +102,7 @@ def test_time_varying_covariates_remove_the_bias_that_baseline_ones_leave():
     for name in following:
         assert abs(result.row("survival", arm=0, estimator=name).estimate - truth) < 3 * se, name
     assert abs(result.row("survival", arm=0, estimator="tmle").estimate - truth) > 5 * se
-    assert (
-        "tmle: It cannot use time-varying covariates, and used the baseline covariates alone." in result.notes
-    )
+    assert any(line.startswith("tmle: --time-varying") for line in result.warnings)
 
 
 def test_the_causal_forest_finds_the_average_and_who_gains():
@@ -115,3 +144,24 @@ def test_a_weight_that_can_outweigh_an_arm_is_a_failed_check():
     table = {"time": ([1] * 1999 + [5]) * 2, "event": 0, "arm": [0] * 2000 + [1] * 2000}
     assert run(study_of(table, tau=4), "aipw").row().failed_check == "a censoring weight is above 1,000"
     assert run(study_of(table, tau=4), "aipw", truncate=0.01).row().failed_check is None
+
+
+def test_a_subgroup_s_failed_check_reaches_the_result():
+    # As above in group "few", but the others' follow-up keeps everybody's weight at about 2.
+    time, group = [1] * 1999 + [5] * 2001, ["few"] * 2000 + ["many"] * 2000
+    table = {"time": time * 2, "event": 0, "arm": [0] * 4000 + [1] * 4000, "group": group * 2}
+    assert run(study_of(table, tau=4), "aipw").row().failed_check is None
+    result = run(study_of(table, tau=4, by="group"), "aipw")
+    assert result.row().failed_check == "a censoring weight is above 1,000"
+    assert any("In subgroup 'few'" in line and "2,000" in line for line in result.warnings)
+
+
+@pytest.mark.parametrize(
+    ("learner", "unused"),
+    [("forest", ["--censorable", "--time-varying"]), (DecisionTreeClassifier(max_depth=1), [])],
+)
+def test_a_learner_that_cannot_follow_the_rows_says_so(learner, unused):
+    table = markov_trial(200).assign(can=1)
+    study = study_of(table, tau=4, id="id", start="start", time_varying="l", censorable="can")
+    said = " ".join(run(study, "ipcw_km", censoring_learner=learner).warnings)
+    assert [flag for flag in ("--censorable", "--time-varying") if flag in said] == unused

@@ -54,6 +54,27 @@ def confounded(n, seed=0):
     return pd.DataFrame({"time": time, "event": 1 * (death <= censoring), "arm": arm, "u": u, "noise": noise})
 
 
+# For u = 0 and 1, the rates of the event and of censoring in `dependently_censored`.
+EVENT_RATES, CENSORING_RATES = np.array([1 / 80, 1 / 4]), np.array([1 / 100, 1 / 5])
+
+
+def dependently_censored(n, seed=0):
+    """A randomised trial of no effect, in which u drives both event and censoring."""
+    generator = np.random.default_rng(seed)
+    u = generator.integers(2, size=n)
+    death, censoring = (
+        generator.exponential(1 / EVENT_RATES[u]),
+        generator.exponential(1 / CENSORING_RATES[u]),
+    )
+    table = {"time": np.minimum(death, censoring), "event": death <= censoring, "arm": np.arange(n) % 2}
+    return pd.DataFrame(table | {"u": u, "noise": generator.normal(size=n)})
+
+
+def dependently_censored_truth(tau):
+    """The RMST of either arm."""
+    return np.mean(-np.expm1(-EVENT_RATES * tau) / EVENT_RATES)
+
+
 def _rate(arm, u):
     return 0.06 * np.exp(1.5 * u - 0.5 * arm - 0.5 * arm * u)
 

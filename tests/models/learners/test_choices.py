@@ -6,10 +6,20 @@ from sklearn.neighbors import KNeighborsClassifier
 from sklearn.tree import DecisionTreeClassifier
 
 import bayes_rmst as br
-from bayes_rmst.models.learners.folds import assign_folds
 from bayes_rmst.models.learners.learner_options import Learners
-from bayes_rmst.models.learners.nuisances import Nuisances
-from helpers.trials import WITHOUT_FORESTS, confounded, confounded_truth, example, run, study_of, trial
+from bayes_rmst.models.learners.nuisances import Nuisances, assign_folds
+from helpers.trials import (
+    FREQUENTIST,
+    WITHOUT_FORESTS,
+    confounded,
+    confounded_truth,
+    dependently_censored,
+    dependently_censored_truth,
+    example,
+    run,
+    study_of,
+    trial,
+)
 
 HAZARD_LEARNERS = ["logistic", "cox", "weibull", "forest", LogisticRegression()]
 
@@ -32,12 +42,16 @@ def test_each_learner_removes_confounding_on_its_own(learner):
 
 
 @pytest.mark.parametrize("learner", HAZARD_LEARNERS, ids=str)
-def test_any_learner_serves_any_estimator(learner):
-    study = study_of(trial(200), tau=20, covariates=["x", "z"])
+def test_any_learner_lets_any_estimator_remove_dependent_censoring(learner):
+    study = study_of(dependently_censored(4000), tau=10, step=0.5, covariates="u")
     result = run(study, WITHOUT_FORESTS, event_learner=learner, censoring_learner=learner, folds=2)
-    km = result.row(estimator="km")
-    for name in set(WITHOUT_FORESTS) - {"naive"}:
-        assert abs(result.row(estimator=name).estimate - km.estimate) < 2 * km.se, name
+    # The arms are alike, so their mean is judged.
+    se = result.row("rmst", arm=0, estimator="aipcw").se / np.sqrt(2)
+    for name in set(WITHOUT_FORESTS) - {"naive", "kawahara_dr"}:  # both are biased by design
+        estimate = np.mean([result.row("rmst", arm=arm, estimator=name).estimate for arm in (0, 1)])
+        error = abs(estimate - dependently_censored_truth(10)) / se
+        adjusts = FREQUENTIST[name].event or FREQUENTIST[name].censoring
+        assert error < 3 if adjusts else error > 6, (name, error)
 
 
 class Memoriser(ClassifierMixin, BaseEstimator):

@@ -1,4 +1,4 @@
-"""The probability of each arm, and how much more common a subject's kind is in the target population."""
+"""The propensity score, and how much more common a subject's kind is in the target population."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -9,20 +9,25 @@ import numpy as np
 from bayes_rmst.models.follow_up.sample import Sample
 from bayes_rmst.models.learners.flexible import SMALLEST_LEAF, fit_classifier
 from bayes_rmst.models.learners.multinomial import fit_multinomial
-from bayes_rmst.models.learners.newton import RESCUE_WARNING
+from bayes_rmst.models.learners.newton import rescue_messages
 from bayes_rmst.models.study.parsing.columns import match_label
 from bayes_rmst.models.support.arrays import Floats, Ints
 from bayes_rmst.models.support.errors import InputError, flag, quoted
+from bayes_rmst.models.support.messages import Message
 
 
 @dataclass(frozen=True, eq=False)
-class Treatment:
-    """probabilities: (subjects, arms). ratio: the target population's density over the study's."""
+class PropensityModel:
+    """The fitted, or known, probabilities of the arms.
+
+    probabilities: (subjects, arms). ratio: the target population's density over the study's.
+    name: that of the learner, or "known". truncated: how many subjects' own probability was raised.
+    """
 
     probabilities: Floats
     ratio: Floats
     name: str
-    warnings: tuple[str, ...] = ()
+    messages: tuple[Message, ...] = ()
     truncated: int = 0
 
     def weights(self, sample: Sample) -> Floats:
@@ -34,6 +39,7 @@ class Treatment:
 
 
 def known_probabilities(given: float | Mapping[str, float], arms: tuple[str, ...]) -> Floats:
+    """The randomisation probabilities that the user gave, checked and in the order of the arms."""
     if not isinstance(given, Mapping):
         if len(arms) != 2:
             raise InputError(
@@ -51,7 +57,7 @@ def known_probabilities(given: float | Mapping[str, float], arms: tuple[str, ...
 
 def fit_probabilities(
     sample: Sample, learner: Any, fold: Ints | None, seed: int
-) -> tuple[Floats, tuple[str, ...]]:
+) -> tuple[Floats, tuple[Message, ...]]:
     """Each subject's probability of each arm, from the other folds if there are folds, and any warning."""
     x = sample.designs["treatment"].matrix
     probabilities, rescued = np.empty((sample.n, sample.n_arms)), False
@@ -64,16 +70,16 @@ def fit_probabilities(
             estimator = _forest() if isinstance(learner, str) else learner
             fitted = fit_classifier(estimator, x[train], sample.arm[train], sample.weight[train], seed)
             probabilities[held] = fitted.predict_proba(x[held])
-    return probabilities, (RESCUE_WARNING.format(model="The treatment model"),) * rescued
+    return probabilities, rescue_messages("The treatment model", rescued)
 
 
 def _forest() -> Any:
-    from sklearn.ensemble import RandomForestClassifier
+    from sklearn.ensemble import RandomForestClassifier  # slow to import
 
     return RandomForestClassifier(200, min_samples_leaf=SMALLEST_LEAF)
 
 
-def population_ratio(sample: Sample, probabilities: Floats) -> tuple[Floats, tuple[str, ...]]:
+def population_ratio(sample: Sample, probabilities: Floats) -> tuple[Floats, tuple[Message, ...]]:
     """The density of the target population over the study's, at each subject's covariates."""
     if sample.population == "all":
         return np.ones(sample.n), ()
@@ -83,7 +89,9 @@ def population_ratio(sample: Sample, probabilities: Floats) -> tuple[Floats, tup
     designs = (sample.designs["event"], sample.designs["treatment"])
     columns = {name: d.matrix[:, j] for d in designs for j, name in enumerate(d.names)}
     x = np.column_stack(list(columns.values()))
-    model = fit_multinomial(x, np.eye(2)[1 * ~sample.observed], sample.weight + sample.target)
+    model = fit_multinomial(
+        x, np.column_stack([sample.observed, ~sample.observed]).astype(float), sample.weight + sample.target
+    )
     inside, outside = model.probabilities(x).T
-    warning = RESCUE_WARNING.format(model="The model of who is in the target population")
-    return outside / np.maximum(inside, 1e-12) * scale, (warning,) * model.rescued
+    messages = rescue_messages("The model of who is in the target population", model.rescued)
+    return outside / np.maximum(inside, 1e-12) * scale, messages

@@ -96,6 +96,7 @@ def with_error(
             f"{failures.total()} of {count} bootstrap replicates failed, so {fate}. The commonest cause: "
             f"{failures.most_common(1)[0][0]}"
         )
+        findings.messages.append(warning("failed_replicates", text))
     return Wald(estimates, deviations, df)
 
 

@@ -10,7 +10,7 @@ from .analyses.checks.ranks import check_sampler as check_sampler
 from .analyses.compare import compare as compare
 from .analyses.compare import estimate as estimate
 from .analyses.dropout.api import sensitivity as sensitivity
-from .analyses.dropout.result import Sensitivity as Sensitivity
+from .analyses.dropout.sensitivity_result import Sensitivity as Sensitivity
 from .analyses.horizons import horizon_draws as horizon_draws
 from .analyses.horizons import horizon_summary as horizon_summary
 from .analyses.posterior import Posterior as Posterior

@@ -107,6 +107,11 @@ def entry_of(name: str) -> Estimator:
     return CATALOGUE[name] if name in CATALOGUE else DELTA_CATALOGUE[name]
 
 
+def find_entry(name: str) -> Estimator | None:
+    """`entry_of`, or None for an estimator that a saved result names and the catalogue no longer has."""
+    return entry_of(name) if name in CATALOGUE or name in DELTA_CATALOGUE else None
+
+
 def with_draws(names: Sequence[str] | None = None) -> list[str]:
     """Those of the named estimators, by default of all, that give posterior draws."""
     return [name for name in (CATALOGUE if names is None else names) if entry_of(name).has_draws]

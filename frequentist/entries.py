@@ -31,6 +31,7 @@ DIAZ = "Díaz et al. 2019"
 VOINOT = "Voinot et al. 2025"
 ZHANG_2012 = "Zhang and Schaubel 2012"
 ZHANG_2011 = "Zhang and Schaubel 2011"
+KAPLAN = "Kaplan and Meier 1958"
 KAWAHARA = "Kawahara et al. 2020"
 
 
@@ -118,7 +119,7 @@ FREQUENTIST_ENTRIES = (
         robust_to=DOUBLY_ROBUST,
         time_varying=(),
     ),
-    frequentist_entry("km", "Kaplan-Meier", DIAZ, product_limit.km),
+    frequentist_entry("km", "Kaplan-Meier", KAPLAN, product_limit.km),
     frequentist_entry("ipw", "Unadjusted inverse probability weighting", DIAZ, weighting.ipw),
     frequentist_entry(
         "adjusted_ipw",
@@ -150,6 +151,7 @@ FREQUENTIST_ENTRIES = (
         "Censoring-weighted Kaplan-Meier",
         f"{VOINOT}; {KAWAHARA}",
         product_limit.weighted_km,
+        cites=(VOINOT, KAWAHARA),
         censoring="cox",
         time_varying_censoring=_PER_ARM,
         dropout_only=True,
@@ -210,6 +212,7 @@ FREQUENTIST_ENTRIES = (
         "G-formula with one model (S-learner)",
         VOINOT,
         gformula.gformula_s,
+        pools_arms=True,
         event="cox",
         standardises=True,
     ),
@@ -295,6 +298,7 @@ FREQUENTIST_ENTRIES = (
         "Sequentially augmented weighting",
         f"after {KAWAHARA}",
         longitudinal.sequential_aipw,
+        cites=(KAWAHARA,),
         event=_PER_ARM,
         censoring=_PER_ARM,
         time_varying=("event", "censoring"),

@@ -7,7 +7,7 @@ import numpy as np
 
 from bayes_rmst.models.support.arrays import Floats
 
-RMST, SURVIVAL = 0, 1  # positions on the axis that `Grid.functionals` puts first
+RMST, SURVIVAL = 0, 1  # positions on the axis "measure" of a `Fit`, and on the first of `Grid.functionals`
 
 
 @dataclass(frozen=True)
@@ -23,6 +23,11 @@ class Estimand:
     measure: int
     lost: bool
     contrast: Literal["difference", "ratio"] | None
+
+    @property
+    def no_effect(self) -> float | None:
+        """A contrast's value where the arms are alike."""
+        return {"difference": 0.0, "ratio": 1.0, None: None}[self.contrast]
 
     def ceiling(self, horizon: Floats | float) -> Floats | float:
         """The largest value that the measure can take."""

@@ -37,6 +37,7 @@ class Estimator:
         name: What users call it.
         title: What it is, in a line.
         paper: Where it comes from.
+        cites: The works that `paper` names, where it is more than the citation of one.
         school: Which runner calls `function`. A frequentist one gets `Inputs` and returns `Values`. A
             Bayesian one gets `SampledModels` and returns `CurveDraws`.
         function: Computes it.
@@ -50,6 +51,7 @@ class Estimator:
         time_varying: The models in which it uses time-varying covariates.
         time_varying_censoring: Another default learner of censoring, for a study with such covariates.
         dropout_only: Its weights leave administrative censoring out.
+        pools_arms: One event model serves all arms, where its learner would fit one in each.
         meant_for: A design keyword without which "all" leaves it out.
         robust_to: Which wrong models it survives.
         caution: A warning that goes with each of its results.
@@ -58,6 +60,7 @@ class Estimator:
     name: str
     title: str
     paper: str
+    cites: tuple[str, ...] = ()
     school: Literal["frequentist", "bayesian"]
     function: Callable[..., Any]
     assumes: tuple[str, ...]
@@ -70,6 +73,7 @@ class Estimator:
     time_varying: tuple[Literal["event", "censoring"], ...] = ()
     time_varying_censoring: str | None = None
     dropout_only: bool = False
+    pools_arms: bool = False
     meant_for: str | None = None
     robust_to: str = ""
     caution: str = ""

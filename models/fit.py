@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from bayes_rmst.models.estimands import ESTIMANDS
+from bayes_rmst.models.estimands import ESTIMANDS, RMST
 from bayes_rmst.models.follow_up.sample import Sample
 from bayes_rmst.models.reporting import Reporting
 from bayes_rmst.models.support.arrays import Floats
@@ -16,17 +16,32 @@ from bayes_rmst.models.uncertainty import Uncertain, Wald
 CURVE_POINTS = 40
 NO_ESTIMATE = "no estimate"  # the failed check of an estimator that could not be computed
 
+# The axes of a fit's arrays. The arms are the study's, with the reference first; the measures are RMST and
+# SURVIVAL; the horizons end with tau.
+AXES = ("arm", "measure", "horizon")
+SUBGROUP_AXES = ("subgroup", "arm", "measure")
+HORIZON_AXES = ("arm", "measure")  # what is left of either at one horizon, or in one subgroup
+REFERENCE, TAU = 0, -1  # positions on the axes "arm" and "horizon"
+
+
+def select(values: Uncertain, axes: tuple[str, ...], **positions: int) -> Uncertain:
+    """The values at the given position on each named axis. The other axes keep their order."""
+    if unknown := positions.keys() - set(axes):
+        raise KeyError(f"{min(unknown)!r} is not among the axes {axes}.")
+    index = (..., *(positions.get(axis, slice(None)) for axis in axes))
+    return values.linear(lambda x: x[index])
+
 
 @dataclass(frozen=True, eq=False)
 class Fit:
     """One estimator's answer on one study.
 
-    estimates: shape (arms, 2, horizons): RMST and survival at each of `horizons`, of which tau is last.
+    estimates: over `AXES`: RMST and survival at each of `horizons`. Read them with `at`.
     curve: the grid times and each arm's survival at them, if the estimator has a whole curve.
-    subgroups: shape (subgroups, arms, 2), at tau.
+    subgroups: over `SUBGROUP_AXES`, at tau. Read them with `in_subgroups`.
     diagnostics: plain values, fit for JSON.
     messages: its notes, warnings and failed checks.
-    estimands: those that are to be reported.
+    estimands: those that it gives. No table has any other.
     tables: further tables of plain records, by name.
     """
 
@@ -45,6 +60,23 @@ class Fit:
         """The fit of an estimator that could not be computed."""
         nothing = Wald.without_error(np.full((arms, 2, len(horizons)), np.nan))
         return cls(estimator, nothing, horizons, messages=(failed_check("no_estimate", NO_ESTIMATE, reason),))
+
+    def at(self, **positions: int) -> Uncertain:
+        """The estimates at a position on any of the `AXES`, such as `at(measure=RMST, horizon=TAU)`."""
+        return select(self.estimates, AXES, **positions)
+
+    def in_subgroups(self, **positions: int) -> Uncertain:
+        """The subgroups' estimates at a position on any of the `SUBGROUP_AXES`."""
+        assert self.subgroups is not None
+        return select(self.subgroups, SUBGROUP_AXES, **positions)
+
+    def rmst_difference(self, arm: int) -> Uncertain:
+        """An arm's RMST less the reference's, at each horizon."""
+        return self.at(measure=RMST).linear(lambda x: x[..., arm, :] - x[..., REFERENCE, :])
+
+    @property
+    def tau(self) -> float:
+        return float(self.horizons[TAU])
 
     @property
     def has_estimate(self) -> bool:

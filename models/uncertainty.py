@@ -77,7 +77,7 @@ class Wald:
         """The quantile of a standardised error."""
         if math.isinf(self.df):
             return NormalDist().inv_cdf(probability)
-        from scipy.special import stdtrit
+        from scipy.special import stdtrit  # an analysis without clusters does not wait for SciPy
 
         return float(stdtrit(self.df, probability))
 
@@ -85,7 +85,7 @@ class Wald:
         """The chance that a standardised error exceeds z."""
         if math.isinf(self.df):
             return np.vectorize(lambda value: math.erfc(value / math.sqrt(2)) / 2, otypes=[float])(z)
-        from scipy.special import stdtr
+        from scipy.special import stdtr  # as in `quantile`
 
         return stdtr(self.df, -z)
 

@@ -12,7 +12,7 @@ from bayes_rmst.models.support.records import Record, records_to_csv
 from bayes_rmst.plans.recording import record_plan
 from bayes_rmst.results.base import JSON_FORMAT_VERSION, BaseResult
 from bayes_rmst.results.display.layout import text_of
-from bayes_rmst.results.display.sections import closing_parts, study_parts
+from bayes_rmst.results.display.sections import remark_parts, study_parts
 from bayes_rmst.results.result import Result
 
 CURVE_TABLES = ("curves", "medians")
@@ -39,7 +39,9 @@ def deliver_dry_run(result: Result, request: Request) -> None:
             work.append(f"{count} sensitivity {'analyses' if count > 1 else 'analysis'}")
         closing = f"Dry run: nothing was estimated. It would run {', '.join(work)}."
         write_stdout(
-            text_of([*study_parts(result.study), *closing_parts(result, [], warnings=False), closing])
+            text_of(
+                [*study_parts(result.study), *remark_parts(result.diagnostics, result.notes, ()), closing]
+            )
         )
     _warn(result)
 

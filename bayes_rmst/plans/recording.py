@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
 
-from bayes_rmst.analyses.dropout.result import Sensitivity
+from bayes_rmst.analyses.dropout.sensitivity_result import Sensitivity
 from bayes_rmst.engine import requested_estimators
 from bayes_rmst.io.opening import check_input, is_saved_result
 from bayes_rmst.io.readers.reading_options import Reading

@@ -1,7 +1,7 @@
 """Axes, styles and text, as all plots share them. No global setting of matplotlib is touched."""
 
 import textwrap
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import Any
@@ -11,14 +11,16 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
 
-from bayes_rmst.models.support.errors import InputError
+from bayes_rmst.models.support.errors import InputError, counted
 from bayes_rmst.results.display.layout import printable
+from bayes_rmst.results.display.numbers import MARK
 
 Panels = Any  # one Axes, or an array of them
 WIDTH = 7.2
 INK, GREY, PALE = "#222222", "#6b6b6b", "#e6e6e6"
 SMALL = 9
 LONGEST_LABEL = 160
+LONGEST_REFERENCE = 16
 # Okabe and Ito's colours. Their number and that of the dashes are coprime, so 35 styles differ.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 DASHES = ("-", (0, (7, 2)), (0, (5, 1.5, 1, 1.5)), (0, (1, 2.2)), (0, (5, 1.2, 1, 1.2, 1, 1.2)))
@@ -54,7 +56,7 @@ def panels(ax: Panels, count: int, height: float, *, sharey: bool = True) -> lis
         axes = list(np.ravel(ax))
         if len(axes) != count or not all(isinstance(one, Axes) for one in axes):
             raise InputError(
-                f"This plot has {count} panel{'s' * (count > 1)}, so ax= takes that many matplotlib axes. "
+                f"This plot has {counted(count, 'panel')}, so ax= takes that many matplotlib axes. "
                 "Where there is one per arm, arm= chooses a single one."
             )
     for one in axes:
@@ -70,6 +72,7 @@ def columns_for(count: int) -> int:
 
 
 def returned(axes: Sequence[Axes]) -> Panels:
+    """What a plot returns: plain axes for one panel, or else an array."""
     return axes[0] if len(axes) == 1 else np.array(axes, dtype=object)
 
 
@@ -91,9 +94,27 @@ def wrapped(text: object, width: int) -> str:
     return textwrap.fill(label, width)
 
 
+def versus(arm: str, study: Mapping[str, Any]) -> str:
+    """A contrast's name. A long reference is not spelled out over every panel."""
+    reference = study["reference"]
+    return f"{arm} vs {reference if len(reference) <= LONGEST_REFERENCE else 'the reference'}"
+
+
+def time_label(study: Mapping[str, Any]) -> str:
+    """The label of an axis of time."""
+    if study["origin"] is not None:
+        return "Days"
+    return "Time" if study["time"].casefold() == "time" else f"Time ({study['time']})"
+
+
 def title(ax: Axes, text: str, count: int = 1) -> None:
     """The title of one of `count` panels."""
     ax.set_title(wrapped(text, 72 // columns_for(count)), loc="left", fontsize=10, **LITERAL)
+
+
+def estimator_label(name: str, failed_check: object) -> str:
+    """An estimator's name in a title or a legend, which says so if it failed a check."""
+    return f"{name} ({MARK} failed check)" if failed_check else name
 
 
 def axis_labels(axes: Sequence[Axes], x: str, y: str = "") -> None:
@@ -139,6 +160,6 @@ def log_x(ax: Axes) -> None:
 def _figure(size: tuple[float, float]) -> Figure:
     if _detached.get():
         return Figure(figsize=size, layout="constrained")
-    from matplotlib import pyplot
+    from matplotlib import pyplot  # it is slow to import, and a report has no use for it
 
     return pyplot.figure(figsize=size, layout="constrained")

@@ -1,28 +1,26 @@
 """The model checks. Each plot takes the check itself, or a result that went through `with_checks`."""
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any, Literal, TypeAlias
+from typing import Any, Literal
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
+from bayes_rmst.analyses.checks.check import Check
 from bayes_rmst.models.estimands import ESTIMANDS
 from bayes_rmst.models.support.records import Record, distinct, where
 from bayes_rmst.plots import canvas
-from bayes_rmst.plots.canvas import COLOURS, INK, LITERAL, PALE, SMALL, Panels
+from bayes_rmst.plots.canvas import COLOURS, INK, LITERAL, PALE, SMALL, Panels, time_label
 from bayes_rmst.plots.contrasts import estimate_text
 from bayes_rmst.plots.intervals import Interval, draw_intervals
-from bayes_rmst.plots.records import chosen, column, percent, table_of, time_label
+from bayes_rmst.plots.plotted_records import chosen, column, table_of
 from bayes_rmst.results.display.check_tables import headline_ranks
-from bayes_rmst.results.display.numbers import decimals_for, probability
+from bayes_rmst.results.display.numbers import decimals_for, percent, probability
 from bayes_rmst.results.result import Result
 
-if TYPE_CHECKING:
-    from bayes_rmst.analyses.checks.check import Check
-
-Checked: TypeAlias = "Check | Result"
+Checked = Check | Result
 
 
 def prior_check(source: Checked, *, arm: object = None, ax: Panels = None) -> Panels:
@@ -75,7 +73,7 @@ def positivity(source: Checked, *, ax: Axes | None = None) -> Axes:
     return ax
 
 
-def model_comparison(source: "Check", *, ax: Axes | None = None) -> Axes:
+def model_comparison(source: Check, *, ax: Axes | None = None) -> Axes:
     """Each model's leave-one-subject-out score against the best one's, with two standard errors."""
     intervals = [
         Interval(
@@ -90,9 +88,9 @@ def model_comparison(source: "Check", *, ax: Axes | None = None) -> Axes:
     return draw_intervals({"": intervals}, ax, "Log predictive density against the best, ± 2 SE", line=0.0)
 
 
-def ranks(source: "Check", *, ax: Panels = None) -> Panels:
+def ranks(source: Check, *, ax: Panels = None) -> Panels:
     """Histograms of the truth's rank for the printed quantities, over the 99% range of a bin."""
-    from scipy.stats import binom
+    from scipy.stats import binom  # slow to import, and no other plot of a check needs it
 
     records = headline_ranks(table_of(source, "ranks"))
     axes = canvas.panels(ax, len(records), 2.3)

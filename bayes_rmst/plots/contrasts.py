@@ -8,21 +8,20 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
-from bayes_rmst.catalogue import with_draws
+from bayes_rmst.analyses.recomputed import estimators_with_draws
 from bayes_rmst.models.estimands import ESTIMANDS, Estimand
 from bayes_rmst.models.support.arrays import Floats
 from bayes_rmst.models.support.errors import InputError, flag
 from bayes_rmst.models.support.records import Record, distinct, where
 from bayes_rmst.models.support.validation import check_choice
 from bayes_rmst.plots import canvas
-from bayes_rmst.plots.canvas import COLOURS, GREY, INK, MARKERS, Panels
+from bayes_rmst.plots.canvas import COLOURS, GREY, INK, MARKERS, Panels, versus
 from bayes_rmst.plots.intervals import Interval, draw_intervals
-from bayes_rmst.plots.records import analysis_of, chosen, percent, result_of, table_of, versus
-from bayes_rmst.results.display.estimates import MARK, decimals_of
-from bayes_rmst.results.display.numbers import number
+from bayes_rmst.plots.plotted_records import analysis_of, chosen, result_of, table_of
+from bayes_rmst.results.display.numbers import decimals_of, marked, number, percent
 from bayes_rmst.results.result import Result
-
-_NO_EFFECT = {"difference": 0.0, "ratio": 1.0, None: None}
+from bayes_rmst.results.row import posterior_estimators
+from bayes_rmst.results.summary.summarise import BENCHMARK
 
 
 def forest(
@@ -66,35 +65,38 @@ def posterior(
         raise InputError(f"This result has no posterior to plot. Add bayes to {flag('estimators')}.")
     contrasts = [name for name, entry in ESTIMANDS.items() if entry.contrast]
     wanted = ESTIMANDS[check_choice("estimand", estimand, contrasts)]
-    study, names = result.study, result.study["estimators"]
-    others = sorted((name for name in names if name not in with_draws()), key=lambda name: name != "tmle")
-    shown = [*(name for name in with_draws() if name in names), *others[:1]]
+    study, rows = result.study, [row for row in result.rows if row.estimand == estimand]
+    posteriors = [name for name in posterior_estimators(rows) if name in estimators_with_draws(result)]
+    others = [row.estimator for row in rows if row.interval == "confidence"]
+    shown = [*posteriors, BENCHMARK] if BENCHMARK in others else [*posteriors, *others[:1]]
+    if not posteriors:
+        raise InputError(f"No posterior of this result gives {estimand}. Choose another estimand.")
     arms = chosen("arm", arm, result.posterior.study.arms[1:])
     axes = canvas.panels(ax, len(arms), 3.4 if len(arms) < 4 else 2.8, sharey=False)
     for one, label in zip(axes, arms, strict=True):
-        _posterior_panel(one, result, wanted, label, shown)
+        _posterior_panel(one, result, wanted, label, shown, posteriors)
         canvas.title(one, versus(label, study), len(axes))
     for one in axes[1:] if ax is None else ():
         one.sharex(axes[0])
         axes[0].autoscale(axis="x")
-    canvas.axis_labels(
-        axes, wanted.title + f", tau = {study['tau']:g}" * (len(axes) < 3), "Posterior density"
-    )
+    x_label = f"{wanted.title}, tau = {study['tau']:g}" if len(axes) < 3 else wanted.title
+    canvas.axis_labels(axes, x_label, "Posterior density")
     entries = []
     for k, name in enumerate(shown):
         row = result.row(estimand, arm=arms[0], estimator=name)
         text = f"{name}, {percent(study)} {row.interval} interval"
         entries.append(
-            (Line2D([], [], **_look(k, name)), f"{text} ({MARK} failed check)" if row.failed_check else text)
+            (Line2D([], [], **_look(k, name in posteriors)), canvas.estimator_label(text, row.failed_check))
         )
     canvas.legend(axes, entries, outside=ax is None, loc="upper left", bbox_to_anchor=(0, -0.2))
     return canvas.returned(axes)
 
 
 def estimate_text(record: Record, places: int) -> str:
+    """An estimate with its interval, and the mark of a failed check."""
     if record["estimate"] is None:
         return "undefined"
-    text = f"{MARK} " * bool(record.get("failed_check")) + number(record["estimate"], places)
+    text = marked(number(record["estimate"], places), record.get("failed_check"))
     if record["lower"] is None and record["upper"] is None:
         return text
     return f"{text} ({number(record['lower'], places)}, {number(record['upper'], places)})"
@@ -116,6 +118,8 @@ def _forest(
 ) -> Axes:
     wanted = ESTIMANDS[check_choice("estimand", estimand, ESTIMANDS)]
     records = where(records, estimand=estimand)
+    if not records:
+        raise InputError(f"There is no {estimand} to plot, as no estimator here gives it.")
     places = decimals_of(estimand, [record["se"] for record in records], study["tau"])
     sections = {
         versus(name, study) if wanted.contrast else name: [
@@ -132,21 +136,22 @@ def _forest(
         for name in chosen("arm", arm, distinct(records, "arm"))
     }
     text = f"{wanted.title}{suffix}, tau = {study['tau']:g}, with {percent(study)} interval"
-    return draw_intervals(
-        sections, ax, text, line=_NO_EFFECT[wanted.contrast], log=wanted.contrast == "ratio"
-    )
+    return draw_intervals(sections, ax, text, line=wanted.no_effect, log=wanted.contrast == "ratio")
 
 
-def _look(index: int, name: str) -> dict[str, Any]:
-    if name in with_draws():
-        return canvas.style(index) | {"marker": ("o", "^")[index]}
+def _look(index: int, is_posterior: bool) -> dict[str, Any]:
+    if is_posterior:
+        markers = ("o", "^", "D", "v")  # the square is the confidence interval's
+        return canvas.style(index) | {"marker": markers[index % len(markers)]}
     return {"color": INK, "marker": MARKERS[1], "markerfacecolor": "white"}
 
 
-def _posterior_panel(ax: Axes, result: Result, estimand: Estimand, arm: str, shown: list[str]) -> None:
+def _posterior_panel(
+    ax: Axes, result: Result, estimand: Estimand, arm: str, shown: list[str], posteriors: list[str]
+) -> None:
     top = 0.0
     for k, name in enumerate(shown):
-        if name in with_draws() and (density := _density(_draws(result, estimand, arm, name))):
+        if name in posteriors and (density := _density(_draws(result, estimand, arm, name))):
             ax.plot(*density, linewidth=1.6, **canvas.style(k))
             if k == 0:
                 ax.fill_between(*density, color=COLOURS[0], alpha=0.13, linewidth=0)
@@ -155,8 +160,10 @@ def _posterior_panel(ax: Axes, result: Result, estimand: Estimand, arm: str, sho
     for k, name in enumerate(shown):
         row, place = result.row(estimand.name, arm=arm, estimator=name), top * (1.12 + 0.1 * k)
         points = np.array([row.lower, row.estimate, row.upper], dtype=float)
-        ax.plot(points, [place] * 3, markevery=[1], linewidth=1.6, markersize=5.5, **_look(k, name))
-    ax.axvline(_NO_EFFECT[estimand.contrast] or 0.0, color=GREY, linewidth=0.8, zorder=1)
+        ax.plot(
+            points, [place] * 3, markevery=[1], linewidth=1.6, markersize=5.5, **_look(k, name in posteriors)
+        )
+    ax.axvline(estimand.no_effect or 0.0, color=GREY, linewidth=0.8, zorder=1)
     ax.set(ylim=(0, top * (1.12 + 0.1 * len(shown))), yticks=[])
     ax.spines["left"].set_visible(False)
 
@@ -172,7 +179,7 @@ def _draws(result: Result, estimand: Estimand, arm: str, name: str) -> Floats:
 
 def _density(draws: Floats) -> tuple[Floats, Floats] | None:
     """Points and their density, or None where the draws are undefined or all the same."""
-    from scipy.stats import gaussian_kde
+    from scipy.stats import gaussian_kde  # slow to import, and no other plot of an analysis needs it
 
     if not np.isfinite(draws).all() or np.ptp(draws) <= 1e-9 * np.abs(draws).max():
         return None

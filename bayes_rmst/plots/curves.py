@@ -9,25 +9,29 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
+from bayes_rmst.analyses.recomputed import curves_of, estimators_with_curves, is_kaplan_meier
+from bayes_rmst.models.follow_up.risk_sets import RiskSets
 from bayes_rmst.models.follow_up.sample import Sample
 from bayes_rmst.models.support.arrays import Floats
 from bayes_rmst.models.support.records import Record, distinct, where
 from bayes_rmst.models.support.validation import check_choice
 from bayes_rmst.plots import canvas
-from bayes_rmst.plots.canvas import COLOURS, GREY, INK, LITERAL, PALE, SMALL, Panels, arm_style, wrapped
-from bayes_rmst.plots.contrasts import estimate_text
-from bayes_rmst.plots.records import (
-    analysis_of,
-    chosen,
-    column,
-    curve_estimator,
-    curves_of,
-    percent,
+from bayes_rmst.plots.canvas import (
+    COLOURS,
+    GREY,
+    INK,
+    LITERAL,
+    PALE,
+    SMALL,
+    Panels,
+    arm_style,
     time_label,
     versus,
-    with_curves,
+    wrapped,
 )
-from bayes_rmst.results.display.estimates import decimals_of
+from bayes_rmst.plots.contrasts import estimate_text
+from bayes_rmst.plots.plotted_records import analysis_of, chosen, column, curve_estimator
+from bayes_rmst.results.display.numbers import decimals_of, percent
 from bayes_rmst.results.result import Result
 
 BANDS = {"pointwise": ("lower", "upper"), "simultaneous": ("band_lower", "band_upper")}
@@ -67,18 +71,21 @@ def survival(
         at_risk: Print the numbers at risk below the axes.
         ax: The axes to draw on.
     """
-    name, study = curve_estimator(analysis_of(result), estimator), result.study
+    name, study = curve_estimator(analysis_of(result), estimator, "survival"), result.study
     check_choice("band", band, [*BANDS, "none"])
-    records = where(curves_of(result, name), estimand="survival")
+    records = curves_of(result, name, "survival")
     every = distinct(records, "arm")
     arms = [every[0], *chosen("arm", arm, every[1:])]
     sample = None if result.source is None else result.source.sample
     long = max(map(len, arms)) > LONGEST_SIDE_LABEL
     outside = ax is None and (long or len(arms) > 4)
     counted = at_risk and sample is not None
-    (ax,) = canvas.panels(ax, 1, 3.9 + (0.175 * counted * (1 + long) + 0.25 * outside) * (len(arms) + 1))
+    inches_per_arm = 0.25 if outside else 0.0
+    if counted:
+        inches_per_arm += 0.35 if long else 0.175
+    (ax,) = canvas.panels(ax, 1, 3.9 + inches_per_arm * (len(arms) + 1))
     by_arm = [where(records, arm=label) for label in arms]
-    steps_of = sample if name == "km" else None
+    steps_of = sample if is_kaplan_meier(name) else None
     curves = [_curve(own, steps_of, every.index(label)) for own, label in zip(by_arm, arms, strict=True)]
     entries: list[tuple[Any, str]] = []
     for k, label in enumerate(arms):
@@ -95,7 +102,8 @@ def survival(
     ax.set(xlim=(0, study["tau"]), ylim=(0, 1.01))
     ax.grid(axis="y", color=PALE, linewidth=0.6)
     canvas.axis_labels([ax], time_label(study), "Share without the event")
-    canvas.title(ax, f"Survival by {name}" + f", with {percent(study)} {band} bands" * (band in BANDS))
+    title = f"Survival by {canvas.estimator_label(name, result.failed_checks.get(name))}"
+    canvas.title(ax, f"{title}, with {percent(study)} {band} bands" if band in BANDS else title)
     falls = min(np.interp(0.55 * study["tau"], *curve) for curve in curves) < 0.35
     canvas.legend([ax], entries, outside=outside, loc="best" if falls else "lower left")
     if counted and sample is not None:
@@ -108,9 +116,9 @@ def horizon(result: Result, *, estimator: str | None = None, arm: object = None,
 
     The bands are those of `estimator`. By default that is the first, and up to three others are drawn too.
     """
-    name, study = curve_estimator(analysis_of(result), estimator), result.study
-    names = [name] if estimator else with_curves(result)[:MOST_LINES]
-    records = {one: where(curves_of(result, one), estimand="rmst_difference") for one in names}
+    name, study = curve_estimator(analysis_of(result), estimator, "rmst_difference"), result.study
+    names = [name] if estimator else estimators_with_curves(result, "rmst_difference")[:MOST_LINES]
+    records = {one: curves_of(result, one, "rmst_difference") for one in names}
     arms = chosen("arm", arm, distinct(records[name], "arm"))
     axes = canvas.panels(ax, len(arms), 3.5 if len(arms) < 4 else 2.8)
     shades = {"simultaneous": 0.12, "pointwise": 0.2}
@@ -125,7 +133,10 @@ def horizon(result: Result, *, estimator: str | None = None, arm: object = None,
         one.set_xlim(0, study["tau"])
         canvas.title(one, versus(label, study), len(axes))
     canvas.axis_labels(axes, "Horizon tau", "RMST difference")
-    entries: list[tuple[Any, str]] = [(Line2D([], [], **canvas.style(k)), one) for k, one in enumerate(names)]
+    entries: list[tuple[Any, str]] = [
+        (Line2D([], [], **canvas.style(k)), canvas.estimator_label(one, result.failed_checks.get(one)))
+        for k, one in enumerate(names)
+    ]
     entries += [
         (Patch(color=COLOURS[0], alpha=alpha, linewidth=0), f"{name}, {percent(study)} {band}")
         for band, alpha in (("pointwise", 0.3), ("simultaneous", 0.12))
@@ -142,16 +153,16 @@ def _curve(records: list[Record], steps_of: Sample | None, arm: int) -> tuple[Fl
     """The reported points from (0, 1) on; or, given the sample, Kaplan-Meier's every step."""
     if steps_of is None:
         return _from_zero(records, "time"), np.append(1.0, column(records, "estimate"))
-    from bayes_rmst.analyses.checks.replicates import kaplan_meier
-
     sample = steps_of.on_exact_grid() if steps_of.grid.coarsened_unasked else steps_of
-    times, values = sample.grid.times, kaplan_meier(sample, "event")[arm]
+    times, values = sample.grid.times, RiskSets.of(sample, "event").product_limit()[arm]
     if not sample.grid.exact:
         return times, values
     return np.repeat(times, 2), np.repeat(np.append(1.0, values), 2)[1:-1]
 
 
 def _estimate(result: Result, estimator: str, estimand: str, arm: str) -> str:
+    if not any((row.estimator, row.estimand) == (estimator, estimand) for row in result.rows):
+        return "not estimated"
     row = result.row(estimand, arm=arm, estimator=estimator)
     errors = [other.se for other in result.rows if other.estimand == "rmst_difference"]
     return estimate_text(asdict(row), decimals_of(estimand, errors, result.study["tau"]))
@@ -169,7 +180,7 @@ def _numbers_at_risk(ax: Axes, sample: Sample, arms: list[str], long: bool) -> N
     times.append(tau)
     ax.set_xticks(times, [f"{time:.6g}" for time in times])
 
-    def put(text: str, x: float, row: float, shift: float = 0.0, **look: Any) -> None:
+    def write(text: str, x: float, row: float, shift: float = 0.0, **look: Any) -> None:
         place: dict[str, Any] = {
             "xycoords": "axes fraction",
             "textcoords": "offset points",
@@ -179,14 +190,14 @@ def _numbers_at_risk(ax: Axes, sample: Sample, arms: list[str], long: bool) -> N
         ax.annotate(text, (x, 0), (shift, -36 - ROW_POINTS * row), **place, **look, **LITERAL)
 
     side: dict[str, Any] = {"ha": "left", "shift": -10} if long else {"ha": "right", "shift": -20}
-    put("At risk", 0, 0, fontweight="bold", **side)
+    write("At risk", 0, 0, fontweight="bold", **side)
+    at_risk = RiskSets.of(sample, "event").number_at_risk(np.array(times))
     row = 1.0
     for k, label in enumerate(arms):
-        a = sample.arms.index(label)
-        put(text := wrapped(label, 90), 0, row, color=arm_style(k)["color"], **side)
-        row += long * (text.count("\n") + 1)
-        for time in times:
-            put(
-                f"{(sample.time[sample.members[a]] >= time).sum():,}", time / tau, row, ha="center", color=INK
-            )
+        text = wrapped(label, 90)
+        write(text, 0, row, color=arm_style(k)["color"], **side)
+        if long:
+            row += text.count("\n") + 1
+        for time, count in zip(times, at_risk[sample.arms.index(label)], strict=True):
+            write(f"{count:,}", time / tau, row, ha="center", color=INK)
         row += 1

@@ -38,7 +38,8 @@ def draw_intervals(
     """The sections under their headings, if they have any. `line` is a value to compare with."""
     entries: list[tuple[str, Interval | None]] = []
     for heading, intervals in sections.items():
-        entries += [(wrapped(heading, HEADING_WIDTH), None)] * bool(heading)
+        if heading:
+            entries.append((wrapped(heading, HEADING_WIDTH), None))
         entries += [(wrapped(interval.label, LABEL_WIDTH), interval) for interval in intervals]
     heights = np.array([text.count("\n") + 1 + GAP for text, _ in entries])
     places = np.cumsum(heights) - heights / 2

@@ -1,24 +1,22 @@
 """How the estimators did in simulated trials."""
 
 from dataclasses import asdict
-from typing import TYPE_CHECKING, Any, Literal
+from typing import Any, Literal
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import PercentFormatter
 
-from bayes_rmst.catalogue import with_draws
+from bayes_rmst.analyses.simulation.results import Power, Simulation
+from bayes_rmst.catalogue import find_entry
 from bayes_rmst.models.support.errors import InputError
 from bayes_rmst.models.support.records import Record, distinct, where
 from bayes_rmst.models.support.validation import check_choice
 from bayes_rmst.plots import canvas
 from bayes_rmst.plots.canvas import GREY, MARKERS, PALE
 from bayes_rmst.plots.intervals import Interval, draw_intervals
-from bayes_rmst.plots.records import column
-from bayes_rmst.results.display.numbers import decimals_for, number
-
-if TYPE_CHECKING:
-    from bayes_rmst.analyses.simulation.results import Power, Simulation
+from bayes_rmst.plots.plotted_records import column
+from bayes_rmst.results.display.numbers import decimals_for, marked, number
 
 Measure = Literal["coverage", "bias", "rmse", "se_ratio", "relative_efficiency", "rejection_rate"]
 _MEASURES = {
@@ -29,16 +27,17 @@ _MEASURES = {
     "relative_efficiency": "Efficiency relative to Kaplan-Meier",
     "rejection_rate": "Rejection rate, %",
 }
+_SHARES = ("coverage", "rejection_rate")
 _CHANCES = {"power": "Power", "assurance": "Assurance", "type_1_error": "Type I error"}
 
 
-def calibration(simulation: "Simulation", *, measure: Measure = "coverage", ax: Axes | None = None) -> Axes:
+def calibration(simulation: Simulation, *, measure: Measure = "coverage", ax: Axes | None = None) -> Axes:
     """Each estimator's measure, with two Monte Carlo errors either side and a line at the ideal value.
 
     For coverage, a grey band shows how far chance alone would take that of a correct interval.
     """
     label = _MEASURES[check_choice("measure", measure, _MEASURES)]
-    records, scale = _rows(simulation, measure, "simulate"), 100 if label.endswith("%") else 1
+    records, scale = _rows(simulation, measure, Simulation, "simulate"), 100 if measure in _SHARES else 1
     ideal = {
         "coverage": 100 * simulation.settings["level"],
         "bias": 0.0,
@@ -51,8 +50,10 @@ def calibration(simulation: "Simulation", *, measure: Measure = "coverage", ax: 
         value = None if record[measure] is None else scale * record[measure]
         reach = 2 * scale * (record[f"{measure}_mcse"] or 0.0)
         lower, upper = (None, None) if value is None else (value - reach, value + reach)
-        name = record["estimator"]
-        intervals.append(Interval(name, value, lower, upper, number(value, places), name not in with_draws()))
+        entry = find_entry(record["estimator"])
+        text = marked(number(value, places), record["failed_check"])
+        hollow = entry is None or not entry.has_draws
+        intervals.append(Interval(record["estimator"], value, lower, upper, text, hollow))
     ax = draw_intervals({"": intervals}, ax, f"{label} (± 2 Monte Carlo errors)", line=ideal.get(measure))
     if measure == "coverage":
         level, trials = simulation.settings["level"], simulation.settings["replicates"]
@@ -62,14 +63,14 @@ def calibration(simulation: "Simulation", *, measure: Measure = "coverage", ax: 
 
 
 def power(
-    study: "Power",
+    study: Power,
     *,
     measure: Literal["power", "assurance", "type_1_error"] = "power",
     ax: Axes | None = None,
 ) -> Axes:
     """Each estimator's power, assurance or type I error over sample sizes, with two Monte Carlo errors."""
     label = _CHANCES[check_choice("measure", measure, _CHANCES)]
-    records, own_figure = _rows(study, measure, "power"), ax is None
+    records, own_figure = _rows(study, measure, Power, "power"), ax is None
     (ax,) = canvas.panels(ax, 1, 3.6)
     entries = []
     for k, name in enumerate(distinct(records, "estimator")):
@@ -79,7 +80,8 @@ def power(
         ax.vlines(
             sizes, np.maximum(values - reach, 0), np.minimum(values + reach, 1), look["color"], linewidth=0.9
         )
-        entries.append((ax.plot(sizes, values, **look)[0], name))
+        failed = any(record["failed_check"] for record in own)
+        entries.append((ax.plot(sizes, values, **look)[0], canvas.estimator_label(name, failed)))
     is_error = measure == "type_1_error"
     if measure != "assurance":
         ax.axhline(
@@ -93,12 +95,10 @@ def power(
     return ax
 
 
-def _rows(source: object, measure: str, maker: str) -> list[Record]:
-    kind = "coverage" if maker == "simulate" else "power"
-    rows = getattr(source, "rows", ())
-    if not rows or not hasattr(rows[0], kind):
+def _rows(source: object, measure: str, kind: type[Simulation | Power], maker: str) -> list[Record]:
+    if not isinstance(source, kind):
         raise InputError(f"This plot needs what {maker} returns, not a {type(source).__name__}.")
-    records = [asdict(row) for row in rows]
+    records = [asdict(row) for row in source.rows]
     if all(record[measure] is None for record in records):
         raise InputError(
             f"No estimator has a value of {measure!r} to plot. The printed table shows what there is."

@@ -11,10 +11,11 @@ from bayes_rmst.models.support.errors import listing
 from bayes_rmst.models.support.records import Record, distinct, where
 from bayes_rmst.models.support.validation import check_choice
 from bayes_rmst.plots import canvas
-from bayes_rmst.plots.canvas import COLOURS, GREY, INK, MARKERS, SMALL, Panels
-from bayes_rmst.plots.records import chosen, column, percent, table_of, versus
-from bayes_rmst.results.display.numbers import probability
+from bayes_rmst.plots.canvas import COLOURS, GREY, INK, MARKERS, SMALL, Panels, versus
+from bayes_rmst.plots.plotted_records import chosen, column, table_of
+from bayes_rmst.results.display.numbers import marked, percent, probability
 from bayes_rmst.results.result import Result
+from bayes_rmst.results.row import posterior_estimators
 
 MOST_NUMBERED_COLUMNS = 12
 MOST_TICKS = 10
@@ -42,7 +43,7 @@ def tipping_curve(
     line = options["threshold"] if show == "probability" else direction * (options["margin"] or 0.0)
     for one, label in zip(axes, arms, strict=True):
         for k, name in enumerate(names):
-            (point,) = where(result.tables["tipping_points"], estimator=name, arm=label)
+            (point,) = where(result.marked_tables["tipping_points"], estimator=name, arm=label)
             _one_curve(one, where(records, estimator=name, arm=label), point, show, k, line)
         one.axhline(line, color=GREY, linewidth=0.9, zorder=1)
         one.margins(x=0.02)
@@ -50,13 +51,12 @@ def tipping_curve(
         canvas.title(one, versus(label, study), len(axes))
     y = f"RMST difference, with {percent(study)} interval" if show == "estimate" else _probability(options)
     canvas.axis_labels(axes, _delta_label(options["delta_arm"]) if len(axes) < 3 else "Delta", y)
-    entries = [
-        (
-            Line2D([], [], **canvas.style(k)),
-            name + " (1 - one-sided p)" * (show == "probability" and name != "bayes"),
-        )
-        for k, name in enumerate(names)
-    ]
+    entries = []
+    for k, name in enumerate(names):
+        text = canvas.estimator_label(name, result.failed_checks.get(name))
+        if show == "probability" and name not in posterior_estimators(result.rows):
+            text += " (1 - one-sided p)"
+        entries.append((Line2D([], [], **canvas.style(k)), text))
     canvas.legend(axes, entries, outside=ax is None)
     return canvas.returned(axes)
 
@@ -93,8 +93,9 @@ def tipping_map(
         every = -(-len(values) // MOST_TICKS)
         axis.set_ticks(range(0, len(values), every), [f"{value:.3g}" for value in values[::every]])
     ax.set(xlim=(-0.5, len(across) - 0.5), ylim=(-0.5, len(up) - 0.5))
-    what = _probability(options) if name == "bayes" else "1 - one-sided p"
-    canvas.title(ax, f"{what} by {name}: {versus(label, study)}")
+    what = _probability(options) if name in posterior_estimators(result.rows) else "1 - one-sided p"
+    estimator_label = canvas.estimator_label(name, result.failed_checks.get(name))
+    canvas.title(ax, f"{what} by {estimator_label}: {versus(label, study)}")
     canvas.axis_labels([ax], _delta_label(options["delta_arm"]), f"Delta in {study['reference']}")
     limit = f"{options['threshold']:g}"
     entries = [
@@ -122,7 +123,7 @@ def _one_curve(ax: Axes, records: list[Record], point: Record, show: str, index:
         ax.axvline(point["delta"], linewidth=0.8, zorder=1, **look)
         ax.plot(point["delta"], line, MARKERS[index], color=look["color"], markersize=5.5)
         ax.annotate(
-            f"tips at {point['delta']:.3g}",
+            marked(f"tips at {point['delta']:.3g}", point["failed_check"]),
             (point["delta"], 1),
             (0, -3 - 13 * index),
             xycoords=ax.get_xaxis_transform(),

@@ -1,19 +1,17 @@
 """Weights, overlap and balance: whether a few subjects carry a weighted estimate."""
 
-from dataclasses import fields
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.patches import Patch
 
-from bayes_rmst.models.learners.learner_options import Learners
-from bayes_rmst.models.support.arrays import Floats
+from bayes_rmst.analyses.recomputed import propensity_scores
 from bayes_rmst.models.support.errors import InputError, listing
 from bayes_rmst.plots import canvas
 from bayes_rmst.plots.canvas import COLOURS, INK, Panels
 from bayes_rmst.plots.intervals import Interval, draw_intervals
-from bayes_rmst.plots.records import chosen, result_of
+from bayes_rmst.plots.plotted_records import chosen, result_of
 from bayes_rmst.results.result import Result
 
 MOST_COVARIATES = 25
@@ -56,7 +54,7 @@ def balance(result: Result, *, estimator: str | None = None, ax: Axes | None = N
         )
         for c in worst
     ]
-    heading = name + f": the worst {len(worst)} of {len(gaps)} covariates" * (len(worst) < len(gaps))
+    heading = f"{name}: the worst {len(worst)} of {len(gaps)} covariates" if len(worst) < len(gaps) else name
     label = "Imbalance in SDs, before (cross) and after (dot) weighting"
     return draw_intervals({heading: intervals}, ax, label, line=0.1)
 
@@ -66,7 +64,7 @@ def overlap(result: Result, *, arm: object = None, ax: Panels = None) -> Panels:
 
     With two arms one panel says it all. The treatment model is fitted again, with the result's options.
     """
-    probabilities = _treatment_probabilities(result_of(result))
+    probabilities = propensity_scores(result_of(result))
     assert result.source is not None
     sample = result.source.sample
     arms = chosen("arm", arm, sample.arms[1:] if sample.n_arms == 2 and arm is None else sample.arms)
@@ -97,16 +95,3 @@ def _diagnostic(result: Result, key: str, estimator: str | None) -> dict[str, An
             "tmle."
         )
     return {name: found[name] for name in chosen("estimator", estimator, list(found))}
-
-
-def _treatment_probabilities(result: Result) -> Floats:
-    from bayes_rmst.models.learners.nuisances import Nuisances
-
-    options = {field.name: result.study["options"].get(field.name) for field in fields(Learners)}
-    if result.source is None or options["treatment_learner"] not in (None, "logistic", "forest"):
-        raise InputError(
-            "The treatment model cannot be fitted again, as the result keeps no data or no classifier. "
-            "Plot its weights or its balance instead."
-        )
-    learners = Learners(**options | {"event_learner": None, "censoring_learner": None})
-    return Nuisances(result.source.sample, learners, result.study["seed"]).treatment

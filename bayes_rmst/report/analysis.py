@@ -3,21 +3,21 @@
 from collections.abc import Iterator
 
 from bayes_rmst import plots
-from bayes_rmst.analyses.dropout.display import parts_of
-from bayes_rmst.analyses.dropout.result import Sensitivity
-from bayes_rmst.catalogue import with_draws
+from bayes_rmst.analyses.dropout.sensitivity_display import delta_setting, sensitivity_parts
+from bayes_rmst.analyses.dropout.sensitivity_result import Sensitivity
+from bayes_rmst.analyses.recomputed import estimators_with_curves, estimators_with_draws
 from bayes_rmst.models.support.records import distinct, where
-from bayes_rmst.plots.records import percent, with_curves
 from bayes_rmst.report import answer
 from bayes_rmst.report.methods import analysis_methods
-from bayes_rmst.report.page import Block, Items, Page, Section, blocks_of
+from bayes_rmst.report.page import Block, Page, Section
 from bayes_rmst.report.pictures import picture
-from bayes_rmst.report.references import cited_in
+from bayes_rmst.report.references import Bibliography
 from bayes_rmst.report.reproducibility import analysis_blocks
 from bayes_rmst.results.display.check_tables import CHECK_BUILDERS
-from bayes_rmst.results.display.estimates import MARK, estimates_table
-from bayes_rmst.results.display.layout import Table
-from bayes_rmst.results.display.sections import closing_parts, study_parts
+from bayes_rmst.results.display.estimates import estimates_table
+from bayes_rmst.results.display.layout import Items, Table
+from bayes_rmst.results.display.numbers import MARK, percent
+from bayes_rmst.results.display.sections import diagnostic_lines, failed_check_key, study_parts
 from bayes_rmst.results.display.tables import further_tables
 from bayes_rmst.results.result import Result
 
@@ -26,7 +26,7 @@ _MARKS = "A filled circle has a credible interval, and an open square a confiden
 
 
 def analysis_page(result: Result, others: list[Sensitivity], title: str | None) -> Page:
-    """`result` may itself be a sensitivity analysis."""
+    """The report of an analysis and of the `others` beside it. It may itself be one of sensitivity."""
     results: list[Result] = [result, *others]
     if isinstance(result, Sensitivity):
         opening, estimator = (
@@ -39,16 +39,19 @@ def analysis_page(result: Result, others: list[Sensitivity], title: str | None) 
         opening += map(answer.tipping_statements, others)
         body = [Section("Estimates", list(_estimates(result))), Section("Further results", _further(result))]
     for k, other in enumerate(others, start=1):
-        body.append(Section("Sensitivity to drop-out" + f" ({k})" * (len(others) > 1), list(_dropout(other))))
+        heading = f"Sensitivity to drop-out ({k})" if len(others) > 1 else "Sensitivity to drop-out"
+        body.append(Section(heading, list(_dropout(other))))
     failed = answer.failed_checks(results)
     warnings = dict.fromkeys(text for one in results for text in one.warnings)
-    methods = list(dict.fromkeys(paragraph for one in results for paragraph in analysis_methods(one)))
+    findings = [record["finding"] for record in result.tables.get("checks", [])]
+    works = Bibliography()
+    methods = list(dict.fromkeys(paragraph for one in results for paragraph in analysis_methods(one, works)))
     sections = [
-        Section("Data", blocks_of(study_parts(result.study))),
+        Section("Data", study_parts(result.study)),
         *body,
         Section("Model checks", list(_checks(result))),
         Section("Diagnostics", [*_remarks(results), *_weighting(result)]),
-        Section("Methods", [*methods, Items(cited_in(methods), "References")]),
+        Section("Methods", [*methods, Items(works.references(), "References")]),
         Section("Repeating it", analysis_blocks(results)),
     ]
     return Page(
@@ -56,27 +59,28 @@ def analysis_page(result: Result, others: list[Sensitivity], title: str | None) 
         opening,
         answer.context(result, estimator, with_delta=bool(others)),
         failed,
-        [text for text in warnings if not any(text in finding for finding in failed)],
+        [text for text in warnings if text not in (*failed, *findings)],
         sections,
     )
 
 
 def _estimates(result: Result) -> Iterator[Block]:
-    study, curves = result.study, with_curves(result)
-    if curves:
+    study, rows = result.study, [row for row in result.rows if row.estimand == "rmst_difference"]
+    if curves := estimators_with_curves(result, "survival"):
         caption = f"Survival in each arm by {curves[0]}. An arm's RMST is the area under its curve."
         yield picture(caption, plots.survival, result)
     caption = f"The RMST difference by each estimator. {_MARKS}"
-    marked = f" {MARK} marks a failed check." * any(row.failed_check for row in result.rows)
-    yield picture(caption + marked, plots.forest, result)
+    marked = f" {MARK} marks a failed check." if result.failed_checks else ""
+    if rows:
+        yield picture(caption + marked, plots.forest, result)
     table = estimates_table(result.rows, study)
     yield Table(
         table.header, table.rows, f"All estimands at tau = {study['tau']:.10g}.{marked}", table.labels
     )
-    if result.posterior is not None and set(study["estimators"]) & set(with_draws()):
+    if any(row.estimator in estimators_with_draws(result) for row in rows):
         caption = f"The posterior of the RMST difference, under the estimators' {percent(study)} intervals."
         yield picture(caption, plots.posterior, result)
-    if curves:
+    if estimators_with_curves(result, "rmst_difference"):
         caption = (
             "The RMST difference at each horizon up to tau. The simultaneous band holds over all of them."
         )
@@ -84,18 +88,21 @@ def _estimates(result: Result) -> Iterator[Block]:
 
 
 def _further(result: Result) -> list[Block]:
-    tables = {name: records for name, records in result.tables.items() if name not in CHECK_BUILDERS}
-    if "curves" in tables:
-        tables["curves"] = where(tables["curves"], estimator=with_curves(result)[0])
+    tables = {name: records for name, records in result.marked_tables.items() if name not in CHECK_BUILDERS}
+    if "curves" in tables and (curves := estimators_with_curves(result, "rmst_difference")):
+        tables["curves"] = where(tables["curves"], estimator=curves[0])
     unreached = "medians" in tables and all(record["lower"] is None for record in tables["medians"])
     if unreached:
         del tables["medians"]
     blocks: list[Block] = [_by_arm(table) for table in further_tables(tables, result.study)]
-    blocks += ["No arm's median survival, nor its lower limit, was reached by tau."] * unreached
-    if result.tables.get("subgroups"):
-        pooled = result.tables["subgroups"][0]["estimator"] == "bayes"
-        caption = f"The RMST difference by {result.study['by']}{', partially pooled' * pooled}."
-        blocks.insert(0, picture(caption, plots.subgroups, result))
+    if unreached:
+        blocks.append("No arm's median survival, nor its lower limit, was reached by tau.")
+    if subgroups := where(tables.get("subgroups", []), estimand="rmst_difference"):
+        pooled = ", partially pooled" if subgroups[0]["interval"] == "credible" else ""
+        caption = f"The RMST difference by {result.study['by']}{pooled}."
+        blocks.insert(0, picture(caption, plots.subgroups, result, estimator=subgroups[0]["estimator"]))
+    if blocks:
+        blocks.append(failed_check_key(result.failed_checks))
     return blocks
 
 
@@ -112,10 +119,7 @@ def _by_arm(table: Table) -> Table:
 
 
 def _dropout(result: Sensitivity) -> Iterator[Block]:
-    common = [*study_parts(result.study), *closing_parts(result, [], warnings=False)]
-    parts = [part for part in parts_of(result, warnings=False) if part not in common]
-    setting, *rest = blocks_of([p for p in parts if not (isinstance(p, str) and p.startswith(MARK))])
-    yield setting
+    yield delta_setting(result.study)
     yield picture("The RMST difference as the drop-outs' hazard changes.", plots.tipping_curve, result)
     if any(record["probability"] is not None for record in result.tables["tipping_curve"]):
         caption = (
@@ -125,7 +129,8 @@ def _dropout(result: Sensitivity) -> Iterator[Block]:
     for arm in distinct(result.tables.get("tipping_map", []), "arm"):
         caption = f"Where the conclusion on {arm} holds, when the reference's drop-outs differ too."
         yield picture(caption, plots.tipping_map, result, arm=arm)
-    yield from rest
+    yield from sensitivity_parts(result.rows, result.marked_tables, result.study)
+    yield failed_check_key(result.failed_checks)
 
 
 def _checks(result: Result) -> Iterator[Block]:
@@ -145,12 +150,9 @@ def _checks(result: Result) -> Iterator[Block]:
 
 def _remarks(results: list[Result]) -> list[Block]:
     """The lists of diagnostics and of notes, each once for all the results."""
-    lists: dict[str, dict[str, None]] = {}
-    for result in results:
-        for block in blocks_of(closing_parts(result, [], warnings=False)):
-            if isinstance(block, Items):
-                lists.setdefault(block.title, {}).update(dict.fromkeys(block.items))
-    return [Items(list(items), "" if title == "Diagnostics" else title) for title, items in lists.items()]
+    diagnostics = dict.fromkeys(line for result in results for line in diagnostic_lines(result.diagnostics))
+    notes = dict.fromkeys(text for result in results for text in result.notes)
+    return [Items(list(diagnostics)), Items(list(notes), "Notes")]
 
 
 def _weighting(result: Result) -> Iterator[Block]:

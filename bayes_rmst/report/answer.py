@@ -4,33 +4,36 @@ from collections.abc import Iterable, Mapping
 from dataclasses import asdict
 from typing import Any
 
-from bayes_rmst.catalogue import with_draws
 from bayes_rmst.models.support.records import Record, where
-from bayes_rmst.plots.records import percent
-from bayes_rmst.results.display.estimates import decimals_of
-from bayes_rmst.results.display.numbers import number, probability
+from bayes_rmst.results.display.numbers import decimals_of, number, percent, probability
 from bayes_rmst.results.result import Result
+from bayes_rmst.results.row import posterior_estimators
 
 
 def leading_estimator(result: Result) -> str:
     """The first that was asked for and has an estimate, whatever the estimates are."""
     rows = [row for row in result.rows if row.estimand == "rmst_difference"]
-    return next((row for row in rows if row.estimate is not None), rows[0]).estimator
+    usable = [row for row in rows if row.estimate is not None]
+    return (usable or rows or result.rows)[0].estimator
 
 
 def analysis_answer(result: Result) -> list[str]:
+    """A sentence on each arm's RMST difference."""
     records = where(map(asdict, result.rows), estimand="rmst_difference")
     places = decimals_of("rmst_difference", [record["se"] for record in records], result.study["tau"])
     own = where(records, estimator=leading_estimator(result))
+    if not own:
+        return ["No estimator of this analysis gives the RMST difference. See the table of estimates."]
     return [_sentence(record, result.study, places) + _margin(record, result.study) for record in own]
 
 
 def sensitivity_answer(result: Result) -> list[str]:
+    """Each arm's RMST difference at delta = 1, and its tipping point."""
     name = result.tables["tipping_points"][0]["estimator"]
     errors = [row.se for row in result.rows if row.estimand == "rmst_difference"]
     places = decimals_of("rmst_difference", errors, result.study["tau"])
-    kind = "credible" if name in with_draws() else "confidence"
-    failed = any(row.failed_check for row in result.rows if row.estimator == name)
+    kind = "credible" if name in posterior_estimators(result.rows) else "confidence"
+    failed = result.failed_checks.get(name)
     sentences = []
     for point in where(result.tables["tipping_points"], estimator=name):
         record = where(result.tables["tipping_curve"], estimator=name, arm=point["arm"], delta=1.0)[0]
@@ -40,26 +43,33 @@ def sensitivity_answer(result: Result) -> list[str]:
 
 
 def tipping_statements(result: Result) -> str:
+    """The first estimator's tipping points."""
     points = result.tables["tipping_points"]
-    return " ".join(point["statement"] for point in where(points, estimator=points[0]["estimator"]))
+    name = points[0]["estimator"]
+    said = [point["statement"] for point in where(points, estimator=name)]
+    if name in result.failed_checks:
+        said.append("The estimates behind this failed a check.")
+    return " ".join(said)
 
 
 def context(result: Result, estimator: str, *, with_delta: bool) -> str:
+    """The small print below the answer."""
     study = result.study
     unit = "days" if study["origin"] is not None else f"the unit of the column {study['time']!r}"
-    return (
+    text = (
         f"These are the estimates of {estimator}, from {study['subjects']:,} subjects. Times are in {unit}, "
         f"and a {study['options']['benefit']} time is the benefit."
-        + " Delta is the hazard ratio of drop-outs against like subjects who stayed."
-        * with_delta
     )
+    if with_delta:
+        text += " Delta is the hazard ratio of drop-outs against like subjects who stayed."
+    return text
 
 
 def failed_checks(results: Iterable[Result]) -> list[str]:
+    """A line for each estimator and each model check that failed."""
     failed = []
     for result in results:
-        own = [row for row in result.rows if getattr(row, "assumption", "delta") in ("delta", "ignorable")]
-        failed += [f"{row.estimator}: {row.failed_check}." for row in own if row.failed_check]
+        failed += [f"{estimator}: {label}." for estimator, label in result.failed_checks.items()]
         failed += [
             f"{r['check']}: {r['finding']}" for r in result.tables.get("checks", []) if not r["passed"]
         ]
@@ -70,23 +80,30 @@ def _sentence(record: Record, study: Mapping[str, Any], places: int) -> str:
     arm, reference, estimate = _named(record["arm"]), _named(record["reference"]), record["estimate"]
     if estimate is None:
         return f"There is no estimate for {arm} against {reference}."
-    in_days = study["origin"] is not None
-    details = [f"difference {number(estimate, places)}"] * (estimate < 0)
-    remark = " No interval was computed."
-    if record["lower"] is not None and record["upper"] is not None:
+    details, remarks = [], []
+    if estimate < 0:
+        details.append(f"difference {number(estimate, places)}")
+    if record["lower"] is None or record["upper"] is None:
+        remarks.append("No interval was computed.")
+    else:
         limits = f"{number(record['lower'], places)} to {number(record['upper'], places)}"
         details.append(f"{percent(study)} {record['interval']} interval {limits}")
-        remark = " The interval includes zero." * (record["lower"] <= 0 <= record["upper"])
+        if record["lower"] <= 0 <= record["upper"]:
+            remarks.append("The interval includes zero.")
     for key, name in (("prob_benefit", "probability of benefit"), ("p_value", "two-sided p")):
-        details += [f"{name} {probability(record.get(key))}"] * (record.get(key) is not None)
-    return (
-        f"Up to {'day' if in_days else 'time'} {study['tau']:.10g}, the mean time without the event was "
+        if record.get(key) is not None:
+            details.append(f"{name} {probability(record[key])}")
+    if record["failed_check"]:
+        remarks.append("This estimate failed a check.")
+    time, unit = ("time", "") if study["origin"] is None else ("day", " days")
+    sentence = (
+        f"Up to {time} {study['tau']:.10g}, the mean time without the event was "
         f"{'shorter' if estimate < 0 else 'longer'} with {arm} than with {reference} by an estimated "
-        f"{number(abs(estimate), places)}{' days' * in_days}"
-        + f" ({'; '.join(details)})" * bool(details)
-        + f".{remark}"
-        + " This estimate failed a check." * bool(record.get("failed_check"))
+        f"{number(abs(estimate), places)}{unit}"
     )
+    if details:
+        sentence += f" ({'; '.join(details)})"
+    return " ".join([f"{sentence}.", *remarks])
 
 
 def _named(arm: str) -> str:

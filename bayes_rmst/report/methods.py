@@ -1,40 +1,43 @@
 """The methods of an analysis in prose, from the record of what was run."""
 
+import math
 from collections.abc import Mapping
 from typing import Any
 
-from bayes_rmst.catalogue import CATALOGUE, with_draws
+from bayes_rmst.analyses.dropout.sensitivity_result import Sensitivity
+from bayes_rmst.catalogue import find_entry
+from bayes_rmst.frequentist.inference.influence import degrees_of_freedom
 from bayes_rmst.models.fit import NO_ESTIMATE
 from bayes_rmst.models.support.errors import listing
-from bayes_rmst.plots.records import percent
-from bayes_rmst.report.bayesian import EVERY, bayesian_methods, check_methods
-from bayes_rmst.report.references import KAPLAN, ROYSTON
+from bayes_rmst.report.bayesian_methods import EVERY, bayesian_methods, check_methods
+from bayes_rmst.report.estimator_text import estimator_description
+from bayes_rmst.report.references import ROYSTON, Bibliography
+from bayes_rmst.results.display.numbers import percent
 from bayes_rmst.results.result import Result
+from bayes_rmst.results.row import posterior_estimators
 
-Study = Mapping[str, Any]
 _LEARNERS = {
     "logistic": "pooled logistic regression",
-    "cox": "Cox regression in each arm",
+    "cox": "Cox regression",
     "weibull": "Weibull regression",
     "forest": "a random forest",
 }
 
 
-def analysis_methods(result: Result) -> list[str]:
-    study = result.study
-    paragraphs = [_estimand(study), _data(study), *bayesian_methods(result)]
-    paragraphs.append(_dropout(study) if "tipping_points" in result.tables else "")
-    paragraphs += [_frequentist(result, name) for name in study["estimators"] if name not in with_draws()]
-    return [paragraph for paragraph in (*paragraphs, _reporting(result), check_methods(result)) if paragraph]
+def analysis_methods(result: Result, works: Bibliography) -> list[str]:
+    """The paragraphs of the methods section. What they cite is added to `works`."""
+    study, posteriors = result.study, posterior_estimators(result.rows)
+    paragraphs = [_estimand(study, works), _data(study), *bayesian_methods(result, works)]
+    if isinstance(result, Sensitivity):
+        paragraphs.append(_dropout(study))
+    paragraphs += [
+        _frequentist(result, name, works) for name in study["estimators"] if name not in posteriors
+    ]
+    paragraphs += [_reporting(result), check_methods(result, works)]
+    return [paragraph for paragraph in paragraphs if paragraph]
 
 
-def estimator_title(name: str) -> str:
-    """The name with its description and its source."""
-    entry = CATALOGUE[name]
-    return f"{name}: {entry.title} ({KAPLAN if name == 'km' else entry.paper})."
-
-
-def _estimand(study: Study) -> str:
+def _estimand(study: Mapping[str, Any], works: Bibliography) -> str:
     population, grid = study["population"], study["grid"]
     target = "all subjects" if population == "all" else population
     if any(arm["arm"] == population for arm in study["arms"]) and population != "all":
@@ -50,14 +53,14 @@ def _estimand(study: Study) -> str:
         if study["step"] is None:
             time += " Estimators that need no model of a hazard used the exact times."
     return (
-        f"The estimand was the restricted mean survival time (RMST; {ROYSTON}) up to tau = "
+        f"The estimand was the restricted mean survival time (RMST; {works.cite(ROYSTON)}) up to tau = "
         f"{study['tau']:.10g}, each arm against {study['reference']}. Estimators that standardise over "
         f"covariates did so to {target}. An event was {study['event']} = {study['event_value']}, and came "
         f"before a censoring at the same time. {time}"
     )
 
 
-def _data(study: Study) -> str:
+def _data(study: Mapping[str, Any]) -> str:
     gaps = ", ".join(f"{name} {count}" for name, count in study["missing_covariates"].items())
     fate = f"{study['subjects_left_out']} subjects with gaps were left out"
     if study["missing"] == "indicator":
@@ -79,12 +82,8 @@ def _data(study: Study) -> str:
     return " ".join(sentence for key, sentence in said.items() if study[key])
 
 
-def _frequentist(result: Result, name: str) -> str:
-    found = result.diagnostics.get(name, {})
-    if name in CATALOGUE:
-        head = f"{estimator_title(name)} It assumes {' and '.join(CATALOGUE[name].assumes)}."
-    else:
-        head = f"{name}: the G-formula, with the same shift after drop-out applied to fitted hazards."
+def _frequentist(result: Result, name: str, works: Bibliography) -> str:
+    found, head = result.diagnostics.get(name, {}), estimator_description(name, result.study, works)
     if any(row.estimator == name and row.failed_check == NO_ESTIMATE for row in result.rows):
         return f"{head} It could not be computed on these data."
     models = [_model(name, role, model) for role, model in found.get("models", {}).items()]
@@ -106,16 +105,18 @@ def _model(estimator: str, role: str, model: Mapping[str, Any]) -> str:
     learner = model["learner"]
     if learner == "known":
         return "The randomisation probabilities were taken as known."
-    kind = _LEARNERS.get(learner, learner)
+    kind, entry = _LEARNERS.get(learner, learner), find_entry(estimator)
     if role == "treatment" and learner == "logistic":
         kind = "logistic regression"
-    elif estimator == "gformula_s":
-        kind = f"{kind.removesuffix(' in each arm')}, one for all arms,"
-    folds = f", cross-fitted in {model['folds']} folds" * (model["folds"] > 1)
+    elif role == "event" and entry is not None and entry.pools_arms:
+        kind += ", one for all arms,"
+    elif learner == "cox":
+        kind += " in each arm"
+    folds = f", cross-fitted in {model['folds']} folds" if model["folds"] > 1 else ""
     return f"The {role} model was {kind} on {listing(model['covariates'], EVERY) or 'no covariates'}{folds}."
 
 
-def _dropout(study: Study) -> str:
+def _dropout(study: Mapping[str, Any]) -> str:
     options = study["options"]
     who = (
         "All censoring before tau" if study["dropout"] is None else f"Censoring marked by {study['dropout']}"
@@ -130,6 +131,18 @@ def _dropout(study: Study) -> str:
     )
 
 
+def _reference_distribution(result: Result) -> str:
+    """The distribution from which confidence intervals and p-values were taken."""
+    recorded = sorted({found["df"] for found in result.diagnostics.values() if "df" in found})
+    if not recorded and result.source is not None:
+        # Release 0.1.0 did not record them.
+        recorded = [degrees_of_freedom(result.source.sample)]
+    if finite := [f"{df:g}" for df in recorded if math.isfinite(df)]:
+        unit = "degree" if finite == ["1"] else "degrees"
+        return f"Student's t distribution with {' or '.join(finite)} {unit} of freedom"
+    return "the normal approximation"
+
+
 def _reporting(result: Result) -> str:
     study, kinds = result.study, {row.interval for row in result.rows}
     said = []
@@ -140,8 +153,8 @@ def _reporting(result: Result) -> str:
         )
     if "confidence" in kinds:
         said.append(
-            f"Confidence intervals ({percent(study)}) and p-values use the normal approximation, on the log "
-            "scale for ratios and the log(-log) scale for survival."
+            f"Confidence intervals ({percent(study)}) and p-values use {_reference_distribution(result)}, "
+            "on the log scale for ratios and the log(-log) scale for survival."
         )
     if "pairwise" in result.tables:
         said.append("The table of all pairs has intervals that hold jointly; the others are not adjusted.")

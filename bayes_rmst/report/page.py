@@ -1,7 +1,7 @@
 """A report as plain text, tables and figures, and its way into HTML."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from importlib.resources import files
 
 import jinja2
@@ -19,28 +19,26 @@ class Picture:
 
 
 @dataclass(frozen=True)
-class Items:
-    items: Sequence[str]
-    title: str = ""
-
-
-@dataclass(frozen=True)
 class Code:
+    """Python code, shown as it is."""
+
     text: str
 
 
-Block = Part | Picture | Items | Code
+Block = Part | Picture | Code
 
 
 @dataclass(frozen=True)
 class Section:
+    """Blocks under a heading. Empty blocks are left out, and so is a section without any other."""
+
     title: str
     blocks: Sequence[Block]
 
 
 @dataclass(frozen=True)
 class Page:
-    """answer: the opening sentences. context: the small print below them. failed: the failed checks."""
+    """A whole report: the `answer`, the small print of its `context`, what `failed`, and more."""
 
     title: str
     answer: Sequence[str]
@@ -51,22 +49,15 @@ class Page:
 
 
 def render(page: Page) -> str:
+    """The page as HTML."""
+    sections = [Section(each.title, [block for block in each.blocks if block]) for each in page.sections]
+    page = replace(page, sections=sections)
     environment = jinja2.Environment(
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
     environment.filters |= {"text": printable, "kind": lambda block: type(block).__name__, "table": _table}
     template, style = ((files(__package__) / name).read_text("utf-8") for name in ("page.html", "page.css"))
     return environment.from_string(template).render(page=page, style=Markup(style))
-
-
-def blocks_of(parts: Sequence[Part]) -> list[Block]:
-    """The parts of a printed result, with its lists as lists."""
-    blocks: list[Block] = []
-    for part in filter(None, parts):
-        head, *rest = part.split("\n") if isinstance(part, str) else [""]
-        is_list = bool(rest) and all(line.startswith("- ") for line in rest)
-        blocks.append(Items([line.removeprefix("- ") for line in rest], head) if is_list else part)
-    return blocks
 
 
 def _table(table: Table) -> Markup:

@@ -1,8 +1,7 @@
 """The works that a methods section may cite, and the list of those that it did."""
 
-from bayes_rmst.frequentist.entries import DIAZ, KAWAHARA, VOINOT, ZHANG_2011, ZHANG_2012
+from bayes_rmst.frequentist.entries import DIAZ, KAPLAN, KAWAHARA, VOINOT, ZHANG_2011, ZHANG_2012
 
-KAPLAN = "Kaplan and Meier 1958"
 KALLIOINEN = "Kallioinen et al. 2024"
 MORRIS = "Morris et al. 2019"
 PYMC = "Abril-Pla et al. 2023"
@@ -45,7 +44,17 @@ WORKS = {
 }
 
 
-def cited_in(paragraphs: list[str]) -> list[str]:
-    """The works that the paragraphs name, in alphabetical order."""
-    text = " ".join(paragraphs)
-    return sorted(work for key, work in WORKS.items() if key in text)
+class Bibliography:
+    """The works that one report has cited."""
+
+    def __init__(self) -> None:
+        self._cited: set[str] = set()
+
+    def cite(self, source: str) -> str:
+        """The source as the text names it. If it is one of the `WORKS`, it joins the references."""
+        self._cited.add(source)
+        return source
+
+    def references(self) -> list[str]:
+        """The cited works in full, in alphabetical order."""
+        return sorted(WORKS[source] for source in self._cited if source in WORKS)

@@ -5,6 +5,7 @@ from inspect import signature
 from typing import Any
 
 from bayes_rmst.analyses.checks.alternatives import ALTERNATIVES
+from bayes_rmst.analyses.dropout.sensitivity_result import Sensitivity
 from bayes_rmst.models.learners.learner_options import recorded_classifiers
 from bayes_rmst.models.study import Study
 from bayes_rmst.models.support.records import distinct
@@ -23,11 +24,12 @@ class Name(str):
 
 
 def analysis_blocks(results: list[Result]) -> list[Block]:
+    """The code that repeats the results, with their seed, checksums and versions."""
     study = results[0].study
     calls = [_call("study = br.Study", ["table"], _study_keywords(results[0]))]
     for k, result in enumerate(results):
         estimators, function = result.study["estimators"], "compare"
-        if "tipping_points" in result.tables:
+        if isinstance(result, Sensitivity):
             own = result.study["options"]["delta_estimators"]
             estimators, function = [name for name in estimators if name not in own], "sensitivity"
         target = f"sensitivity_{k}" if k else "result"
@@ -57,6 +59,7 @@ def settings_table(settings: Mapping[str, Any]) -> Table:
 
 
 def provenance(record: Mapping[str, Any], checksums: list[list[str]]) -> Table:
+    """The seed, the checksums, the files and the versions."""
     rows = [["seed", "none" if record["seed"] is None else str(record["seed"])], *checksums]
     for role, file in record.get("files", {}).items():
         rows += [[f"{role} file", file["name"]], [f"{role} file, SHA-256", file["sha256"]]]

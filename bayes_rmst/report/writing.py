@@ -1,23 +1,25 @@
 """From any result to its report's file."""
 
 from collections.abc import Iterable
-from typing import TYPE_CHECKING, Any
+from inspect import signature
+from typing import Any
 
+from bayes_rmst.analyses.dropout.sensitivity_result import Sensitivity
+from bayes_rmst.analyses.simulation.results import Power, Simulation
+from bayes_rmst.models.study import Study
 from bayes_rmst.models.support.errors import InputError
 from bayes_rmst.models.support.writing import PathLike, check_output, write_text
+from bayes_rmst.report.analysis import analysis_page
+from bayes_rmst.report.page import Page, render
+from bayes_rmst.report.simulation_page import simulation_page
 from bayes_rmst.results.result import Result
-
-if TYPE_CHECKING:
-    from bayes_rmst.analyses.dropout.result import Sensitivity
-    from bayes_rmst.analyses.simulation.results import Power, Simulation
-    from bayes_rmst.report.page import Page
 
 
 def write_report(
-    result: "Result | Simulation | Power",
+    result: Result | Simulation | Power,
     path: PathLike,
     *,
-    sensitivity: "Sensitivity | Iterable[Sensitivity] | None" = None,
+    sensitivity: Sensitivity | Iterable[Sensitivity] | None = None,
     title: str | None = None,
 ) -> None:
     """Write one HTML file that loads nothing from the network, atomically.
@@ -32,7 +34,6 @@ def write_report(
             those of the plan, if the result is a plan's.
         title: The heading, such as the trial's name.
     """
-    from bayes_rmst.report.page import render
 
     check_output(path)
     if sensitivity is None:
@@ -40,11 +41,7 @@ def write_report(
     write_text(path, render(_page(result, sensitivity, None if title is None else str(title))))
 
 
-def _page(result: object, sensitivity: object, title: str | None) -> "Page":
-    from bayes_rmst.analyses.dropout.result import Sensitivity
-    from bayes_rmst.analyses.simulation.results import Power, Simulation
-    from bayes_rmst.report.analysis import analysis_page
-    from bayes_rmst.report.simulation import simulation_page
+def _page(result: object, sensitivity: object, title: str | None) -> Page:
 
     others: list[Any] = list(sensitivity) if isinstance(sensitivity, Iterable) else [sensitivity]
     if isinstance(result, Simulation | Power):
@@ -67,10 +64,7 @@ def _page(result: object, sensitivity: object, title: str | None) -> "Page":
     return analysis_page(result, others, title)
 
 
-def _differences(result: "Result", other: "Result") -> list[str]:
-    from inspect import signature
-
-    from bayes_rmst.models.study import Study
+def _differences(result: Result, other: Result) -> list[str]:
 
     keys = ["checksum", *signature(Study).parameters]
     return [key for key in keys if result.study.get(key) != other.study.get(key)]

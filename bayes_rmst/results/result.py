@@ -2,19 +2,20 @@
 
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import pandas as pd
 
+from bayes_rmst.models.study import Study
 from bayes_rmst.models.support.errors import InputError, suggestion
 from bayes_rmst.models.support.messages import Message
 from bayes_rmst.models.support.records import Record
 from bayes_rmst.results.base import BaseResult, rows_to_frame
+from bayes_rmst.results.display.estimates import estimates_table
 from bayes_rmst.results.display.layout import Part
-from bayes_rmst.results.row import Row
-
-if TYPE_CHECKING:
-    from bayes_rmst.models.study import Study
+from bayes_rmst.results.display.sections import failed_check_key, remark_parts, study_parts
+from bayes_rmst.results.display.tables import further_tables
+from bayes_rmst.results.row import Row, failed_checks_of, with_failed_checks
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -39,7 +40,7 @@ class Result(BaseResult):
     notes: tuple[str, ...] = ()
     diagnostics: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
     tables: Mapping[str, list[Record]] = field(default_factory=dict)
-    source: "Study | None" = None
+    source: Study | None = None
     posterior: Any = None
     sensitivity: tuple[Any, ...] = ()
     messages: tuple[Message, ...] = field(default=(), kw_only=True)
@@ -50,14 +51,14 @@ class Result(BaseResult):
         """The one row that matches. The arm and the estimator may be left out where there is only one."""
         found = list(self.rows)
         for name, wanted in (("estimand", estimand), ("estimator", estimator), ("arm", arm)):
-            present = list(dict.fromkeys(getattr(row, name) for row in found))
+            present = list(dict.fromkeys(vars(row)[name] for row in found))
             if wanted is None and len(present) == 1:
                 continue
             if wanted is None or str(wanted) not in present:
                 raise InputError(
                     f"No single row has the {name} {wanted!r}. {suggestion(wanted or '', present)}"
                 )
-            found = [row for row in found if getattr(row, name) == str(wanted)]
+            found = [row for row in found if vars(row)[name] == str(wanted)]
         if len(found) > 1:
             raise InputError(f"{len(found)} rows match. Use to_frame() to choose among them.")
         return found[0]
@@ -75,6 +76,16 @@ class Result(BaseResult):
     @property
     def attached(self) -> tuple["Result", ...]:
         return self.sensitivity
+
+    @property
+    def failed_checks(self) -> dict[str, str]:
+        """The label of each estimator that failed a check."""
+        return failed_checks_of(self.rows)
+
+    @property
+    def marked_tables(self) -> dict[str, list[Record]]:
+        """The tables as they are shown. Some of those that release 0.1.0 saved lack `failed_check`."""
+        return with_failed_checks(self.tables, self.failed_checks)
 
     def _content(self) -> Record:
         return {
@@ -98,10 +109,19 @@ class Result(BaseResult):
             records += [record | {"sensitivity": number} for record in result._csv_records()]
         return records
 
-    def _parts(self, *, warnings: bool) -> list[Part]:
-        from bayes_rmst.results.display.sections import parts_of
+    def _findings(self) -> list[Part]:
+        return [
+            estimates_table(self.rows, self.study),
+            failed_check_key(self.failed_checks),
+            *further_tables(self.marked_tables, self.study),
+        ]
 
-        parts = parts_of(self, warnings=warnings)
+    def _parts(self, *, warnings: bool) -> list[Part]:
+        parts = [
+            *study_parts(self.study),
+            *self._findings(),
+            *remark_parts(self.diagnostics, self.notes, self.warnings if warnings else ()),
+        ]
         for number, result in enumerate(self.sensitivity, 1):
             heading = f"== Sensitivity analysis {number} of {len(self.sensitivity)} =="
             parts += [heading, *result._parts(warnings=warnings)]

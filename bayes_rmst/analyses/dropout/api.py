@@ -5,8 +5,8 @@ from dataclasses import asdict, replace
 from typing import Any, Literal
 
 from bayes_rmst import engine
-from bayes_rmst.analyses.dropout.result import Sensitivity
-from bayes_rmst.analyses.dropout.summarise import assemble
+from bayes_rmst.analyses.dropout.sensitivity_result import Sensitivity
+from bayes_rmst.analyses.dropout.sensitivity_summary import assemble
 from bayes_rmst.analyses.posterior import Posterior
 from bayes_rmst.analyses.starting_point import StartingPoint
 from bayes_rmst.catalogue import CATALOGUE

@@ -3,20 +3,27 @@
 The file is JSON Lines. Its first line holds the format's version and the settings. Every further line holds
 one replicate and a checksum, and is appended in one write. A line that a crash cut short or that was
 damaged later fails its checksum, and that replicate is run again.
+
+Options count among the settings only where they differ from their defaults. A later release can then add
+one, and still resume today's checkpoints.
 """
 
 import json
 import os
 import zlib
 from collections.abc import Iterator, Mapping
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from bayes_rmst import __version__
+from bayes_rmst.models.study.parsing.frames import as_frame, is_table
 from bayes_rmst.models.support.errors import InputError, flag, listing
-from bayes_rmst.models.support.records import Record
+from bayes_rmst.models.support.messages import Message, uncoded, warning
+from bayes_rmst.models.support.records import Record, to_jsonable
 
 FORMAT = "bayes-rmst checkpoint"
 FORMAT_VERSION = 1
@@ -28,7 +35,7 @@ class Checkpoint:
 
     def __init__(self, path: str | os.PathLike[str]) -> None:
         self.path = Path(path).expanduser()
-        self.warnings: list[str] = []
+        self.messages: list[Message] = []
         self._header = self._read_header()
 
     @property
@@ -36,18 +43,16 @@ class Checkpoint:
         """The seed of the run that wrote the file."""
         return None if self._header is None else self._header["settings"].get("seed")
 
-    def begin(self, settings: Mapping[str, Any], fingerprint: list[float]) -> None:
+    def begin(self, settings: Mapping[str, Any], numbers: list[float]) -> None:
         """Start the file, or check that it came from these settings and a scenario with these numbers."""
         if self._header is None:
             header = {"format": FORMAT, "format_version": FORMAT_VERSION, "version": __version__}
-            self._write(json.dumps(header | {"settings": settings, "fingerprint": fingerprint}))
+            self._write(json.dumps(header | {"settings": settings, "fingerprint": numbers}))
             return
         differences = _differences(self._header["settings"], json.loads(json.dumps(settings)))
         stored = self._header["fingerprint"]
         # Another processor may round the last digits differently.
-        if not differences and (
-            len(stored) != len(fingerprint) or not np.allclose(stored, fingerprint, 1e-7, 0)
-        ):
+        if not differences and (len(stored) != len(numbers) or not np.allclose(stored, numbers, 1e-7, 0)):
             differences = ["the scenario draws other data"]
         if differences:
             raise InputError(
@@ -55,10 +60,11 @@ class Checkpoint:
                 f"{_remedy()}, or repeat those settings."
             )
         if self._header["version"] != __version__:
-            self.warnings.append(
+            text = (
                 f"The checkpoint was begun by version {self._header['version']} of bayes-rmst, and this is "
                 f"{__version__}. If an estimator changed in between, the replicates mix the two."
             )
+            self.messages.append(warning("checkpoint_version", text))
         self._write("")  # finds a read-only file now, not after the first replicate
 
     def records(self) -> Iterator[Record]:
@@ -71,7 +77,7 @@ class Checkpoint:
                 except (ValueError, TypeError):
                     continue
                 if checksum == _checksum(record):
-                    yield record
+                    yield _with_messages(record)
 
     def add(self, record: Record) -> None:
         # The line end comes first, which closes off whatever a crash left behind.
@@ -116,6 +122,14 @@ class Checkpoint:
         raise InputError(f"The file {name} is not a checkpoint, and was left as it is. {_remedy()}.")
 
 
+def _with_messages(record: Record) -> Record:
+    """The record with its `messages`, of which release 0.1.0 kept only the texts."""
+    if "messages" in record:
+        return record
+    messages = uncoded(record["warnings"], record.get("notes", ()))
+    return record | {"messages": [asdict(message) for message in messages]}
+
+
 def _remedy() -> str:
     return f"Give {flag('checkpoint')} another path"
 
@@ -137,3 +151,44 @@ def _compact(value: Any) -> str:
 
 def _checksum(record: Any) -> int:
     return zlib.crc32(_compact(record).encode())
+
+
+def fingerprint(table: object) -> list[float]:
+    """One number per column, which changes with its values and their order."""
+    frame = as_frame(table)
+    position = np.sqrt(np.arange(1, len(frame) + 1))
+    numbers = []
+    for name in sorted(frame.columns):
+        column = frame[name]
+        is_numeric = pd.api.types.is_numeric_dtype(column)
+        values = (
+            column.to_numpy(float, na_value=np.nan) if is_numeric else pd.factorize(column, sort=False)[0]
+        )
+        tamed = np.arcsinh(np.nan_to_num(values))
+        # No term is negative, so nothing cancels and a relative tolerance can compare two sums.
+        numbers.append(float(position @ (np.abs(tamed) + tamed / 2)))
+    return numbers
+
+
+def comparable(values: Mapping[str, Any], defaults: Mapping[str, Any]) -> Record:
+    """The values that differ from the defaults, as JSON's types, with nested ones under dotted names."""
+    found: Record = {}
+    for key, value in values.items():
+        default = defaults.get(key)
+        if isinstance(value, Mapping):
+            inner = comparable(value, default if isinstance(default, Mapping) else {})
+            found |= {f"{key}.{name}": each for name, each in inner.items()}
+        elif (simple := _simple(value)) != _simple(default):
+            found[key] = simple
+    return found
+
+
+def _simple(value: Any) -> Any:
+    if is_table(value):
+        return " ".join(["a table with sums", *(f"{number:.8g}" for number in fingerprint(value))])
+    if isinstance(value, set | frozenset):
+        value = sorted(value, key=str)
+    value = to_jsonable(value.tolist() if isinstance(value, pd.Index | pd.Series) else value)
+    if isinstance(value, list):
+        return [_simple(each) for each in value] or None
+    return value if isinstance(value, str | int | float | None) else repr(value)

@@ -9,9 +9,8 @@ import pandas as pd
 
 from bayes_rmst import engine
 from bayes_rmst.analyses.posterior import new_workspace
-from bayes_rmst.analyses.simulation.checkpoint import Checkpoint
-from bayes_rmst.analyses.simulation.identity import comparable, fingerprint
-from bayes_rmst.analyses.simulation.outcomes import Outcomes
+from bayes_rmst.analyses.simulation.cell_results import CellResults
+from bayes_rmst.analyses.simulation.checkpoint import Checkpoint, comparable, fingerprint
 from bayes_rmst.analyses.simulation.performance import BENCHMARK, UNADJUSTED
 from bayes_rmst.analyses.simulation.replicate import Cell, Replicator
 from bayes_rmst.analyses.simulation.scenario import Scenario, check_arms, only_one_number, resolve
@@ -21,16 +20,16 @@ from bayes_rmst.models.estimands import ESTIMANDS
 from bayes_rmst.models.estimator import Estimator
 from bayes_rmst.models.reporting import Reporting
 from bayes_rmst.models.study import Study
-from bayes_rmst.models.support.errors import InputError
+from bayes_rmst.models.support.errors import InputError, flag
 from bayes_rmst.models.support.execution import Execution
 from bayes_rmst.models.support.keywords import given_options, option_names, options_from
-from bayes_rmst.models.support.messages import note_lines
+from bayes_rmst.models.support.messages import Message
 from bayes_rmst.models.support.parallel import run_tasks
 from bayes_rmst.models.support.progress import progress_bar
 from bayes_rmst.models.support.records import Record
 from bayes_rmst.models.support.validation import check_choice
 from bayes_rmst.options import DEFAULT_ESTIMATORS, AnalysisOptions
-from bayes_rmst.results.summary.summarise import package_versions as versions
+from bayes_rmst.results.summary.summarise import package_versions
 
 # A trial's Monte Carlo error averages out over trials, so it needs fewer draws than an analysis.
 SAMPLING = {"chains": 1, "tune": 150, "draws": 1000}
@@ -51,10 +50,10 @@ class Experiment:
         self.plan: Any = options_from(kind, options)
         self.scenario = resolve(scenario, self.plan.tau)
         self.checkpoint = None if self.plan.checkpoint is None else Checkpoint(self.plan.checkpoint)
-        machine = given_options(options, Execution)
-        if self.checkpoint is not None and machine.get("seed") is None:
-            machine["seed"] = self.checkpoint.seed
-        self.execution = Execution(**machine)
+        runtime = given_options(options, Execution)
+        if self.checkpoint is not None and runtime.get("seed") is None:
+            runtime["seed"] = self.checkpoint.seed
+        self.execution = Execution(**runtime)
         assert self.execution.seed is not None
         self.seed = self.execution.seed
         own = set(option_names(kind, Execution))
@@ -70,6 +69,12 @@ class Experiment:
         study = self._probe(self.scenario, n)
         self.arms = study.arms
         chosen, self._left_out = engine.choose_estimators(study, self._asked)
+        for entry in chosen:
+            if self.estimand not in entry.estimands:
+                raise InputError(
+                    f"The estimator {entry.name!r} gives no {self.estimand}. Leave it out, or give "
+                    f"{flag('estimand')} one of {', '.join(entry.estimands)}."
+                )
         self.estimators = tuple(entry.name for entry in chosen)
         self.posteriors = [entry.name for entry in chosen if entry.has_draws]
         self._entries = _with_benchmarks(study, chosen)
@@ -110,15 +115,17 @@ class Experiment:
     def _fingerprint(self, scenario: Scenario, n: int, replicate: int = 0) -> list[float]:
         return fingerprint(scenario.draw(n, seed=self.seed, replicate=replicate))
 
-    def run(self, cells: Sequence[Cell], request: Record) -> list[Outcomes]:
+    def run(self, cells: Sequence[Cell], request: Record) -> list[CellResults]:
         """Every replicate of every cell, from the checkpoint or anew. `request` names the run for it."""
         target, count = (self.estimand, self.arm), self.plan.replicates
-        found = {cell.key: Outcomes(cell, self._all_estimators, count, target) for cell in cells}
+        found = {cell.key: CellResults(cell, self._all_estimators, count, target) for cell in cells}
         if self.checkpoint is not None:
             self.checkpoint.begin(*self._identity(cells, request))
             for record in self.checkpoint.records():
                 found[record["cell"]].add(record)
-        tasks = [(key, k) for k in range(count) for key, outcomes in found.items() if not outcomes.done[k]]
+        tasks = [
+            (key, k) for k in range(count) for key, cell_results in found.items() if not cell_results.done[k]
+        ]
         replicator = Replicator({cell.key: cell for cell in cells}, self._entries, self.arms, self.seed)
         with (
             progress_bar(self.scenario.name, count * len(cells), self.execution.progress) as advance,
@@ -164,19 +171,18 @@ class Experiment:
             "estimators": self.estimators,
             "study": comparable(self.scenario.study, {}),
             "options": self._options(self.analysis),
-            "versions": versions(),
+            "versions": package_versions(),
         }
 
-    @property
-    def warnings(self) -> list[str]:
-        return [] if self.checkpoint is None else self.checkpoint.warnings
+    def messages(self, found: Sequence[CellResults]) -> list[Message]:
+        """The checkpoint's warnings, and what the analysis of the first trial said of its methods."""
+        resumed = [] if self.checkpoint is None else self.checkpoint.messages
+        return [*resumed, *self._left_out, *found[0].notes]
 
-    def notes(self, found: Sequence[Outcomes]) -> list[str]:
-        """What the analysis of the first trial said of its methods."""
-        return [*note_lines(self._left_out), *found[0].notes]
-
-    def estimates(self, found: Sequence[Outcomes]) -> pd.DataFrame:
-        return pd.concat([outcomes.to_frame(self.estimators) for outcomes in found], ignore_index=True)
+    def estimates(self, found: Sequence[CellResults]) -> pd.DataFrame:
+        return pd.concat(
+            [cell_results.to_frame(self.estimators) for cell_results in found], ignore_index=True
+        )
 
 
 def _with_benchmarks(study: Study, chosen: Sequence[Estimator]) -> tuple[Estimator, ...]:

@@ -6,18 +6,18 @@ from typing import Any
 import numpy as np
 
 from bayes_rmst.analyses.simulation import measures
-from bayes_rmst.analyses.simulation.outcomes import Estimates, Outcomes
-from bayes_rmst.analyses.simulation.rows import Performance
+from bayes_rmst.analyses.simulation.cell_results import CellResults, Estimates, failed_check_label
+from bayes_rmst.analyses.simulation.results import Performance
 from bayes_rmst.models.estimands import ESTIMANDS
 from bayes_rmst.models.support.arrays import Bools
 from bayes_rmst.models.support.records import Record
 
 UNADJUSTED, BENCHMARK = "km", "tmle"
-NO_EFFECT = {"difference": 0.0, "ratio": 1.0, None: None}
 
 
-def performance(outcomes: Outcomes, name: str, truth: float) -> Performance:
-    own = outcomes.of[name]
+def performance(cell_results: CellResults, name: str, truth: float) -> Performance:
+    """One estimator's row."""
+    own = cell_results.of[name]
     estimate, bounded = own["estimate"][own.given], own.with_interval
     se, lower, upper = (own[key][bounded] for key in ("se", "lower", "upper"))
     figures = {
@@ -29,8 +29,8 @@ def performance(outcomes: Outcomes, name: str, truth: float) -> Performance:
         "coverage": measures.share((lower <= truth) & (truth <= upper)),
         "above": measures.share(lower > truth),
         "below": measures.share(upper < truth),
-        "rejection_rate": measures.share(_rejects(outcomes, own, bounded)),
-        "relative_efficiency": _error_ratio(outcomes.of.get(UNADJUSTED), own, truth),
+        "rejection_rate": measures.share(_rejects(cell_results, own, bounded)),
+        "relative_efficiency": _error_ratio(cell_results.of.get(UNADJUSTED), own, truth),
     }
     return Performance(
         estimator=name,
@@ -39,16 +39,18 @@ def performance(outcomes: Outcomes, name: str, truth: float) -> Performance:
         failures_mcse=float(np.sqrt(len(own.errors) * own.given.mean())),
         intervals=int(bounded.sum()),
         failed_checks=len(own.failed_checks),
+        failed_check=failed_check_label([cell_results], name),
     )
 
 
 def flattened(figures: dict[str, measures.Measured]) -> dict[str, Any]:
+    """Each figure and its Monte Carlo error, as two columns."""
     return {key: value for name, figure in figures.items() for key, value in figure.named(name).items()}
 
 
-def _rejects(outcomes: Outcomes, own: Estimates, trials: Bools) -> Bools:
+def _rejects(cell_results: CellResults, own: Estimates, trials: Bools) -> Bools:
     """Whether each interval excludes no effect. A single arm's estimand has no such test."""
-    null = NO_EFFECT[ESTIMANDS[outcomes.target[0]].contrast]
+    null = ESTIMANDS[cell_results.target[0]].no_effect
     if null is None:
         return trials[:0]
     return (own["lower"][trials] > null) | (own["upper"][trials] < null)
@@ -61,13 +63,13 @@ def _error_ratio(top: Estimates | None, bottom: Estimates, truth: float) -> meas
     return measures.ratio_of_means(*((each["estimate"][both] - truth) ** 2 for each in (top, bottom)))
 
 
-def tracking(outcomes: Outcomes, posteriors: Sequence[str], truth: float) -> list[Record]:
+def tracking(cell_results: CellResults, posteriors: Sequence[str], truth: float) -> list[Record]:
     """How closely each posterior follows the TMLE, trial by trial. Distances are in its standard errors."""
-    if BENCHMARK not in outcomes.of:
+    if BENCHMARK not in cell_results.of:
         return []
-    records, other = [], outcomes.of[BENCHMARK]
+    records, other = [], cell_results.of[BENCHMARK]
     for name in posteriors:
-        own = outcomes.of[name]
+        own = cell_results.of[name]
         both = own.with_interval & other.with_interval & (other["se"] > 0)
         mine, theirs = own["estimate"][both], other["estimate"][both]
         distance = (mine - theirs) / other["se"][both]
@@ -78,7 +80,9 @@ def tracking(outcomes: Outcomes, posteriors: Sequence[str], truth: float) -> lis
             "correlation": measures.correlation(mine, theirs),
             "width_ratio": measures.mean(own_width / other_width),
             "rmse_ratio": _error_ratio(own, other, truth).root(),
-            "same_verdict": measures.share(_rejects(outcomes, own, both) == _rejects(outcomes, other, both)),
+            "same_verdict": measures.share(
+                _rejects(cell_results, own, both) == _rejects(cell_results, other, both)
+            ),
         }
         records.append(
             {"estimator": name, "against": BENCHMARK, "trials": int(both.sum())} | flattened(figures)
@@ -86,9 +90,9 @@ def tracking(outcomes: Outcomes, posteriors: Sequence[str], truth: float) -> lis
     return records
 
 
-def per_arm(outcomes: Outcomes, estimators: Sequence[str], arms: Sequence[str]) -> list[Record]:
+def per_arm(cell_results: CellResults, estimators: Sequence[str], arms: Sequence[str]) -> list[Record]:
     """The bias and SD of each arm's own RMST and survival, where the true curves are known."""
-    scenario = outcomes.cell.scenario
+    scenario = cell_results.cell.scenario
     if not callable(scenario.truth):
         return []
     records = []
@@ -96,7 +100,7 @@ def per_arm(outcomes: Outcomes, estimators: Sequence[str], arms: Sequence[str]) 
         for position, arm in enumerate(arms):
             truth = scenario.true_value(estimand, arm=position)
             for name in estimators:
-                values = outcomes.of[name].arms.get((estimand, arm), np.empty(0))
+                values = cell_results.of[name].arms.get((estimand, arm), np.empty(0))
                 errors = values[np.isfinite(values)] - truth
                 figures = flattened({"bias": measures.mean(errors), "sd": measures.sd(errors)})
                 records.append(
@@ -105,11 +109,11 @@ def per_arm(outcomes: Outcomes, estimators: Sequence[str], arms: Sequence[str]) 
     return records
 
 
-def band_coverage(outcomes: Outcomes, estimators: Sequence[str]) -> list[Record]:
+def band_coverage(cell_results: CellResults, estimators: Sequence[str]) -> list[Record]:
     """How often a band holds its true curve at every reported time, and how often pointwise intervals do."""
     records = []
     for name in estimators:
-        for (estimand, arm), held in sorted(outcomes.of[name].bands.items()):
+        for (estimand, arm), held in sorted(cell_results.of[name].bands.items()):
             band, pointwise = held[:, np.isfinite(held[0])] == 1
             figures = flattened({"coverage": measures.share(band), "pointwise": measures.share(pointwise)})
             records.append(

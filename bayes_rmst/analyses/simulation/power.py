@@ -7,15 +7,21 @@ from statistics import NormalDist
 from typing import Any, Literal
 
 import numpy as np
+from scipy.special import ndtr
 
 from bayes_rmst.analyses.simulation import measures
+from bayes_rmst.analyses.simulation.cell_results import (
+    CellResults,
+    Estimates,
+    failed_check_label,
+    failed_check_labels,
+    failure_summary,
+)
 from bayes_rmst.analyses.simulation.experiment import Experiment
 from bayes_rmst.analyses.simulation.measures import Measured
-from bayes_rmst.analyses.simulation.outcomes import Estimates, Outcomes, trouble
 from bayes_rmst.analyses.simulation.performance import UNADJUSTED, flattened
 from bayes_rmst.analyses.simulation.replicate import Cell
-from bayes_rmst.analyses.simulation.results import Power
-from bayes_rmst.analyses.simulation.rows import PowerRow
+from bayes_rmst.analyses.simulation.results import Power, PowerRow
 from bayes_rmst.analyses.simulation.scenario import Scenario
 from bayes_rmst.analyses.simulation.simulation_options import SMALLEST_TRIAL, PowerOptions
 from bayes_rmst.models.bayes.priors import Priors
@@ -31,10 +37,11 @@ from bayes_rmst.models.support.keywords import (
     INHERITED,
     given_options,
 )
-from bayes_rmst.models.support.messages import emit
+from bayes_rmst.models.support.messages import Message, emit, note
 from bayes_rmst.models.support.records import Record
 from bayes_rmst.models.support.signatures import takes_options
 from bayes_rmst.options import OPTION_KINDS
+from bayes_rmst.results.row import with_failed_checks
 
 _NORMAL = NormalDist()
 
@@ -138,16 +145,20 @@ def power(
         {"estimator": name} | sample_size([row for row in rows if row.estimator == name], plan)
         for name in experiment.estimators
     ]
-    warnings, met = trouble(found, experiment.estimators)
+    warnings, met = failure_summary(found, experiment.estimators)
+    tables = {"sample_sizes": needed}
+    if met:
+        tables["trial_warnings"] = met
     mean, sd = (question.sign * question.prior[0], question.prior[1]) if question.prior else (None, None)
     asked = {"alpha": plan.alpha, "target_power": plan.target_power, "effect_mean": mean, "effect_sd": sd}
     result = Power(
         experiment.settings(sizes) | asked | {"level": 1 - 2 * plan.alpha},
         tuple(rows),
-        {"sample_sizes": needed} | ({"trial_warnings": met} if met else {}),
-        (*experiment.warnings, *warnings),
-        (*experiment.notes(found), *_notes(question)),
-        experiment.estimates(found),
+        with_failed_checks(tables, failed_check_labels(found)),
+        warnings=(),
+        notes=(),
+        _estimates=experiment.estimates(found),
+        messages=(*experiment.messages(found), *warnings, *_notes(question)),
     )
     emit(result.messages)
     return result
@@ -193,7 +204,7 @@ def _cells(experiment: Experiment, question: Question, sizes: Sequence[int]) -> 
     return cells + [Cell(scenario.null or scenario, n, options, null=True) for n in sizes]
 
 
-def _row(name: str, question: Question, found: Outcomes, in_null: Outcomes) -> PowerRow:
+def _row(name: str, question: Question, found: CellResults, in_null: CellResults) -> PowerRow:
     own, null = found.of[name], in_null.of[name]
     bounds, null_bounds = question.bounds(own), question.bounds(null)
     figures = dict.fromkeys(
@@ -206,8 +217,15 @@ def _row(name: str, question: Question, found: Outcomes, in_null: Outcomes) -> P
         figures["type_1_error"] = measures.share(null_bounds > question.null_gain)
         figures |= _threshold(own[question.probability], null[question.probability], question.alpha)
     figures["patients_saved"] = _patients_saved(found, name)
-    failures = sum(int((~each.of[name].with_interval).sum()) for each in {found, in_null})
-    return PowerRow(estimator=name, n=found.cell.n, failures=failures, **flattened(figures))
+    cells = [found] if in_null is found else [found, in_null]
+    return PowerRow(
+        estimator=name,
+        n=found.cell.n,
+        **flattened(figures),
+        failures=sum(int((~each.of[name].with_interval).sum()) for each in cells),
+        failed_checks=sum(len(each.of[name].failed_checks) for each in cells),
+        failed_check=failed_check_label(cells, name),
+    )
 
 
 def assurance(question: Question, bounds: Floats, null_bounds: Floats) -> Measured:
@@ -217,8 +235,6 @@ def assurance(question: Question, bounds: Floats, null_bounds: Floats) -> Measur
     scenario, and as moving one for one with it outside. So the implied power curve passes through both
     simulated points, and each trial has a critical gain above which it succeeds.
     """
-    from scipy.special import ndtr
-
     if question.prior is None:
         return Measured()
     own, in_null = np.sort(bounds[np.isfinite(bounds)]), null_bounds[np.isfinite(null_bounds)]
@@ -245,7 +261,7 @@ def _threshold(probability: Floats, in_null: Floats, alpha: float) -> dict[str, 
     return {"threshold": threshold, "power_at_threshold": Measured(reached.value, mcse)}
 
 
-def _patients_saved(found: Outcomes, name: str) -> Measured:
+def _patients_saved(found: CellResults, name: str) -> Measured:
     """n (1 - the variance ratio), as a variance falls like 1 / n. Bias, which does not, is left out."""
     if UNADJUSTED not in found.of:
         return Measured()
@@ -274,23 +290,25 @@ def sample_size(rows: Sequence[PowerRow], plan: PowerOptions) -> Record:
     return {"n": int(np.ceil(root**2 - 1e-9)), "n_mcse": float(2 * root * root_error), "outside": None}
 
 
-def _notes(question: Question) -> list[str]:
-    notes = []
+def _notes(question: Question) -> list[Message]:
+    notes = {}
     if question.margin:
-        notes.append(f"A benefit here is a gain in RMST above the margin of {question.margin:g}.")
+        notes["power_margin"] = f"A benefit here is a gain in RMST above the margin of {question.margin:g}."
     if question.gain < question.margin:
-        notes.append(f"The true effect is no benefit, so power stays low. Check {flag('benefit')}.")
+        notes["no_true_benefit"] = (
+            f"The true effect is no benefit, so power stays low. Check {flag('benefit')}."
+        )
     if question.prior is not None:
         mean, sd = question.sign * question.prior[0], question.prior[1]
-        notes.append(
+        notes["assurance_prior"] = (
             f"Assurance averages the power over a normal prior on the effect, with mean {mean:.4g} and SD "
             f"{sd:.4g}; set them with {flag('effect_mean')} and {flag('effect_sd')}."
         )
     if question.null_gain is None:
-        notes.append("The scenario has no `null`, so there is no type I error and no threshold.")
+        notes["no_null"] = "The scenario has no `null`, so there is no type I error and no threshold."
     elif abs(question.null_gain - question.margin) > 1e-6 * abs(question.margin) > 0:
-        notes.append(
+        notes["null_off_margin"] = (
             "The scenario's null does not lie at the margin. The type I error and the threshold are those "
             "of a test against the null's own true effect."
         )
-    return notes
+    return [note(code, text) for code, text in notes.items()]

@@ -1,7 +1,7 @@
 """One simulated trial, from its seed to a record of plain values. This is what a worker runs."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 from typing import Any
 
 import numpy as np
@@ -17,6 +17,7 @@ from bayes_rmst.models.estimator import Estimator
 from bayes_rmst.models.study import Study
 from bayes_rmst.models.support.arrays import Floats
 from bayes_rmst.models.support.errors import InputError, quoted
+from bayes_rmst.models.support.messages import Severity
 from bayes_rmst.models.support.records import Record
 from bayes_rmst.models.support.seeds import stream
 from bayes_rmst.results.result import Result
@@ -37,7 +38,7 @@ class Cell:
 
     @property
     def key(self) -> str:
-        return f"{self.n}{' null' * self.null}"
+        return f"{self.n} null" if self.null else str(self.n)
 
     def study(self, seed: int, replicate: int) -> Study:
         return Study(self.scenario.draw(self.n, seed=seed, replicate=replicate), **self.scenario.study)
@@ -62,7 +63,7 @@ class Replicator:
 
     def __call__(self, task: tuple[str, int]) -> Record:
         cell, replicate = self.cells[task[0]], task[1]
-        record: Record = {"cell": cell.key, "replicate": replicate, "fits": {}, "warnings": []}
+        record: Record = {"cell": cell.key, "replicate": replicate, "fits": {}, "messages": []}
         try:
             study = cell.study(self.seed, replicate)
             if study.arms != self.arms:
@@ -88,9 +89,9 @@ def _analyse_into(
                 _analyse_into(record, cell, study, [entry], seed)
         return
     record["fits"] |= {entry.name: _fit(result, entry.name, cell, study) for entry in estimators}
-    record["warnings"] = list(dict.fromkeys([*record["warnings"], *result.warnings]))
-    if record["replicate"] == 0:
-        record["notes"] = list(dict.fromkeys([*record.get("notes", []), *result.notes]))
+    # The notes say the same of every trial, so only the first keeps them.
+    kept = [m for m in result.messages if m.severity != Severity.NOTE or record["replicate"] == 0]
+    record["messages"] += [asdict(message) for message in kept]
 
 
 def _failure(error: Exception) -> Record:
@@ -104,7 +105,7 @@ def _fit(result: Result, estimator: str, cell: Cell, study: Study) -> Record:
     for message in result.messages:
         if message.code == "no_estimate" and estimator in message.estimators:
             return {"error": message.text}
-    fit: Record = {"rows": [[row.estimand, row.arm, *(getattr(row, key) for key in NUMBERS)] for row in rows]}
+    fit: Record = {"rows": [[row.estimand, row.arm, *(vars(row)[key] for key in NUMBERS)] for row in rows]}
     if rows[0].failed_check:
         fit["failed_check"] = rows[0].failed_check
     points = [point for point in result.tables.get("curves", []) if point["estimator"] == estimator]

@@ -10,9 +10,10 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.optimize import brentq
 
-from bayes_rmst.analyses.simulation.scenario import Scenario
-from bayes_rmst.analyses.simulation.scenarios.parts import coin, permuted_blocks
+from bayes_rmst.analyses.simulation.scenarios.parts import ScenarioFields, coin, permuted_blocks
+from bayes_rmst.models.follow_up.risk_sets import RiskSets
 from bayes_rmst.models.follow_up.sample import Sample
 from bayes_rmst.models.study import Study
 from bayes_rmst.models.study.specification import Specification
@@ -69,8 +70,10 @@ class Resampler:
         )
 
 
-def resampled(study: Study, effect: float, prognostic: float, name: str) -> Scenario:
-    """See `Scenario.from_study`."""
+def resampled(
+    study: Study, effect: float, prognostic: float, name: str
+) -> tuple[ScenarioFields, ScenarioFields | None]:
+    """The scenario of `Scenario.from_study` and, if it has an effect, its twin without one."""
     _check(study, effect, prognostic)
     # Without ids and with rows numbered from 0, `subject_ids` are positions in the table.
     table = study.table.reset_index(drop=True)
@@ -80,7 +83,7 @@ def resampled(study: Study, effect: float, prognostic: float, name: str) -> Scen
     sample = study.sample.on_exact_grid()
     outcome_columns = keywords["time"], keywords["event"], keywords["arm"]
     staying = _staying(sample)
-    weight = ratio(1.0 * ~sample.censored, staying[sample.last])
+    weight = ratio(np.where(sample.censored, 0.0, 1.0), staying[sample.last])
     design = Resampler(
         covariates=covariates.iloc[study.subject_ids],
         outcome_columns=outcome_columns,
@@ -93,11 +96,10 @@ def resampled(study: Study, effect: float, prognostic: float, name: str) -> Scen
     )
     keywords = {key: keywords[key] for key in KEPT_KEYWORDS} | {"reference": "control", "event_value": 1}
     keywords["categorical"] = [name for name in study.keywords["categorical"] if name in covariates]
-    null = _scenario(design, keywords, sample.n, f"{name}-null")
     if not effect:
-        return replace(null, name=name)
+        return _scenario(design, keywords, sample.n, name), None
     treated = replace(design, stretch=_stretch_for(design, effect, study.tau))
-    return replace(_scenario(treated, keywords, sample.n, name), null=null)
+    return _scenario(treated, keywords, sample.n, name), _scenario(design, keywords, sample.n, f"{name}-null")
 
 
 def _check(study: Study, effect: float, prognostic: float) -> None:
@@ -107,7 +109,8 @@ def _check(study: Study, effect: float, prognostic: float) -> None:
     if not 0 <= check_number("prognostic", prognostic) <= 1:
         raise InputError(f"{flag('prognostic')} is {prognostic!r}. Give a share from 0 to 1.")
     refused = [key for key in ("start", "cluster", "weights") if study.keywords[key] is not None]
-    refused += ["population"] * (study.sample.population != "all")
+    if study.sample.population != "all":
+        refused.append("population")
     if refused:
         raise InputError(
             f"A study with {flag(refused[0])} cannot be resampled subject by subject. Leave that out, or "
@@ -117,15 +120,10 @@ def _check(study: Study, effect: float, prognostic: float) -> None:
 
 def _staying(sample: Sample) -> Floats:
     """P(C >= t) at each grid time, by Kaplan-Meier over all arms, with events before censorings."""
-    size = sample.grid.size
-    exposed = tail_sum(np.bincount(sample.last, minlength=size)) - np.bincount(sample.last, sample.died, size)
-    hazard = ratio(np.bincount(sample.last, sample.censored, size), exposed)
-    return np.append(1.0, np.cumprod(1 - hazard)[:-1])
+    return RiskSets.of_any_censoring(sample).pooled().product_limit_before()[0]
 
 
 def _stretch_for(design: Resampler, effect: float, tau: float) -> float:
-    from scipy.optimize import brentq
-
     lowest, highest = (design.gain(stretch, tau) for stretch in (1 / LARGEST_STRETCH, LARGEST_STRETCH))
     if not lowest < effect < highest:
         raise InputError(
@@ -136,9 +134,9 @@ def _stretch_for(design: Resampler, effect: float, tau: float) -> float:
     return float(np.exp(brentq(lambda log: design.gain(np.exp(log), tau) - effect, -reach, reach)))
 
 
-def _scenario(design: Resampler, keywords: dict[str, Any], n: int, name: str) -> Scenario:
+def _scenario(design: Resampler, keywords: dict[str, Any], n: int, name: str) -> ScenarioFields:
     events = np.unique(design.event_time[np.isfinite(design.event_time)])
-    return Scenario(
+    return ScenarioFields(
         generate=design.generate,
         study=keywords,
         truth=design.survival,

@@ -2,20 +2,22 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cache
 from types import MappingProxyType
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
+from bayes_rmst.analyses.simulation.resampling import resampled
+from bayes_rmst.analyses.simulation.scenarios import built_in
+from bayes_rmst.analyses.simulation.scenarios.parts import ScenarioFields
 from bayes_rmst.analyses.simulation.simulation_options import check_size
 from bayes_rmst.analyses.simulation.truth import Curves, true_measures
 from bayes_rmst.models.estimands import ESTIMANDS
+from bayes_rmst.models.study import Study
 from bayes_rmst.models.support.errors import InputError, flag, quoted
 from bayes_rmst.models.support.seeds import stream
 from bayes_rmst.models.support.validation import check_choice, check_number
-
-if TYPE_CHECKING:
-    from bayes_rmst.models.study import Study
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -69,13 +71,11 @@ class Scenario:
     @staticmethod
     def named(name: str) -> "Scenario":
         """A built-in scenario, such as "diaz-a-informative"."""
-        from bayes_rmst.analyses.simulation.scenarios import built_in
-
-        return built_in(name)
+        return _named(name)
 
     @staticmethod
     def from_study(
-        study: "Study", *, effect: float = 0.0, prognostic: float = 1.0, name: str = "resampled"
+        study: Study, *, effect: float = 0.0, prognostic: float = 1.0, name: str = "resampled"
     ) -> "Scenario":
         """Two-arm trials drawn from a study's own subjects, after Díaz et al. (2019), section 7.1.
 
@@ -88,9 +88,7 @@ class Scenario:
             prognostic: The share of subjects who keep their own covariates; the rest get another's.
             name: A name for the output.
         """
-        from bayes_rmst.analyses.simulation.resampling import resampled
-
-        return resampled(study, effect, prognostic, name)
+        return _with_null(*resampled(study, effect, prognostic, name))
 
     def draw(self, n: int | None = None, *, seed: int, replicate: int = 0) -> Any:
         """The table of one replicate of a run with this seed, for a closer look."""
@@ -115,6 +113,15 @@ class Scenario:
             "study": dict(self.study),
             "options": dict(self.options),
         }  # proxies do not pickle
+
+
+@cache
+def _named(name: str) -> Scenario:
+    return _with_null(*built_in(name))
+
+
+def _with_null(fields: ScenarioFields, null: ScenarioFields | None) -> Scenario:
+    return Scenario(**fields, null=None if null is None else Scenario(**null))
 
 
 def resolve(scenario: Scenario | str, tau: float | None = None) -> Scenario:
@@ -146,6 +153,7 @@ def check_arms(scenario: Scenario, arms: Sequence[str]) -> None:
 
 
 def only_one_number(scenario: Scenario, keyword: str) -> str:
+    """Why a scenario whose truth is a single number cannot take this keyword."""
     return (
         f"The truth of scenario {scenario.name!r} is one number, its {scenario.estimand}, so "
         f"{flag(keyword)} cannot change. Give `truth` as a function that returns the survival curves."

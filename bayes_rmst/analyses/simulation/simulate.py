@@ -4,8 +4,8 @@ import os
 from collections.abc import Mapping, Sequence
 from typing import Any, Literal
 
+from bayes_rmst.analyses.simulation.cell_results import failed_check_labels, failure_summary
 from bayes_rmst.analyses.simulation.experiment import Experiment
-from bayes_rmst.analyses.simulation.outcomes import trouble
 from bayes_rmst.analyses.simulation.performance import band_coverage, per_arm, performance, tracking
 from bayes_rmst.analyses.simulation.replicate import Cell
 from bayes_rmst.analyses.simulation.results import Simulation
@@ -24,6 +24,7 @@ from bayes_rmst.models.support.keywords import (
 from bayes_rmst.models.support.messages import emit
 from bayes_rmst.models.support.signatures import takes_options
 from bayes_rmst.options import OPTION_KINDS
+from bayes_rmst.results.row import with_failed_checks
 
 
 @takes_options(SimulationOptions, *OPTION_KINDS)
@@ -84,21 +85,24 @@ def simulate(
     found = experiment.run(
         [Cell(experiment.scenario, n, experiment.analysis)], {"command": "simulate", "n": n}
     )
-    outcomes, names = found[0], experiment.estimators
-    warnings, met = trouble(found, names)
+    cell_results, names = found[0], experiment.estimators
+    warnings, met = failure_summary(found, names)
     tables = {
-        "tracking": tracking(outcomes, experiment.posteriors, experiment.truth),
-        "arms": per_arm(outcomes, names, experiment.arms),
-        "bands": band_coverage(outcomes, names),
+        "tracking": tracking(cell_results, experiment.posteriors, experiment.truth),
+        "arms": per_arm(cell_results, names, experiment.arms),
+        "bands": band_coverage(cell_results, names),
         "trial_warnings": met,
     }
     result = Simulation(
         experiment.settings(n),
-        tuple(performance(outcomes, name, experiment.truth) for name in names),
-        {name: records for name, records in tables.items() if records},
-        (*experiment.warnings, *warnings),
-        tuple(experiment.notes(found)),
-        experiment.estimates(found),
+        tuple(performance(cell_results, name, experiment.truth) for name in names),
+        with_failed_checks(
+            {name: records for name, records in tables.items() if records}, failed_check_labels(found)
+        ),
+        warnings=(),
+        notes=(),
+        _estimates=experiment.estimates(found),
+        messages=(*experiment.messages(found), *warnings),
     )
     emit(result.messages)
     return result

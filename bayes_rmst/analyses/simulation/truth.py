@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 
 import numpy as np
+from scipy.integrate import quad_vec
 
 from bayes_rmst.models.support.arrays import Floats
 from bayes_rmst.models.support.errors import InputError
@@ -23,8 +24,6 @@ def true_measures(curves: Curves, jumps: Sequence[float] | None, horizons: Float
 
 
 def _areas_between(curves: Curves, edges: Floats) -> Floats:
-    from scipy.integrate import quad_vec
-
     widths = np.diff(edges)
     # All intervals at once, each mapped to [0, 1]. The adaptive rule finds kinks, as at a delayed effect.
     means = quad_vec(lambda u: _checked(curves, edges[:-1] + u * widths), 0, 1, epsabs=1e-9, limit=500)[0]

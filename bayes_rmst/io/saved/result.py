@@ -4,7 +4,7 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from bayes_rmst.analyses.dropout.result import DeltaRow, Sensitivity
+from bayes_rmst.analyses.dropout.sensitivity_result import Sensitivity
 from bayes_rmst.io.saved import netcdf, stored_tables
 from bayes_rmst.io.saved.netcdf import Groups
 from bayes_rmst.models.study import Study
@@ -14,7 +14,7 @@ from bayes_rmst.models.support.messages import Message, Severity
 from bayes_rmst.models.support.records import to_jsonable
 from bayes_rmst.models.support.writing import PathLike, check_output
 from bayes_rmst.results.result import Result
-from bayes_rmst.results.row import Row
+from bayes_rmst.results.row import DeltaRow, Row
 
 if TYPE_CHECKING:
     from bayes_rmst.analyses.posterior import Posterior

@@ -6,21 +6,19 @@ from typing import Any
 from bayes_rmst.models.estimands import ESTIMANDS
 from bayes_rmst.models.support.records import Record
 from bayes_rmst.results.display.layout import Table
-from bayes_rmst.results.display.numbers import decimals_for, number, probability, span
-
-Study = Mapping[str, Any]
+from bayes_rmst.results.display.numbers import decimals_for, marked, number, percent, probability, span
 
 
-def _interval(study: Study) -> str:
-    return f"{study['options']['level'] * 100:g}% interval"
+def _interval(study: Mapping[str, Any]) -> str:
+    return f"{percent(study)} interval"
 
 
-def _verdicts(records: list[Record], study: Study) -> Table:
+def _verdicts(records: list[Record], study: Mapping[str, Any]) -> Table:
     rows = [[r["check"], "passed" if r["passed"] else "! needs a look"] for r in records]
     return Table(["check", "outcome"], rows, "Checks of the Bayesian models", labels=2)
 
 
-def _prior_rmst(records: list[Record], study: Study) -> Table:
+def _prior_rmst(records: list[Record], study: Mapping[str, Any]) -> Table:
     places = decimals_for((r["se"] for r in records), study["tau"])
     rows = [
         [
@@ -37,7 +35,7 @@ def _prior_rmst(records: list[Record], study: Study) -> Table:
     return Table(["", "arm", "prior mean", _interval(study), "observed", "p"], rows, title, labels=2)
 
 
-def _prior_sensitivity(records: list[Record], study: Study) -> Table:
+def _prior_sensitivity(records: list[Record], study: Mapping[str, Any]) -> Table:
     rows = [
         [r["arm"], r["diagnosis"] or "none", number(r["prior"], 3), number(r["likelihood"], 3)]
         for r in records
@@ -46,7 +44,7 @@ def _prior_sensitivity(records: list[Record], study: Study) -> Table:
     return Table(["arm", "problem", "to the prior", "to the likelihood"], rows, title, labels=2)
 
 
-def _predictive_fit(records: list[Record], study: Study) -> Table:
+def _predictive_fit(records: list[Record], study: Mapping[str, Any]) -> Table:
     rows = [
         [
             r["process"],
@@ -62,7 +60,7 @@ def _predictive_fit(records: list[Record], study: Study) -> Table:
     return Table(["model", "arm", "window", "observed risk", "expected", "p"], rows, title, labels=2)
 
 
-def _positivity(records: list[Record], study: Study) -> Table:
+def _positivity(records: list[Record], study: Mapping[str, Any]) -> Table:
     rows = [
         [
             r["arm"],
@@ -76,7 +74,7 @@ def _positivity(records: list[Record], study: Study) -> Table:
     return Table(header, rows, "The subjects' chances of staying uncensored up to tau")
 
 
-def _loo(records: list[Record], study: Study) -> Table:
+def _loo(records: list[Record], study: Mapping[str, Any]) -> Table:
     numbers = ("elpd", "parameters", "difference", "difference_se")
     rows = [[r["model"], r["verdict"], *(number(r[key], 1) for key in numbers)] for r in records]
     title = f"Leave-one-subject-out log predictive density (elpd) of the {records[0]['process']} models"
@@ -93,7 +91,7 @@ def headline_ranks(records: list[Record]) -> list[Record]:
     return shown
 
 
-def _ranks(records: list[Record], study: Study) -> Table:
+def _ranks(records: list[Record], study: Mapping[str, Any]) -> Table:
     shown = headline_ranks(records)
     rows = [
         [
@@ -101,7 +99,7 @@ def _ranks(records: list[Record], study: Study) -> Table:
             r["quantity"],
             number(r["mean_rank"], 3),
             f"{r['coverage_90']:.1%}",
-            "! " * (not r["uniform"]) + probability(r["p_value"]),
+            marked(probability(r["p_value"]), not r["uniform"]),
         ]
         for r in shown
     ]
@@ -112,7 +110,7 @@ def _ranks(records: list[Record], study: Study) -> Table:
     return Table(["model", "quantity", "mean rank", "90% coverage", "p"], rows, title, labels=2)
 
 
-CHECK_BUILDERS: dict[str, Callable[[list[Record], Study], Table]] = {
+CHECK_BUILDERS: dict[str, Callable[[list[Record], Mapping[str, Any]], Table]] = {
     "checks": _verdicts,
     "prior_rmst": _prior_rmst,
     "prior_sensitivity": _prior_sensitivity,

@@ -4,14 +4,13 @@ from collections.abc import Mapping, Sequence
 from itertools import groupby
 from typing import Any
 
-from bayes_rmst.models.estimands import ESTIMANDS, RMST
+from bayes_rmst.models.estimands import ESTIMANDS
 from bayes_rmst.results.display.layout import WIDTH, Table
-from bayes_rmst.results.display.numbers import decimals_for, number, probability, span
+from bayes_rmst.results.display.numbers import decimals_of, marked, number, percent, probability, span
 from bayes_rmst.results.row import Row
 
 MOST_SIDE_BY_SIDE = 4
 LABEL_WIDTH = 15
-MARK = "!"
 _PROBABILITIES = {
     "prob_benefit": "P(benefit)",
     "p_value": "p",
@@ -20,13 +19,8 @@ _PROBABILITIES = {
 }
 
 
-def decimals_of(estimand: str, errors: Sequence[float | None], tau: float) -> int:
-    """One precision for all the numbers of an estimand."""
-    is_time = ESTIMANDS[estimand].measure == RMST and ESTIMANDS[estimand].contrast != "ratio"
-    return decimals_for(errors, tau) if is_time else 3
-
-
 def estimates_table(rows: Sequence[Row], study: Mapping[str, Any]) -> Table:
+    """Every row, by estimand and arm."""
     estimators = list(dict.fromkeys(row.estimator for row in rows))
     order = {name: k for k, name in enumerate([*ESTIMANDS])}
     arms = {name: k for k, name in enumerate(dict.fromkeys(row.arm for row in rows))}
@@ -35,7 +29,7 @@ def estimates_table(rows: Sequence[Row], study: Mapping[str, Any]) -> Table:
         name: decimals_of(name, [row.se for row in rows if row.estimand == name], study["tau"])
         for name in ESTIMANDS
     }
-    interval = f"{study['options']['level'] * 100:g}% interval"
+    interval = f"{percent(study)} interval"
     if 1 < len(estimators) <= MOST_SIDE_BY_SIDE:
         table = _side_by_side(ordered, estimators, decimals, interval)
         lines = [line for line in (table.header, *table.rows) if len(line) > 1]
@@ -46,7 +40,7 @@ def estimates_table(rows: Sequence[Row], study: Mapping[str, Any]) -> Table:
 
 
 def _estimate(row: Row, decimals: int) -> str:
-    return f"{MARK + ' ' if row.failed_check else ''}{number(row.estimate, decimals)}"
+    return marked(number(row.estimate, decimals), row.failed_check)
 
 
 def _side_by_side(rows: list[Row], estimators: list[str], decimals: dict[str, int], interval: str) -> Table:
@@ -55,21 +49,36 @@ def _side_by_side(rows: list[Row], estimators: list[str], decimals: dict[str, in
         lines.append([ESTIMANDS[estimand].title])
         places = decimals[estimand]
         for arm, group in groupby(of_estimand, lambda row: row.arm):
-            cells = list(group)
-            lines.append([f" {arm}", *(_estimate(row, places) for row in cells)])
-            if estimand == "rmst_difference":
-                lines.append(["   SE or SD", *(number(row.se, places) for row in cells)])
-            coarser = places - 1 if estimand == "rmst" and places else places
-            lines.append([f"   {interval}", *(span(row.lower, row.upper, coarser) for row in cells)])
-            for column, title in _PROBABILITIES.items():
-                values = [getattr(row, column) for row in cells]
-                if estimand.endswith("_difference") and any(value is not None for value in values):
-                    lines.append([f"   {title}", *("" if v is None else probability(v) for v in values)])
+            cells = {row.estimator: _cells(row, places, interval) for row in group}
+            titles = [
+                f" {arm}",
+                "   SE or SD",
+                f"   {interval}",
+                *(f"   {t}" for t in _PROBABILITIES.values()),
+            ]
+            for title in titles:
+                # An estimator that lacks the estimand has blanks.
+                line = [cells.get(name, {}).get(title, "") for name in estimators]
+                if any(line):
+                    lines.append([title, *line])
     return Table(["", *estimators], lines)
 
 
+def _cells(row: Row, places: int, interval: str) -> dict[str, str]:
+    """A row's column of the side-by-side table, by the title of each line."""
+    coarser = places - 1 if row.estimand == "rmst" and places else places
+    cells = {f" {row.arm}": _estimate(row, places), f"   {interval}": span(row.lower, row.upper, coarser)}
+    if row.estimand == "rmst_difference":
+        cells["   SE or SD"] = number(row.se, places)
+    if ESTIMANDS[row.estimand].contrast == "difference":
+        for column, title in _PROBABILITIES.items():
+            if (value := vars(row)[column]) is not None:
+                cells[f"   {title}"] = probability(value)
+    return cells
+
+
 def _stacked(rows: list[Row], decimals: dict[str, int], interval: str, *, single: bool) -> Table:
-    shown = [c for c in ("p_value", "prob_benefit") if any(getattr(row, c) is not None for row in rows)]
+    shown = [c for c in ("p_value", "prob_benefit") if any(vars(row)[c] is not None for row in rows)]
     lines: list[list[str]] = []
     heading = None
     for row in rows:
@@ -78,9 +87,7 @@ def _stacked(rows: list[Row], decimals: dict[str, int], interval: str, *, single
             lines.append([heading := title])
         places = decimals[row.estimand]
         cells = [_estimate(row, places), number(row.se, places), span(row.lower, row.upper, places)]
-        cells += [
-            "" if getattr(row, column) is None else probability(getattr(row, column)) for column in shown
-        ]
+        cells += ["" if vars(row)[column] is None else probability(vars(row)[column]) for column in shown]
         lines.append([f" {row.arm if single else row.estimator}", *cells])
         if row.p_margin is not None or row.prob_margin is not None:
             against = {"p_value": row.p_margin, "prob_benefit": row.prob_margin}

@@ -1,4 +1,4 @@
-"""Paragraphs and tables of plain text, laid out for 80 columns or as HTML. Text is never read as markup."""
+"""Paragraphs, lists and tables, laid out for 80 columns or as HTML. Text is never read as markup."""
 
 import html
 import io
@@ -19,7 +19,18 @@ class Table:
     labels: int = 1
 
 
-Part = str | Table
+@dataclass(frozen=True)
+class Items:
+    """A list under a title. Without items it is not shown."""
+
+    items: Sequence[str]
+    title: str = ""
+
+    def __bool__(self) -> bool:
+        return bool(self.items)
+
+
+Part = str | Table | Items
 
 
 def printable(text: str) -> str:
@@ -29,22 +40,30 @@ def printable(text: str) -> str:
 
 def text_of(parts: Iterable[Part]) -> str:
     """The parts, a blank line apart. The lines of a paragraph are wrapped one by one."""
-    return "\n\n".join(
-        _paragraph(part) if isinstance(part, str) else _text_table(part) for part in parts if part
-    )
+    return "\n\n".join(_text_part(part) for part in parts if part)
+
+
+def _text_part(part: Part) -> str:
+    if isinstance(part, Table):
+        return _text_table(part)
+    if isinstance(part, Items):
+        lines = [part.title, *(f"- {item}" for item in part.items)]
+        return "\n".join(_wrapped(line, "  ") for line in lines if line)
+    return _paragraph(part)
 
 
 def _paragraph(text: str) -> str:
     lines = text.split("\n")
-    return "\n".join(
-        textwrap.fill(
-            printable(line), WIDTH, subsequent_indent="  " * (len(lines) > 1), break_on_hyphens=False
-        )
-        for line in lines
-    )
+    indent = "  " if len(lines) > 1 else ""
+    return "\n".join(_wrapped(line, indent) for line in lines)
+
+
+def _wrapped(line: str, indent: str) -> str:
+    return textwrap.fill(printable(line), WIDTH, subsequent_indent=indent, break_on_hyphens=False)
 
 
 def _text_table(table: Table) -> str:
+    # Rich is slow to import, and only a printed table needs it.
     from rich import box
     from rich.cells import cell_len
     from rich.console import Console
@@ -77,14 +96,17 @@ def _text_table(table: Table) -> str:
 
 def html_of(parts: Iterable[Part]) -> str:
     """The parts as an HTML fragment. The classes keep a notebook from reading dollars as mathematics."""
-    body = "\n".join(
-        f"<p>{'<br>'.join(map(html.escape, part.splitlines()))}</p>"
-        if isinstance(part, str)
-        else _html_table(part)
-        for part in parts
-        if part
-    )
+    body = "\n".join(_html_part(part) for part in parts if part)
     return f'<div class="bayes-rmst tex2jax_ignore mathjax_ignore">\n{body}\n</div>'
+
+
+def _html_part(part: Part) -> str:
+    if isinstance(part, Table):
+        return _html_table(part)
+    if isinstance(part, Items):
+        items = "".join(f"<li>{html.escape(item)}</li>" for item in part.items)
+        return f"<p>{html.escape(part.title)}</p><ul>{items}</ul>"
+    return f"<p>{'<br>'.join(map(html.escape, part.splitlines()))}</p>"
 
 
 def _html_table(table: Table) -> str:

@@ -1,20 +1,10 @@
-"""What a result shows, and in which order."""
+"""What every printed analysis has around its tables: the study above, and the remarks below."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
-from bayes_rmst.results.display.estimates import MARK, estimates_table
-from bayes_rmst.results.display.layout import Part, Table
-from bayes_rmst.results.display.tables import further_tables
-from bayes_rmst.results.result import Result
-
-
-def parts_of(result: Result, *, warnings: bool = True) -> list[Part]:
-    return [
-        *study_parts(result.study),
-        estimates_table(result.rows, result.study),
-        *closing_parts(result, further_tables(result.tables, result.study), warnings=warnings),
-    ]
+from bayes_rmst.results.display.layout import Items, Part, Table
+from bayes_rmst.results.display.numbers import MARK
 
 
 def study_parts(study: Mapping[str, Any]) -> list[Part]:
@@ -30,8 +20,10 @@ def study_parts(study: Mapping[str, Any]) -> list[Part]:
         + ("" if study["seed"] is None else f" Seed: {study['seed']}."),
     ]
     design = [f"{key} = {study[key]}" for key in ("cluster", "weights", "dropout") if study[key] is not None]
-    design += [f"strata = {', '.join(study['strata'])}"] * bool(study["strata"])
-    design += [f"target population = {study['population']}"] * (study["population"] not in ("all", None))
+    if study["strata"]:
+        design.append(f"strata = {', '.join(study['strata'])}")
+    if study["population"] not in ("all", None):
+        design.append(f"target population = {study['population']}")
     if design:
         lines.append(f"Design: {'; '.join(design)}.")
     if study["missing_covariates"]:
@@ -51,25 +43,23 @@ def study_parts(study: Mapping[str, Any]) -> list[Part]:
     return ["\n".join(lines), Table([study["arm"], *columns.values()], rows)]
 
 
-def closing_parts(result: Result, tables: list[Table], *, warnings: bool = True) -> list[Part]:
-    """Failed checks, further tables, diagnostics, notes and warnings."""
-    failed = dict.fromkeys(
-        f"{MARK} {row.estimator}: {row.failed_check}" for row in result.rows if row.failed_check
-    )
+def failed_check_key(failed: Mapping[str, str]) -> str:
+    """What the mark beside each estimator's numbers stands for."""
+    return "\n".join(f"{MARK} {estimator}: {label}" for estimator, label in failed.items())
+
+
+def remark_parts(
+    diagnostics: Mapping[str, Mapping[str, Any]], notes: Sequence[str], warnings: Sequence[str]
+) -> list[Part]:
+    """The lists that close a printed result."""
     return [
-        "\n".join(failed),
-        *tables,
-        _listed("Diagnostics", _diagnostics(result.diagnostics)),
-        _listed("Notes", list(result.notes)),
-        _listed("Warnings", list(result.warnings) if warnings else []),
+        Items(diagnostic_lines(diagnostics), "Diagnostics"),
+        Items(notes, "Notes"),
+        Items(warnings, "Warnings"),
     ]
 
 
-def _listed(title: str, items: list[str]) -> str:
-    return "\n".join([title, *(f"- {item}" for item in items)]) if items else ""
-
-
-def _diagnostics(diagnostics: Mapping[str, Mapping[str, Any]]) -> list[str]:
+def diagnostic_lines(diagnostics: Mapping[str, Mapping[str, Any]]) -> list[str]:
     """Each estimator's one-line `summary`, once for all estimators that share it."""
     concerned: dict[str, list[str]] = {}
     for estimator, values in diagnostics.items():

@@ -6,21 +6,26 @@ from typing import Any
 from bayes_rmst.models.support.records import Record
 from bayes_rmst.results.display.check_tables import CHECK_BUILDERS
 from bayes_rmst.results.display.layout import Table
-from bayes_rmst.results.display.numbers import decimals_for, number, probability, span
+from bayes_rmst.results.display.numbers import decimals_for, marked, number, probability, span
 
 CURVE_TIMES_SHOWN = 4
-Study = Mapping[str, Any]
+# Of these tables, only the RMST difference is printed.
+_DIFFERENCE_ONLY = ("agreement", "subgroups", "horizons", "curves")
 
 
-def further_tables(tables: Mapping[str, list[Record]], study: Study) -> list[Table]:
-    return [build(tables[name], study) for name, build in _BUILDERS.items() if tables.get(name)]
+def further_tables(tables: Mapping[str, list[Record]], study: Mapping[str, Any]) -> list[Table]:
+    """The printed form of each table that has one. The records have been through `with_failed_checks`."""
+    printed = []
+    for name, build in _BUILDERS.items():
+        records = tables.get(name, [])
+        if name in _DIFFERENCE_ONLY:
+            records = [record for record in records if record["estimand"] == "rmst_difference"]
+        if records:
+            printed.append(build(records, study))
+    return printed
 
 
-def _differences(records: Sequence[Record]) -> list[Record]:
-    return [record for record in records if record["estimand"] == "rmst_difference"]
-
-
-def _places(records: Sequence[Record], study: Study) -> int:
+def _places(records: Sequence[Record], study: Mapping[str, Any]) -> int:
     return decimals_for((record.get("se") for record in records), study["tau"])
 
 
@@ -30,24 +35,28 @@ def _evidence(record: Record, p_value: str = "p_value") -> str:
     return f"p {probability(record.get(p_value))}"
 
 
-def _agreement(records: list[Record], study: Study) -> Table:
+def _agreement(records: list[Record], study: Mapping[str, Any]) -> Table:
     rows = [
-        [r["arm"], r["estimator"], number(r["distance_in_se"], 2), number(r["width_ratio"], 2)]
-        for r in _differences(records)
+        [
+            r["arm"],
+            r["estimator"],
+            marked(number(r["distance_in_se"], 2), r["failed_check"]),
+            number(r["width_ratio"], 2),
+        ]
+        for r in records
     ]
     header = ["arm", "posterior", "distance in SEs", "ratio of widths"]
     return Table(header, rows, "Each posterior's RMST difference against the TMLE's", labels=2)
 
 
-def _subgroups(records: list[Record], study: Study) -> Table:
-    records = _differences(records)
+def _subgroups(records: list[Record], study: Mapping[str, Any]) -> Table:
     places = _places(records, study)
     rows = [
         [
             r["estimator"],
             r["arm"],
             r["subgroup"],
-            "! " * bool(r["failed_check"]) + number(r["estimate"], places),
+            marked(number(r["estimate"], places), r["failed_check"]),
             span(r["lower"], r["upper"], places),
             _evidence(r),
         ]
@@ -57,12 +66,12 @@ def _subgroups(records: list[Record], study: Study) -> Table:
     return Table(["estimator", "arm", "subgroup", "estimate", "interval", ""], rows, title, labels=3)
 
 
-def _tests(title: str, *labels: str) -> Callable[[list[Record], Study], Table]:
-    def build(records: list[Record], study: Study) -> Table:
+def _tests(title: str, *labels: str) -> Callable[[list[Record], Mapping[str, Any]], Table]:
+    def build(records: list[Record], study: Mapping[str, Any]) -> Table:
         rows = [
             [
                 *(r[label] for label in labels),
-                number(r["statistic"], 2),
+                marked(number(r["statistic"], 2), r["failed_check"]),
                 str(r["df"]),
                 probability(r["p_value"]),
             ]
@@ -73,13 +82,13 @@ def _tests(title: str, *labels: str) -> Callable[[list[Record], Study], Table]:
     return build
 
 
-def _pairwise(records: list[Record], study: Study) -> Table:
+def _pairwise(records: list[Record], study: Mapping[str, Any]) -> Table:
     places = _places(records, study)
     rows = [
         [
             r["estimator"],
             f"{r['arm']} vs {r['reference']}",
-            number(r["estimate"], places),
+            marked(number(r["estimate"], places), r["failed_check"]),
             span(r["adjusted_lower"], r["adjusted_upper"], places),
             _evidence(r, "adjusted_p_value"),
         ]
@@ -89,21 +98,26 @@ def _pairwise(records: list[Record], study: Study) -> Table:
     return Table(["estimator", "pair", "estimate", "joint interval", ""], rows, title, labels=2)
 
 
-def _best_arm(records: list[Record], study: Study) -> Table:
-    rows = [[r["estimator"], r["arm"], probability(r["prob_best"])] for r in records]
+def _best_arm(records: list[Record], study: Mapping[str, Any]) -> Table:
+    rows = [
+        [r["estimator"], r["arm"], marked(probability(r["prob_best"]), r["failed_check"])] for r in records
+    ]
     return Table(["estimator", "arm", "P(best)"], rows, "Probability that each arm is best in RMST", labels=2)
 
 
-def _medians(records: list[Record], study: Study) -> Table:
+def _medians(records: list[Record], study: Mapping[str, Any]) -> Table:
     places = decimals_for((), study["tau"])
+
+    def time(value: float | None) -> str:
+        return "not reached" if value is None else number(value, places)
+
     rows = [
         [
             r["estimator"],
             r["arm"],
-            *(
-                "not reached" if r[k] is None else number(r[k], places)
-                for k in ("estimate", "lower", "upper")
-            ),
+            marked(time(r["estimate"]), r["failed_check"]),
+            time(r["lower"]),
+            time(r["upper"]),
         ]
         for r in records
     ]
@@ -112,10 +126,10 @@ def _medians(records: list[Record], study: Study) -> Table:
     )
 
 
-def _curves(records: list[Record], study: Study) -> Table:
-    records = _differences(records)
+def _curves(records: list[Record], study: Mapping[str, Any]) -> Table:
     times = sorted({record["time"] for record in records})
-    shown = times[:: -max(1, len(times) // CURVE_TIMES_SHOWN)]
+    stride = max(1, len(times) // CURVE_TIMES_SHOWN)
+    shown = sorted(times, reverse=True)[::stride]  # counted from tau, so that tau is among them
     records = [record for record in records if record["time"] in shown]
     places = _places(records, study)
     rows = [
@@ -123,7 +137,7 @@ def _curves(records: list[Record], study: Study) -> Table:
             r["estimator"],
             r["arm"],
             f"{r['time']:.6g}",
-            number(r["estimate"], places),
+            marked(number(r["estimate"], places), r["failed_check"]),
             span(r["lower"], r["upper"], places),
             span(r["band_lower"], r["band_upper"], places),
         ]
@@ -135,15 +149,14 @@ def _curves(records: list[Record], study: Study) -> Table:
     )
 
 
-def _horizons(records: list[Record], study: Study) -> Table:
-    records = _differences(records)
+def _horizons(records: list[Record], study: Mapping[str, Any]) -> Table:
     places, start = _places(records, study), records[0]["start"]
     rows = [
         [
             r["estimator"],
             r["arm"],
             f"{r['tau']:.6g}",
-            "! " * bool(r["failed_check"]) + number(r["estimate"], places),
+            marked(number(r["estimate"], places), r["failed_check"]),
             span(r["lower"], r["upper"], places),
             _evidence(r),
         ]
@@ -153,7 +166,7 @@ def _horizons(records: list[Record], study: Study) -> Table:
     return Table(["estimator", "arm", "up to", "estimate", "interval", ""], rows, title, labels=2)
 
 
-_BUILDERS: dict[str, Callable[[list[Record], Study], Table]] = {
+_BUILDERS: dict[str, Callable[[list[Record], Mapping[str, Any]], Table]] = {
     "agreement": _agreement,
     "pairwise": _pairwise,
     "global_tests": _tests("Test that all arms have the same RMST", "estimator"),

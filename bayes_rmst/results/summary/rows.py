@@ -1,11 +1,11 @@
 """Every estimand, with its interval and its p-value or probability, from the arms' RMST and survival."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 import numpy as np
 
 from bayes_rmst.models.estimands import ESTIMANDS, SURVIVAL, Estimand
-from bayes_rmst.models.fit import NO_ESTIMATE
+from bayes_rmst.models.fit import HORIZON_AXES, NO_ESTIMATE, select
 from bayes_rmst.models.reporting import Reporting
 from bayes_rmst.models.support.arrays import Floats
 from bayes_rmst.models.support.messages import Message, warning
@@ -34,10 +34,13 @@ def estimand_rows(
     horizon: float,
     reporting: Reporting,
     failed_check: str | None = None,
+    estimands: Collection[str] = tuple(ESTIMANDS),
 ) -> list[Row]:
-    """The rows of all estimands, from `values` of shape (arms, 2) at one horizon."""
+    """The rows of the estimands, from `values` over `HORIZON_AXES`."""
     rows = []
     for estimand in ESTIMANDS.values():
+        if estimand.name not in estimands:
+            continue
         columns = to_jsonable(_columns(estimand, values, horizon, reporting))
         for k, arm in enumerate(arms[1:] if estimand.contrast else arms):
             numbers = {name: column[k] for name, column in columns.items()}
@@ -50,7 +53,7 @@ def _columns(
     estimand: Estimand, values: Uncertain, horizon: float, reporting: Reporting
 ) -> dict[str, Floats]:
     ceiling = estimand.ceiling(horizon)
-    measure = values.linear(lambda x: x[..., estimand.measure])
+    measure = select(values, HORIZON_AXES, measure=estimand.measure)
     quantity = measure.subtracted_from(ceiling) if estimand.lost else measure
     if estimand.contrast is None:
         bounded = estimand.measure == SURVIVAL
@@ -82,7 +85,7 @@ def _columns(
 
 
 def survival_interval(survival: Uncertain, level: float) -> tuple[Floats, Floats]:
-    """Confidence limits are taken on the log(-log) scale, which keeps them between 0 and 1."""
+    """The limits of survival. Confidence limits are taken on the log(-log) scale, to lie within (0, 1)."""
     lower, upper = survival.interval(level)
     if isinstance(survival, Wald):
         transformed = survival.log(NEGLIGIBLE).subtracted_from(0.0).log(NEGLIGIBLE)

@@ -1,31 +1,31 @@
 """One result from the fits of any estimators."""
 
+import math
 import platform
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 from functools import cache
 from importlib import metadata
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-from bayes_rmst.models.fit import Fit
+from bayes_rmst.models.estimands import ESTIMANDS
+from bayes_rmst.models.fit import TAU, Fit
 from bayes_rmst.models.reporting import Reporting
+from bayes_rmst.models.study import Study
 from bayes_rmst.models.support.messages import Message, note
 from bayes_rmst.models.support.records import Record, to_jsonable
+from bayes_rmst.models.uncertainty import Wald
 from bayes_rmst.results.result import Result
-from bayes_rmst.results.row import Row
-from bayes_rmst.results.summary.curves import curve_records, median_records
-from bayes_rmst.results.summary.decisions import multiple_comparisons, subgroup_tables
+from bayes_rmst.results.row import Row, failed_checks_of, with_failed_checks
+from bayes_rmst.results.summary.fit_tables import tables_of
 from bayes_rmst.results.summary.rows import estimand_rows, undefined_warnings
-
-if TYPE_CHECKING:
-    from bayes_rmst.models.study import Study
 
 BENCHMARK = "tmle"
 _PACKAGES = ("bayes-rmst", "numpy", "pandas", "numba", "pymc", "nutpie", "arviz")
 
 
 def summarise(
-    study: "Study",
+    study: Study,
     fits: Sequence[Fit],
     reporting: Reporting,
     options: Mapping[str, Any],
@@ -35,13 +35,15 @@ def summarise(
     rows: list[Row] = []
     tables: dict[str, list[Record]] = {}
     for fit in fits:
-        at_tau = fit.estimates.linear(lambda x: x[..., -1])
-        own = estimand_rows(fit.estimator, at_tau, study.arms, study.tau, reporting, fit.failed_check)
-        rows += [row for row in own if row.estimand in fit.estimands]
-        for name, records in _tables_of(fit, study, reporting).items():
+        at_tau = fit.at(horizon=TAU)
+        rows += estimand_rows(
+            fit.estimator, at_tau, study.arms, study.tau, reporting, fit.failed_check, fit.estimands
+        )
+        for name, records in tables_of(fit, study, reporting).items():
             tables.setdefault(name, []).extend(records)
     if agreement := _agreement(rows):
         tables["agreement"] = agreement
+    tables = with_failed_checks(to_jsonable(tables), failed_checks_of(rows))
     found = [*study.messages, *(message for fit in fits for message in fit.signed_messages), *messages]
     found += undefined_warnings(rows, study.tau)
     found += _subgroup_warnings(tables.get("subgroups", []), study)
@@ -58,27 +60,20 @@ def summarise(
         study=study.describe() | to_jsonable(record),
         rows=tuple(rows),
         messages=tuple(found),
-        diagnostics=to_jsonable({fit.estimator: fit.diagnostics for fit in fits}),
-        tables=to_jsonable(tables),
+        diagnostics=to_jsonable({fit.estimator: _diagnostics(fit) for fit in fits}),
+        tables=tables,
         source=study,
     )
 
 
-def _tables_of(fit: Fit, study: "Study", reporting: Reporting) -> dict[str, list[Record]]:
-    tables = dict(fit.tables)
-    if not fit.has_estimate:
-        return tables
-    if reporting.curves:
-        tables["curves"] = curve_records(fit, study.arms, reporting)
-        tables["medians"] = median_records(fit, study.sample.grid, study.arms, reporting)
-    if reporting.pairwise:
-        tables |= multiple_comparisons(fit, study.arms, reporting)
-    if fit.subgroups is not None:
-        tables |= subgroup_tables(fit, study.arms, study.subgroups, reporting)
-    return tables
+def _diagnostics(fit: Fit) -> Mapping[str, Any]:
+    """The fit's own, with the degrees of freedom if its intervals use Student's t."""
+    if isinstance(fit.estimates, Wald) and math.isfinite(fit.estimates.df):
+        return {**fit.diagnostics, "df": fit.estimates.df}
+    return fit.diagnostics
 
 
-def _subgroup_warnings(records: list[Record], study: "Study") -> list[Message]:
+def _subgroup_warnings(records: list[Record], study: Study) -> list[Message]:
     warnings = []
     for label in study.subgroups:
         own = [dict(record) for record in records if record["subgroup"] == label]
@@ -95,7 +90,7 @@ def _agreement(rows: Sequence[Row]) -> list[Record]:
     records = []
     for row in rows:
         other = benchmark.get((row.estimand, row.arm))
-        if row.interval != "credible" or other is None or not row.estimand.endswith("_difference"):
+        if row.interval != "credible" or other is None or ESTIMANDS[row.estimand].contrast != "difference":
             continue
         record: Record = {"estimator": row.estimator, "estimand": row.estimand, "arm": row.arm}
         record |= {
@@ -114,6 +109,7 @@ def _agreement(rows: Sequence[Row]) -> list[Record]:
 
 @cache
 def package_versions() -> dict[str, str]:
+    """The versions of Python and of the libraries that the numbers depend on."""
     versions = {"python": platform.python_version()}
     for package in _PACKAGES:
         try:

@@ -16,8 +16,9 @@ from bayes_rmst.options import AnalysisOptions
 from bayes_rmst.plans.extra_analyses import with_extras
 from bayes_rmst.report import analysis as analysis_module
 from bayes_rmst.report.answer import analysis_answer
-from bayes_rmst.report.methods import analysis_methods, estimator_title
-from bayes_rmst.report.references import cited_in
+from bayes_rmst.report.estimator_text import estimator_title
+from bayes_rmst.report.methods import analysis_methods
+from bayes_rmst.report.references import WORKS, Bibliography
 from bayes_rmst.report.reproducibility import analysis_blocks
 from helpers import shown
 from helpers.bayes import QUICK, analysed, study_of, trial
@@ -33,6 +34,10 @@ def written(tmp_path, monkeypatch):
         return html.unescape(re.sub("<[^>]*>", " ", (tmp_path / "report.html").read_text("utf-8")))
 
     return write
+
+
+def methods_of(result):
+    return " ".join(analysis_methods(result, Bibliography()))
 
 
 def by_hand(**options):
@@ -69,18 +74,18 @@ def test_failed_checks_come_before_any_table(written):
 def test_the_methods_name_what_was_run_and_nothing_else():
     study = study_of(trial(), censoring_covariates=["z"])
     result = analysed(study, ["aiptw_aipcw"], event_learner="weibull", treatment_probability=0.5, bootstrap=5)
-    paragraphs = analysis_methods(result)
-    text = " ".join(paragraphs)
+    works = Bibliography()
+    text = " ".join(analysis_methods(result, works))
     for fact in ("Weibull regression on x, z", "Cox regression in each arm on z", "known", "5 bootstrap"):
         assert fact in text
     assert not re.search("PyMC|posterior|influence function|delta", text)
-    assert [work.split()[0] for work in cited_in(paragraphs)] == ["Royston", "Voinot"]
+    assert [work.split()[0] for work in works.references()] == ["Royston", "Voinot"]
 
 
 def test_the_bayesian_methods_follow_the_options():
     options = {"baseline": "constant", "proportional": True, "priors": {"slope": 0.7}, "draws": 50}
     past = {"historical": trial(80, seed=3).query("arm == 0"), "historical_weight": 0.5}
-    text = " ".join(analysis_methods(analysed(study_of(trial()), ["bayes"], **options, **past)))
+    text = methods_of(analysed(study_of(trial()), ["bayes"], **options, **past))
     for fact in (
         "constant baseline",
         "proportional",
@@ -93,8 +98,43 @@ def test_the_bayesian_methods_follow_the_options():
     assert not re.search("spline|bayes_dr|censoring model|Confidence", text)
 
 
+def test_the_methods_give_student_s_t_for_clusters():
+    table = trial(120).assign(site=lambda t: 10 * t["arm"] + t.index // 20)  # six sites in each arm
+    result = analysed(study_of(table, cluster="site"), ["km"])
+    as_the_release_saved_it = replace(result, diagnostics={})
+    for text in map(methods_of, (result, as_the_release_saved_it)):
+        assert "Student's t distribution with 10 degrees of freedom" in text and "normal approx" not in text
+    assert "normal approximation" in methods_of(analysed(study_of(table), ["km"]))
+
+
+def test_the_methods_rest_on_randomisation_where_it_is_declared():
+    stratified = analysed(study_of(trial(), strata=["z"]), ["aipw"])
+    known = analysed(study_of(trial()), ["aipw"], treatment_probability=0.5)
+    for text in map(methods_of, (stratified, known)):
+        assert "rests on randomisation." in text and "confounding" not in text
+    undeclared = methods_of(analysed(study_of(trial()), ["aipw"]))
+    assert "randomisation in a randomised trial, and otherwise on there being no unmeasured" in undeclared
+
+
+def test_the_methods_tell_one_event_model_from_one_per_arm():
+    text = methods_of(analysed(study_of(trial()), ["gformula", "gformula_s"], bootstrap=0))
+    assert text.index("Cox regression in each arm") < text.index("Cox regression, one for all arms")
+
+
+def test_estimators_that_left_the_catalogue_are_still_reported(written, monkeypatch):
+    result = shown.analysis()
+    for name in ("bayes_dr", "tmle"):
+        monkeypatch.delitem(CATALOGUE, name)
+    text = written(result)
+    assert all(f"{name}: an estimator that is not in this" in text for name in ("bayes_dr", "tmle"))
+    assert "bayes_dr" in str(result)
+
+
 def test_every_estimators_paper_is_among_the_references():
-    assert all(cited_in([estimator_title(name)]) for name in CATALOGUE if not name.startswith("bayes"))
+    for entry in (entry for entry in CATALOGUE.values() if not entry.has_draws):
+        works = Bibliography()
+        title = estimator_title(entry.name, works)
+        assert works.references() == sorted(work for key, work in WORKS.items() if key in title) != []
 
 
 @pytest.mark.filterwarnings("ignore::bayes_rmst.AnalysisWarning")

@@ -5,7 +5,7 @@ from scipy import stats
 from bayes_rmst.models.fit import Fit
 from bayes_rmst.models.reporting import Reporting
 from bayes_rmst.models.uncertainty import Draws, Wald
-from bayes_rmst.results.summary.decisions import multiple_comparisons
+from bayes_rmst.results.summary.fit_tables import multiple_comparisons
 from bayes_rmst.results.summary.summarise import summarise
 from helpers.reference import from_r
 from helpers.trials import column, example, run, study_of, trial

@@ -1,12 +1,10 @@
 """The built-in scenarios. Each family reads the words of a scenario's name."""
 
-from dataclasses import replace
 from difflib import get_close_matches
-from functools import cache
 
 from bayes_rmst.analyses.simulation.names import NULL_SUFFIX, SCENARIOS
-from bayes_rmst.analyses.simulation.scenario import Scenario
 from bayes_rmst.analyses.simulation.scenarios import diaz, kawahara, trials, voinot, zhang2011, zhang2012
+from bayes_rmst.analyses.simulation.scenarios.parts import ScenarioFields
 from bayes_rmst.models.support.errors import InputError, quoted
 
 _PAPERS = {
@@ -18,9 +16,8 @@ _PAPERS = {
 }
 
 
-@cache
-def built_in(name: str) -> Scenario:
-    """The scenario of that name, which knows its twin without an effect."""
+def built_in(name: str) -> tuple[ScenarioFields, ScenarioFields | None]:
+    """The scenario of that name and, if it has an effect, its twin without one."""
     base = name.removesuffix(NULL_SUFFIX)
     if base not in SCENARIOS:
         known = [each + name.removeprefix(base) for each in SCENARIOS]
@@ -29,7 +26,10 @@ def built_in(name: str) -> Scenario:
         raise InputError(f"There is no scenario {name!r}.{guess} `bayes-rmst scenarios` lists them all.")
     words = base.split("-")
     build = _PAPERS.get(words[0], trials.scenario)
-    null = replace(build(words, False), name=base + NULL_SUFFIX, description=f"{SCENARIOS[base]}; no effect")
+    null = build(words, False)
+    null["name"], null["description"] = base + NULL_SUFFIX, f"{SCENARIOS[base]}; no effect"
     if name != base:
-        return null
-    return replace(build(words, True), name=name, description=SCENARIOS[base], null=null)
+        return null, None
+    with_effect = build(words, True)
+    with_effect["name"], with_effect["description"] = name, SCENARIOS[base]
+    return with_effect, null

@@ -8,9 +8,15 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+from scipy.special import expit
 
-from bayes_rmst.analyses.simulation.scenario import Scenario
-from bayes_rmst.analyses.simulation.scenarios.parts import COLUMNS, coin, expit, normal_nodes, observed
+from bayes_rmst.analyses.simulation.scenarios.parts import (
+    COLUMNS,
+    ScenarioFields,
+    coin,
+    normal_nodes,
+    observed,
+)
 from bayes_rmst.models.support.arrays import Floats, blocks
 
 TAU = 180
@@ -39,7 +45,11 @@ class Stroke:
         event_time = 1 + _periods_survived(rng, EVENT_LOGIT, w @ self.slopes)
         w = np.where(rng.random((n, 1)) < self.redrawn, rng.standard_normal((n, 5)), w)
         arm = coin(rng, 0.5, n)
-        event_time += self.effect * arm * np.round(rng.chisquare(MEAN_DELAY, n))
+        delay = np.round(
+            rng.chisquare(MEAN_DELAY, n)
+        )  # drawn in the null too, which then has the same subjects
+        if self.effect:
+            event_time += np.where(arm == 1, delay, 0.0)
         risk = np.full(n, -5.5)
         if self.informative:
             risk = -6.5 + self.w3_censoring * w[:, 2] * arm + 0.3 * (w[:, 0] + w[:, 4])
@@ -69,7 +79,8 @@ def _periods_survived(rng: np.random.Generator, time_logit: Floats, subject_logi
     return periods
 
 
-def scenario(words: list[str], effect: bool) -> Scenario:
+def scenario(words: list[str], effect: bool) -> ScenarioFields:
+    """The scenario whose name has these words, with or without its effect."""
     study = COLUMNS | {"tau": TAU, "covariates": COVARIATES}
     if words[1] == "wrong":
         design = Stroke(effect, informative=True, w3_odds_ratio=3.0, w3_censoring=1.2)
@@ -80,4 +91,4 @@ def scenario(words: list[str], effect: bool) -> Scenario:
         }
     else:
         design = Stroke(effect, words[2] == "informative", redrawn={"a": 0.0, "b": 0.5, "c": 1.0}[words[1]])
-    return Scenario(generate=design.generate, study=study, truth=design.survival, jumps=range(TAU + 1))
+    return ScenarioFields(generate=design.generate, study=study, truth=design.survival, jumps=range(TAU + 1))

@@ -8,12 +8,12 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+from scipy.special import expit
 
-from bayes_rmst.analyses.simulation.scenario import Scenario
 from bayes_rmst.analyses.simulation.scenarios.parts import (
     ROLE_KEYWORDS,
     START_STOP_COLUMNS,
-    expit,
+    ScenarioFields,
     normal_nodes,
     working_models,
 )
@@ -32,7 +32,7 @@ class Visits:
 
     def generate(self, n: int, rng: np.random.Generator) -> pd.DataFrame:
         arm = np.arange(n) % 2
-        acting = (arm * self.effect)[:, None]
+        acting = (arm if self.effect else np.zeros_like(arm))[:, None]
         v = rng.integers(2, size=(n, 1))
         value = _mean_value(acting, rng.standard_normal((n, 2))) + rng.standard_normal((n, len(VISITS)))
         low = value < 0
@@ -74,7 +74,8 @@ def _survives(arm: np.ndarray | int, v: np.ndarray | int, low: np.ndarray | int)
     return np.exp(-np.exp(-5 + 1.5 * v + 1.2 * low + 0.5 * (1 - arm)))
 
 
-def scenario(words: list[str], effect: bool) -> Scenario:
+def scenario(words: list[str], effect: bool) -> ScenarioFields:
+    """The scenario whose name has these words, with or without its effect."""
     design = Visits(effect, int(words[1]))
     # Both models read the same time-varying covariates. So where only one is wrong it merely lacks V;
     # where both are, they also have the paper's exp(L) in place of U.
@@ -82,7 +83,7 @@ def scenario(words: list[str], effect: bool) -> Scenario:
         words, {role: ["v"] for role in ROLE_KEYWORDS}, {role: [] for role in ROLE_KEYWORDS}
     )
     models["time_varying"] = ["exp_l" if "all" in words else "u"]
-    return Scenario(
+    return ScenarioFields(
         generate=design.generate,
         study=START_STOP_COLUMNS | {"tau": 5.0, "dropout": "dropout"} | models,
         truth=design.survival,

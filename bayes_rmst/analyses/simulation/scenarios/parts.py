@@ -1,7 +1,8 @@
 """What the designs share: quadrature, randomisation and the columns of a trial."""
 
+from collections.abc import Callable, Sequence
 from functools import cache
-from typing import Any
+from typing import Any, Required, TypedDict
 
 import numpy as np
 
@@ -15,6 +16,21 @@ ROLE_KEYWORDS = {
     "treatment": "treatment_covariates",
 }
 _WRONG_TOGETHER = {"weights": ("censoring", "treatment"), "all": tuple(ROLE_KEYWORDS)}
+
+
+class ScenarioFields(TypedDict, total=False):
+    """The keywords of `Scenario`, which explains them."""
+
+    generate: Required[Callable[[int, np.random.Generator], Any]]
+    study: Required[dict[str, Any]]
+    truth: Required[Callable[[Floats], Floats]]
+    jumps: Sequence[float] | None
+    estimand: str
+    n: int
+    estimators: Sequence[str]
+    options: dict[str, Any]
+    name: str
+    description: str
 
 
 @cache
@@ -31,10 +47,6 @@ def normal_nodes(count: int = 161) -> tuple[Floats, Floats]:
 def mixed_survival(cumulative_hazard: Floats, log_ratios: Floats, weights: Floats) -> Floats:
     """The mean of exp(-H(t) exp(eta)) over the given values of eta."""
     return np.exp(-np.multiply.outer(cumulative_hazard, np.exp(log_ratios))) @ weights
-
-
-def expit(logit: Floats) -> Floats:
-    return 0.5 + 0.5 * np.tanh(logit / 2)
 
 
 def coin(rng: np.random.Generator, probability: Floats | float, n: int) -> Ints:

@@ -10,9 +10,9 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-from bayes_rmst.analyses.simulation.scenario import Scenario
 from bayes_rmst.analyses.simulation.scenarios.parts import (
     COLUMNS,
+    ScenarioFields,
     coin,
     mixed_survival,
     normal_nodes,
@@ -83,14 +83,15 @@ TRIALS = {
 }
 
 
-def scenario(words: list[str], effect: bool) -> Scenario:
+def scenario(words: list[str], effect: bool) -> ScenarioFields:
+    """The scenario whose name has these words, with or without its effect."""
     design = TRIALS["-".join(words[:2])]
     if not effect:
         design = replace(design, early=1.0, late=1.0)
     study: dict[str, Any] = COLUMNS | {"tau": TAU, "covariates": ["x1", "x2"]}
     if design.allocation != "coin" and "ignored" not in words:
         study |= {"strata": "stratum"} if design.allocation == "blocks" else {"cluster": "cluster"}
-    return Scenario(
+    return ScenarioFields(
         generate=design.generate,
         study=study,
         truth=design.survival,

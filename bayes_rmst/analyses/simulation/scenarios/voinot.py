@@ -9,13 +9,13 @@ from itertools import combinations
 
 import numpy as np
 import pandas as pd
+from scipy.special import expit
 
-from bayes_rmst.analyses.simulation.scenario import Scenario
 from bayes_rmst.analyses.simulation.scenarios.parts import (
     COLUMNS,
     ROLE_KEYWORDS,
+    ScenarioFields,
     coin,
-    expit,
     mixed_survival,
     normal_nodes,
     observed,
@@ -100,13 +100,16 @@ def _quadratic_log_rates() -> tuple[Floats, Floats]:
     return np.bincount(bins, mass * log_rate) / totals, totals / totals.sum()
 
 
-def scenario(words: list[str], effect: bool) -> Scenario:
+def scenario(words: list[str], effect: bool) -> ScenarioFields:
+    """The scenario whose name has these words, with or without its effect."""
     design: Linear | Quadratic
     if words[1] == "interactions":
         right, wrong = (dict.fromkeys(ROLE_KEYWORDS, MAIN + terms) for terms in (PRODUCTS, PRODUCTS[:4]))
-        design, n = Quadratic(0.3 * effect), 2000
+        design, n = Quadratic(0.3 if effect else 0.0), 2000
         study = COLUMNS | {"tau": 1.0} | working_models(words, right, wrong)
     else:
-        design, n = Linear(10.0 * effect, words[1] == "rct", words[2] == "informative"), 1000
+        design, n = Linear(10.0 if effect else 0.0, words[1] == "rct", words[2] == "informative"), 1000
         study = COLUMNS | {"tau": 25.0, "covariates": MAIN}
-    return Scenario(generate=design.generate, study=study, truth=design.survival, n=n, estimators=ESTIMATORS)
+    return ScenarioFields(
+        generate=design.generate, study=study, truth=design.survival, n=n, estimators=ESTIMATORS
+    )

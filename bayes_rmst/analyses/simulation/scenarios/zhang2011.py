@@ -8,12 +8,12 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+from scipy.special import expit
 
-from bayes_rmst.analyses.simulation.scenario import Scenario
 from bayes_rmst.analyses.simulation.scenarios.parts import (
     START_STOP_COLUMNS,
+    ScenarioFields,
     coin,
-    expit,
     mixed_survival,
     normal_nodes,
 )
@@ -38,7 +38,7 @@ class Marker:
         z = np.clip(rng.standard_normal(n), -4, 4)
         arm = coin(rng, expit(-0.6 * z), n)
         e1, e2, e3 = rng.random((3, n))
-        acting = arm * self.effect
+        acting = arm if self.effect else np.zeros_like(arm)
         event_time = (-np.log(e1) / np.exp(INTERCEPT[acting] + SLOPE[acting] * z)) ** (1 / SHAPE)
         cause = e3 if self.number == 3 else e1
         switch = -5 * np.log(np.where(arm == 1, cause, 1 - cause)) + e2
@@ -71,10 +71,11 @@ class Marker:
         return np.array([mixed_survival(times**SHAPE, each, weights) for each in log_ratios])
 
 
-def scenario(words: list[str], effect: bool) -> Scenario:
+def scenario(words: list[str], effect: bool) -> ScenarioFields:
+    """The scenario whose name has these words, with or without its effect."""
     design = Marker(effect, int(words[1]), words[2])
     study = {"tau": 15.0, "dropout": "dropout", "covariates": ["z"], "time_varying": ["x"]}
-    return Scenario(
+    return ScenarioFields(
         generate=design.generate,
         study=START_STOP_COLUMNS | study,
         truth=design.survival,

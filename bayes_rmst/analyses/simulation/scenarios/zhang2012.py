@@ -4,12 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+from scipy.special import expit
 
-from bayes_rmst.analyses.simulation.scenario import Scenario
 from bayes_rmst.analyses.simulation.scenarios.parts import (
     COLUMNS,
+    ScenarioFields,
     coin,
-    expit,
     mixed_survival,
     normal_nodes,
     observed,
@@ -34,7 +34,8 @@ class Confounded:
         z = np.clip(rng.standard_normal((n, 3)) @ ROOT.T, -4, 4)
         arm = coin(rng, expit(-0.5 * (z[:, 0] + z[:, 1])), n)
         terms = np.column_stack([np.ones(n), z])
-        event_time = rng.standard_exponential(n) / np.exp((terms * EVENT[arm * self.effect]).sum(axis=1))
+        acting = arm if self.effect else np.zeros_like(arm)
+        event_time = rng.standard_exponential(n) / np.exp((terms * EVENT[acting]).sum(axis=1))
         censoring_time = rng.standard_exponential(n) / np.exp((terms * CENSORING[arm]).sum(axis=1))
         return pd.DataFrame(
             observed(event_time, censoring_time, arm) | dict(zip(COVARIATES, z.T, strict=True))
@@ -47,9 +48,10 @@ class Confounded:
         return np.array([mixed_survival(times, each, weights) for each in log_rates])
 
 
-def scenario(words: list[str], effect: bool) -> Scenario:
+def scenario(words: list[str], effect: bool) -> ScenarioFields:
+    """The scenario whose name has these words, with or without its effect."""
     design = Confounded(effect)
-    return Scenario(
+    return ScenarioFields(
         generate=design.generate,
         study=COLUMNS | {"tau": 10.0} | working_models(words, RIGHT, WRONG),
         truth=design.survival,

@@ -17,7 +17,7 @@ NORMAL = stats.norm.ppf((np.arange(4000) + 0.5) / 4000)
 QUESTION = Question(1, 0.0, 3.0, 0.0, (2.0, 1.5), "prob_benefit", 0.025)
 
 
-def test_power_assurance_and_type_1_error_agree_with_theory():
+def test_power_and_assurance_agree_with_theory():
     scenario = exponential(null=exponential((1.0, 1.0)))
     result = power(scenario, n=[160, 40], replicates=100, alpha=0.1, target_power=0.85, **HERE)
     z = stats.norm.ppf(0.9)
@@ -27,11 +27,12 @@ def test_power_assurance_and_type_1_error_agree_with_theory():
         for name, value in {
             "power": stats.norm.cdf(effect / se - z),
             "assurance": assured,
-            "type_1_error": 0.1,
         }.items():
             assert getattr(row, name) == pytest.approx(value, abs=3.5 * np.sqrt(value * (1 - value) / 100)), (
                 name
             )
+        trials = result.estimates().query("null and n == @n")
+        assert row.type_1_error == (trials["lower"] > 0).mean() > 0
         assert (row.patients_saved, row.threshold, row.failures) == (0, None, 0)
     (needed,) = result.tables["sample_sizes"]
     assert needed["n"] == pytest.approx(
@@ -39,6 +40,13 @@ def test_power_assurance_and_type_1_error_agree_with_theory():
     )
     assert result.to_dict()["n"] == [40, 160]
     assert max(map(len, str(result).splitlines())) <= 80
+
+
+def test_the_type_1_error_is_that_of_the_one_sided_test():
+    # At this level, a test that never rejects (0) or that rejects on both sides (0.6) is 11 errors away.
+    alpha, trials = 0.3, 300
+    row = power(exponential((1.0, 1.0)), n=60, replicates=trials, alpha=alpha, **HERE).row("km", 60)
+    assert row.type_1_error == pytest.approx(alpha, abs=3 * np.sqrt(alpha * (1 - alpha) / trials))
 
 
 def test_assurance_with_a_constant_standard_error_has_a_closed_form():

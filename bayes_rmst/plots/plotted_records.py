@@ -1,20 +1,17 @@
 """The records that a plot is drawn from, and what to say when a result lacks them."""
 
-from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from bayes_rmst import engine
-from bayes_rmst.analyses.posterior import new_workspace
-from bayes_rmst.catalogue import with_draws
+from bayes_rmst.analyses.dropout.sensitivity_result import Sensitivity
+from bayes_rmst.analyses.recomputed import estimators_with_curves
 from bayes_rmst.models.support.arrays import Floats
 from bayes_rmst.models.support.errors import InputError, flag, suggestion
-from bayes_rmst.models.support.records import Record, distinct, where
-from bayes_rmst.options import AnalysisOptions
+from bayes_rmst.models.support.records import Record
+from bayes_rmst.results.base import BaseResult
 from bayes_rmst.results.result import Result
 
-LONGEST_REFERENCE = 16
 _WITH_CHECKS = "Give what {} returns, or a result that went through with_checks (--checks)."
 _REMEDIES = {
     "subgroups": f"Name the subgroups' column with {flag('by')}.",
@@ -29,13 +26,15 @@ _REMEDIES = {
 }
 
 
-def table_of(source: Any, name: str) -> list[Record]:
-    if not getattr(source, "tables", {}).get(name):
+def table_of(source: object, name: str) -> list[Record]:
+    """A table of any result."""
+    if not isinstance(source, BaseResult) or not source.tables.get(name):
         raise InputError(f"This {type(source).__name__} has no table {name!r} to plot. {_REMEDIES[name]}")
     return source.tables[name]
 
 
 def result_of(source: object) -> Result:
+    """The source, if it is an analysis or a sensitivity analysis."""
     if not isinstance(source, Result):
         raise InputError(
             f"This plot needs a result, not a {type(source).__name__}. Give what compare or estimate "
@@ -45,8 +44,9 @@ def result_of(source: object) -> Result:
 
 
 def analysis_of(source: object) -> Result:
+    """The source, if it is an analysis."""
     result = result_of(source)
-    if "tipping_curve" in result.tables:
+    if isinstance(result, Sensitivity):
         raise InputError("This plot is of an analysis. Draw a sensitivity analysis with tipping_curve.")
     return result
 
@@ -65,49 +65,15 @@ def chosen(keyword: str, wanted: object, present: Sequence[str]) -> list[str]:
     return [str(wanted)]
 
 
-def percent(study: Mapping[str, Any]) -> str:
-    return f"{100 * study['options']['level']:g}%"
-
-
-def versus(arm: str, study: Mapping[str, Any]) -> str:
-    """A contrast's name. A long reference is not spelled out over every panel."""
-    reference = study["reference"]
-    return f"{arm} vs {reference if len(reference) <= LONGEST_REFERENCE else 'the reference'}"
-
-
-def time_label(study: Mapping[str, Any]) -> str:
-    if study["origin"] is not None:
-        return "Days"
-    return "Time" if study["time"].casefold() == "time" else f"Time ({study['time']})"
-
-
-def with_curves(result: Result) -> list[str]:
-    """The estimators whose curves the result holds, or can give without fitting a model."""
-    if "curves" in result.tables:
-        return distinct(result.tables["curves"], "estimator")
-    return [
-        name
-        for name in result.study["estimators"]
-        if (name in with_draws() and result.posterior is not None)
-        or (name == "km" and result.source is not None)
-    ]
-
-
-def curve_estimator(result: Result, wanted: str | None) -> str:
-    present = with_curves(result)
+def curve_estimator(result: Result, wanted: str | None, estimand: str) -> str:
+    """The estimator whose curve of the estimand is drawn: the one that is wanted, or else the first."""
+    present = estimators_with_curves(result, estimand)
+    if wanted in result.study["estimators"] and (wanted, estimand) not in {
+        (r.estimator, r.estimand) for r in result.rows
+    }:
+        raise InputError(f"The estimator {wanted!r} gives no {estimand} to plot.")
     if not present or (wanted in result.study["estimators"] and wanted not in present):
         raise InputError(
             f"This result has no curves of {wanted or 'any estimator'}. Run it with {flag('curves')}."
         )
     return chosen("estimator", wanted, present)[0]
-
-
-def curves_of(result: Result, estimator: str) -> list[Record]:
-    """An estimator's part of the table "curves"."""
-    if "curves" in result.tables:
-        return where(result.tables["curves"], estimator=estimator)
-    same = {name: result.study["options"].get(name) for name in ("level", "seed", "bootstrap")}
-    assert result.source is not None
-    work = new_workspace(result.source, AnalysisOptions.of(same | {"curves": True}), result.posterior)
-    analysis = engine.prepare(work, [estimator])
-    return engine.result_of(analysis, engine.run(analysis)).tables["curves"]

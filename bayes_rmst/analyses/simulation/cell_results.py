@@ -10,6 +10,8 @@ import pandas as pd
 from bayes_rmst.analyses.simulation.replicate import NUMBERS, Cell
 from bayes_rmst.models.estimands import ESTIMANDS
 from bayes_rmst.models.support.arrays import Bools, Floats
+from bayes_rmst.models.support.errors import counted
+from bayes_rmst.models.support.messages import Message, Severity, warning
 from bayes_rmst.models.support.records import Record
 
 _NUMBER = re.compile(r"-?\d[\d.,]*(e[-+]?\d+)?")
@@ -63,7 +65,7 @@ def _array(arrays: dict[tuple[str, str], Floats], key: tuple[str, str], shape: t
     return arrays[key]
 
 
-class Outcomes:
+class CellResults:
     """All that the trials of one cell gave."""
 
     def __init__(
@@ -73,7 +75,7 @@ class Outcomes:
         self.done = np.zeros(replicates, dtype=bool)
         self.of = {name: Estimates(np.full((len(NUMBERS), replicates), np.nan)) for name in estimators}
         self.warnings = Tally()
-        self.notes: list[str] = []
+        self.notes: list[Message] = []
 
     def add(self, record: Record) -> None:
         replicate = record["replicate"]
@@ -82,8 +84,9 @@ class Outcomes:
         self.done[replicate] = True
         for name, estimates in self.of.items():
             estimates.add(replicate, record["fits"][name], self.target)
-        self.warnings.add(replicate, record["warnings"])
-        self.notes += record.get("notes", [])
+        messages = [_message(**fields) for fields in record["messages"]]
+        self.warnings.add(replicate, [message for message in messages if message.severity != Severity.NOTE])
+        self.notes += [message for message in messages if message.severity == Severity.NOTE]
 
     def to_frame(self, estimators: Sequence[str]) -> pd.DataFrame:
         replicates = range(len(self.done))
@@ -99,16 +102,23 @@ class Outcomes:
         return pd.concat(frames).sort_values("replicate", kind="stable")
 
 
+def _message(code: str, severity: str, estimators: Sequence[str], text: str, label: str) -> Message:
+    return Message(code, Severity(severity), tuple(estimators), text, label)
+
+
 class Tally:
-    """Messages that differ only in their numbers, counted by trial, each with its earliest instance."""
+    """The trials that met each kind of message, counted, with its earliest instance."""
 
     def __init__(self) -> None:
-        self._kinds: dict[str, tuple[int, tuple[int, str]]] = {}
+        self._kinds: dict[tuple[str, ...], tuple[int, tuple[int, str]]] = {}
 
-    def add(self, replicate: int, messages: Iterable[str]) -> None:
-        for kind, message in {_NUMBER.sub("#", message): message for message in messages}.items():
-            count, first = self._kinds.get(kind, (0, (replicate, message)))
-            self._kinds[kind] = (count + 1, min(first, (replicate, message)))
+    def add(self, replicate: int, messages: Iterable[Message]) -> None:
+        once_each: dict[tuple[str, ...], str] = {}
+        for message in messages:
+            once_each.setdefault(_kind(message), str(message))
+        for kind, text in once_each.items():
+            count, first = self._kinds.get(kind, (0, (replicate, text)))
+            self._kinds[kind] = (count + 1, min(first, (replicate, text)))
 
     def commonest(self) -> list[tuple[int, int, str]]:
         """The count, the first replicate and its message, for each kind."""
@@ -116,33 +126,60 @@ class Tally:
         return sorted(found, key=lambda each: (-each[0], *each[1:]))
 
 
-def trouble(cells: Iterable[Outcomes], estimators: Sequence[str]) -> tuple[list[str], list[Record]]:
+def _kind(message: Message) -> tuple[str, ...]:
+    """A message's code and estimators."""
+    if message.code == "uncoded":
+        # From a checkpoint of release 0.1.0, which counted texts that differ only in their numbers as one.
+        return (message.code, _NUMBER.sub("#", str(message)))
+    return (message.code, *message.estimators)
+
+
+def failed_check_label(cells: Sequence[CellResults], estimator: str) -> str | None:
+    """In how many of these cells' trials the estimator failed a check, and which came first."""
+    failed = [each.of[estimator].failed_checks for each in cells]
+    first = next((labels[min(labels)] for labels in failed if labels), None)
+    if first is None:
+        return None
+    trials = counted(sum(len(each.done) for each in cells), "trial")
+    return f"failed a check in {sum(map(len, failed)):,} of {trials} (first: {first})"
+
+
+def failed_check_labels(cells: Sequence[CellResults]) -> dict[str, str]:
+    """The `failed_check_label` of each estimator that has one."""
+    return {name: label for name in cells[0].of if (label := failed_check_label(cells, name))}
+
+
+def failure_summary(
+    cells: Sequence[CellResults], estimators: Sequence[str]
+) -> tuple[list[Message], list[Record]]:
     """Warnings of every failure and failed check, and a table of what the analyses themselves warned of."""
-    cells, warnings, table = list(cells), [], []
-    for outcomes in cells:
-        cell = outcomes.cell
-        trials = f"of {len(outcomes.done):,} {'null ' * cell.null}trials" + f" of {cell.n}" * (len(cells) > 1)
+    warnings, table = [], []
+    for cell_results in cells:
+        cell = cell_results.cell
+        trials = f"of {len(cell_results.done):,} {'null trials' if cell.null else 'trials'}"
+        if len(cells) > 1:
+            trials += f" of {cell.n}"
         for name in estimators:
-            warnings += _estimator_warnings(name, outcomes.of[name], trials)
+            warnings += _estimator_warnings(name, cell_results.of[name], trials)
         table += [
             {"n": cell.n, "null": cell.null, "trials": count, "replicate": first, "warning": message}
-            for count, first, message in outcomes.warnings.commonest()
+            for count, first, message in cell_results.warnings.commonest()
         ]
     return warnings, table
 
 
-def _estimator_warnings(name: str, estimates: Estimates, trials: str) -> list[str]:
+def _estimator_warnings(name: str, estimates: Estimates, trials: str) -> list[Message]:
     warnings = []
-    for what, messages in (
-        ("gave no estimate", estimates.errors),
-        ("failed a check", estimates.failed_checks),
+    for code, what, reasons in (
+        ("trials_without_estimate", "gave no estimate", estimates.errors),
+        ("trials_with_failed_check", "failed a check", estimates.failed_checks),
     ):
-        if messages:
-            first = min(messages)
-            warnings.append(
-                f"{name} {what} in {len(messages):,} {trials}; first in replicate {first}: {messages[first]}"
-            )
+        if reasons:
+            first = min(reasons)
+            text = f"{name} {what} in {len(reasons):,} {trials}; first in replicate {first}: {reasons[first]}"
+            warnings.append(warning(code, text))
     without = int((estimates.given & ~estimates.with_interval).sum())
     if without and estimates.with_interval.any():
-        warnings.append(f"{name} gave an estimate without an interval in {without:,} {trials}.")
+        text = f"{name} gave an estimate without an interval in {without:,} {trials}."
+        warnings.append(warning("trials_without_interval", text))
     return warnings

@@ -3,14 +3,18 @@
 from collections.abc import Mapping
 from typing import Any
 
-from bayes_rmst.catalogue import CATALOGUE, with_draws
+from bayes_rmst.analyses.dropout.sensitivity_result import Sensitivity
+from bayes_rmst.catalogue import find_entry
 from bayes_rmst.frequentist.entries import DIAZ, KAWAHARA
 from bayes_rmst.models.bayes.baseline import PERIODS, PIECES, SPLINES
 from bayes_rmst.models.follow_up.sample import Role
-from bayes_rmst.models.support.errors import listing
+from bayes_rmst.models.support.errors import counted, listing
 from bayes_rmst.posterior.censoring_weights import FLOOR
-from bayes_rmst.report.references import KALLIOINEN, PYMC, RUBIN, VEHTARI, YIU
+from bayes_rmst.posterior.estimators import bayes_dr
+from bayes_rmst.report.estimator_text import estimator_description
+from bayes_rmst.report.references import KALLIOINEN, PYMC, RUBIN, VEHTARI, YIU, Bibliography
 from bayes_rmst.results.result import Result
+from bayes_rmst.results.row import posterior_estimators
 
 Options = Mapping[str, Any]
 EVERY = 10_000  # a methods section leaves no name out
@@ -22,55 +26,76 @@ _BASELINES = {
 }
 
 
-def bayesian_methods(result: Result) -> list[str]:
+def bayesian_methods(result: Result, works: Bibliography) -> list[str]:
+    """The paragraphs on the Bayesian models and on each posterior; none if there is no posterior."""
     study, options = result.study, result.study["options"]
-    names = [name for name in study["estimators"] if name in with_draws()]
+    names = [name for name in study["estimators"] if name in posterior_estimators(result.rows)]
     if not names:
         return []
+    entries = [entry for name in names if (entry := find_entry(name))]
     paragraphs = [" ".join([*_event_model(result), *_informative_priors(options)])]
-    if "bayes_dr" in names or "tipping_points" in result.tables or "checks" in result.tables:
+    if (
+        any(entry.censoring for entry in entries)
+        or isinstance(result, Sensitivity)
+        or "checks" in result.tables
+    ):
         paragraphs.append(
             "The censoring model, of the hazard of drop-out, had the same link and a smooth baseline in "
             f"each arm, and adjusted for {_covariates(result, 'censoring') or 'no covariates'}."
         )
-    sampling = (
-        f"The models were written in PyMC ({PYMC}) and sampled by nutpie's NUTS, in {options['chains']} "
-        f"chain{'s' * (options['chains'] > 1)} of {options['draws']:,} draws after {options['tune']:,} of "
+    paragraphs.append(
+        f"The models were written in PyMC ({works.cite(PYMC)}) and sampled by nutpie's NUTS, in "
+        f"{counted(options['chains'], 'chain')} of {options['draws']:,} draws after {options['tune']:,} of "
         "warm-up. The G-formula averages the subjects' survival under each arm, in every draw, with "
-        f"Dirichlet weights (the Bayesian bootstrap; {RUBIN})."
+        f"Dirichlet weights (the Bayesian bootstrap; {works.cite(RUBIN)})."
     )
-    if "bayes" in names:
-        sampling += f" Its posterior is called bayes, and assumes {' and '.join(CATALOGUE['bayes'].assumes)}."
-        sampling = " ".join([sampling, *_longitudinal(result)])
-    return [*paragraphs, sampling, *([_correction(result)] if "bayes_dr" in names else [])]
+    for name in names:
+        said, entry = [estimator_description(name, study, works)], find_entry(name)
+        if entry is not None and entry.time_varying and _is_longitudinal(result):
+            said.append(_longitudinal(result, name, works))
+        if is_corrected(name):
+            said.append(_correction(result, name, works))
+        paragraphs.append(" ".join(said))
+    return paragraphs
 
 
-def check_methods(result: Result) -> str:
+def is_corrected(estimator: str) -> bool:
+    """Whether the estimator is the posterior with the one-step correction."""
+    entry = find_entry(estimator)
+    return entry is not None and entry.function is bayes_dr
+
+
+def check_methods(result: Result, works: Bibliography) -> str:
+    """The paragraph on the model checks; empty if there were none."""
     said = []
     if "checks" in result.tables:
         said.append(
             "The Bayesian models were checked against trials simulated from the prior and from the "
-            f"posterior, by power-scaling of the prior and the likelihood ({KALLIOINEN}), and for "
-            "positivity under the posterior of the censoring model."
+            f"posterior, by power-scaling of the prior and the likelihood ({works.cite(KALLIOINEN)}), "
+            "and for positivity under the posterior of the censoring model."
         )
     if "loo" in result.tables:
         said.append(
             f"The models {listing((record['model'] for record in result.tables['loo']), EVERY)} were "
             "compared by leaving out one subject at a time, with Pareto-smoothed importance sampling "
-            f"({VEHTARI})."
+            f"({works.cite(VEHTARI)})."
         )
     return " ".join(said)
 
 
-def _longitudinal(result: Result) -> list[str]:
-    if getattr(result.posterior, "longitudinal", None) is None or "tipping_points" in result.tables:
-        return []
-    return [
-        "For bayes alone, the event model also held the time-varying "
-        f"{listing(result.study['time_varying'], EVERY)}, and the G-formula was longitudinal ({KAWAHARA}), "
-        "with Bayesian linear or logistic models of the covariates' transitions between visits. Censoring "
-        "is then taken to be at random given their history."
-    ]
+def _is_longitudinal(result: Result) -> bool:
+    if result.posterior is None or isinstance(result, Sensitivity):
+        return False
+    return result.posterior.longitudinal is not None
+
+
+def _longitudinal(result: Result, name: str, works: Bibliography) -> str:
+    return (
+        f"For {name}, the event model also held the time-varying "
+        f"{listing(result.study['time_varying'], EVERY)}, and the G-formula was longitudinal "
+        f"({works.cite(KAWAHARA)}), with Bayesian linear or logistic models of the covariates' transitions "
+        "between visits. Censoring is then taken to be at random given their history."
+    )
 
 
 def _covariates(result: Result, role: Role) -> str:
@@ -133,16 +158,16 @@ def _informative_priors(options: Options) -> list[str]:
     return said
 
 
-def _correction(result: Result) -> str:
+def _correction(result: Result, name: str, works: Bibliography) -> str:
     options = result.study["options"]
     learner = options["treatment_learner"] or "logistic"
     treatment = f"at the fit of a {learner} model on {_covariates(result, 'treatment') or 'no covariates'}"
     if options["treatment_probability"] is not None:
         treatment = "at their known values"
     return (
-        "The doubly robust posterior, bayes_dr, adds to each draw of the G-formula the Dirichlet-weighted "
-        f"mean of the efficient influence function, which is the one-step correction of {YIU}. The chance "
-        f"of being uncensored was held fixed: its posterior geometric mean, targeted by step 2b of {DIAZ}, "
+        f"To each draw of the G-formula, {name} adds the Dirichlet-weighted mean of the efficient influence "
+        f"function, which is the one-step correction of {works.cite(YIU)}. The chance of being uncensored "
+        f"was held fixed: its posterior geometric mean, targeted by step 2b of {works.cite(DIAZ)}, "
         f"and no lower than {options['truncate'] or FLOOR:g}. The probabilities of the arms were held "
         f"{treatment}."
     )

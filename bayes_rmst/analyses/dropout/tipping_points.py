@@ -72,7 +72,7 @@ def tipping_point(surface: Surface, arm: int, reference_delta: float | None = No
 
 
 def _nearest_crossing(headroom: Callable[[float], float]) -> float | None:
-    from scipy.optimize import brentq
+    from scipy.optimize import brentq  # a plain Kaplan-Meier analysis does not wait for SciPy
 
     low, high = (np.log2(KNOTS[[0, -1]]) * STEPS_PER_DOUBLING).astype(int)
     holds = headroom(1.0) > 0

@@ -5,15 +5,17 @@ from math import sqrt
 from typing import Any
 
 from bayes_rmst import plots
-from bayes_rmst.analyses.simulation.display import power_parts, simulation_parts
 from bayes_rmst.analyses.simulation.results import Power, Simulation
-from bayes_rmst.catalogue import with_draws
+from bayes_rmst.analyses.simulation.simulation_display import failed_rows, power_parts, simulation_parts
+from bayes_rmst.catalogue import find_entry
 from bayes_rmst.models.estimands import ESTIMANDS
-from bayes_rmst.report.methods import estimator_title
-from bayes_rmst.report.page import Block, Items, Page, Section, blocks_of
+from bayes_rmst.report.bayesian_methods import is_corrected
+from bayes_rmst.report.estimator_text import estimator_title
+from bayes_rmst.report.page import Block, Page, Section
 from bayes_rmst.report.pictures import picture
-from bayes_rmst.report.references import MORRIS, PYMC, RUBIN, YIU, cited_in
+from bayes_rmst.report.references import MORRIS, PYMC, RUBIN, YIU, Bibliography
 from bayes_rmst.report.reproducibility import provenance, settings_table
+from bayes_rmst.results.display.layout import Items
 from bayes_rmst.results.display.numbers import decimals_for, number
 
 MOST_IN_ANSWER = 4
@@ -31,6 +33,7 @@ _FIGURES = {
 
 
 def simulation_page(result: Simulation | Power, title: str | None) -> Page:
+    """The report of a simulation or a power study."""
     settings = result.settings
     if isinstance(result, Simulation):
         kind, opening, failed = "Simulation", _performance(result), _poor_coverage(result)
@@ -43,14 +46,16 @@ def simulation_page(result: Simulation | Power, title: str | None) -> Page:
         for measure, caption in _FIGURES.items()
         if any(getattr(row, measure, None) is not None for row in result.rows)
     ]
-    methods = _methods(settings)
+    works = Bibliography()
+    methods = _methods(settings, works)
+    failed += [f"{name}: {label}." for name, label in failed_rows(result.to_dict()["results"]).items()]
     context = f"The scenario is {': '.join(filter(None, (settings['scenario'], settings['description'])))}"
     if len(settings["estimators"]) > MOST_IN_ANSWER:
         context += f". The tables have all {len(settings['estimators'])} estimators"
     sections = [
-        Section("Results", blocks_of(parts)),
+        Section("Results", parts),
         Section("Figures", figures),
-        Section("Methods", [*methods, Items(cited_in(methods), "References")]),
+        Section("Methods", [*methods, Items(works.references(), "References")]),
         Section("Repeating it", [settings_table(settings), provenance(settings, [])]),
     ]
     title = title or f"{kind}: {settings['scenario']}"
@@ -72,6 +77,8 @@ def _performance(result: Simulation) -> list[str]:
         sentences.append(
             f"{row.estimator} {'gave no estimate' if row.bias is None else f'{accuracy}, and {covered}'}."
         )
+        if row.failed_check:
+            sentences[-1] += f" It {row.failed_check}."
     return sentences
 
 
@@ -86,6 +93,8 @@ def _sizes(result: Power) -> list[str]:
             f"{record['estimator']} needs {size} for {100 * settings['target_power']:g}% power, at "
             f"a one-sided level of {100 * settings['alpha']:g}%."
         )
+        if record["failed_check"]:
+            sentences[-1] += f" It {record['failed_check']}."
     return sentences
 
 
@@ -114,25 +123,33 @@ def _high_error(result: Power) -> list[str]:
 
 
 def _estimand(settings: Mapping[str, Any]) -> str:
-    title = ESTIMANDS[settings["estimand"]].title
-    return title if title.startswith("RMST") else title.lower()
+    """The estimand's title within a sentence, where an abbreviation keeps its capitals."""
+    words = ESTIMANDS[settings["estimand"]].title.split()
+    return " ".join(word if word.isupper() else word.lower() for word in words)
 
 
-def _methods(settings: Mapping[str, Any]) -> list[str]:
+def _methods(settings: Mapping[str, Any], works: Bibliography) -> list[str]:
     names, options, sizes = settings["estimators"], settings["options"], settings["n"]
-    size = ", ".join(f"{n:,}" for n in sizes) if isinstance(sizes, list) else f"{sizes:,}"
+    if isinstance(sizes, list):
+        size = f"for each size of {', '.join(f'{n:,}' for n in sizes)}"
+    else:
+        size = f"of {sizes:,}"
     paragraphs = [
         f"From the scenario {settings['scenario']}, {settings['replicates']:,} trials were "
-        f"drawn{' for each size' * isinstance(sizes, list)} of {size} subjects, each from its own seed, and "
+        f"drawn {size} subjects, each from its own seed, and "
         f"every estimator analysed the same trials. The estimand was the {_estimand(settings)} of arm "
         f"{settings['arm']}, at tau = {settings['tau']:g}. Each measure is given with its Monte Carlo "
-        f"standard error ({MORRIS})."
+        f"standard error ({works.cite(MORRIS)})."
     ]
-    if set(names) & set(with_draws()):
-        robust = f" bayes_dr adds the one-step correction of {YIU}." * ("bayes_dr" in names)
+    if any(entry.has_draws for name in names if (entry := find_entry(name))):
         paragraphs.append(
-            f"The posterior is that of the G-formula under the Bayesian bootstrap ({RUBIN}), from a hazard "
-            f"model in PyMC ({PYMC}) with the {options['link']} link and a {options['baseline']} baseline, "
-            f"sampled in {options['chains']} x {options['draws']:,} draws per trial.{robust}"
+            "A posterior is that of the G-formula under the Bayesian bootstrap "
+            f"({works.cite(RUBIN)}), from a hazard model in PyMC ({works.cite(PYMC)}) with the "
+            f"{options['link']} link and a {options['baseline']} baseline, sampled in {options['chains']} x "
+            f"{options['draws']:,} draws per trial."
         )
-    return paragraphs + [estimator_title(name) for name in names if name not in with_draws()]
+    for name in names:
+        paragraphs.append(estimator_title(name, works))
+        if is_corrected(name):
+            paragraphs[-1] += f" It adds the one-step correction of {works.cite(YIU)}."
+    return paragraphs

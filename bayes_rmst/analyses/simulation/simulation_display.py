@@ -4,14 +4,16 @@ from collections.abc import Sequence
 
 from bayes_rmst.models.estimands import ESTIMANDS
 from bayes_rmst.models.support.records import Record
-from bayes_rmst.results.display.layout import Part, Table
-from bayes_rmst.results.display.numbers import UNDEFINED, decimals_for, number
+from bayes_rmst.results.display.layout import Items, Part, Table
+from bayes_rmst.results.display.numbers import UNDEFINED, decimals_for, marked, number
+from bayes_rmst.results.display.sections import failed_check_key
 
 PERCENT = -1  # in place of a number of decimals
 MOST_TRIAL_WARNINGS = 4
 
 
 def simulation_parts(found: Record, *, warnings: bool = True) -> list[Part]:
+    """A simulation as it is printed."""
     rows = found["results"]
     places = max(decimals_for((row["sd"] for row in rows), abs(found["truth"]) or 1.0), 0)
     accuracy = {"bias": ("bias", places), "sd": ("SD", places), "rmse": ("RMSE", places)}
@@ -44,6 +46,7 @@ def simulation_parts(found: Record, *, warnings: bool = True) -> list[Part]:
 
 
 def power_parts(found: Record, *, warnings: bool = True) -> list[Part]:
+    """A power study as it is printed."""
     rows = sorted(found["results"], key=lambda row: found["estimators"].index(row["estimator"]))
     places = decimals_for([], abs(found["truth"]) or 1.0)
     chances = {"power": ("power %", PERCENT), "assurance": ("assurance %", PERCENT)}
@@ -67,7 +70,10 @@ def power_parts(found: Record, *, warnings: bool = True) -> list[Part]:
         ),
         Table(
             ["estimator", "n"],
-            [[row["estimator"], _size(row, found["n"])] for row in found["sample_sizes"]],
+            [
+                [marked(row["estimator"], row["failed_check"]), _size(row, found["n"])]
+                for row in found["sample_sizes"]
+            ],
             f"Subjects needed for {100 * found['target_power']:g}% power.",
         ),
         *_closing(found, warnings),
@@ -104,7 +110,8 @@ def _table(
     counts = [count] if count else []
     cells = [
         [
-            *(str(row[key]) for key in labels),
+            marked(row["estimator"], row["failed_check"]),
+            *(str(row[key]) for key in labels[1:]),
             *(_with_error(row, key, places) for key, (_, places) in columns.items()),
             *(str(row[key]) for key in counts),
         ]
@@ -125,7 +132,8 @@ def _with_error(row: Record, key: str, places: int) -> str:
 def _closing(found: Record, warnings: bool) -> list[Part]:
     met = sorted(found.get("trial_warnings", []), key=lambda row: -row["trials"])
     commonest = [
-        f"In {row['trials']:,} of the {'null ' * row['null']}trials of {row['n']}: {row['warning']}"
+        f"In {row['trials']:,} of the {'null trials' if row['null'] else 'trials'} of {row['n']}: "
+        + row["warning"]
         for row in met[:MOST_TRIAL_WARNINGS]
     ]
     if len(met) > MOST_TRIAL_WARNINGS:
@@ -135,4 +143,16 @@ def _closing(found: Record, warnings: bool) -> list[Part]:
         "What the single analyses warned of (numbers from the first such trial)": commonest,
         "Warnings": found["warnings"] if warnings else [],
     }
-    return ["\n".join([title, *(f"- {item}" for item in items)]) for title, items in lists.items() if items]
+    return [
+        failed_check_key(failed_rows(found["results"])),
+        *(Items(items, title) for title, items in lists.items()),
+    ]
+
+
+def failed_rows(rows: list[Record]) -> dict[str, str]:
+    """The failed check of each row that has one, by its estimator and, in a power study, its size."""
+    return {
+        f"{row['estimator']}, n = {row['n']}" if "n" in row else row["estimator"]: row["failed_check"]
+        for row in rows
+        if row["failed_check"]
+    }

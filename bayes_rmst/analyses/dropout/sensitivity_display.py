@@ -1,32 +1,31 @@
 """What a sensitivity analysis shows: the RMST difference under each assumption, and where it tips."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from typing import Any
 
-from bayes_rmst.analyses.dropout.result import DeltaRow, Sensitivity
 from bayes_rmst.models.support.errors import quoted
 from bayes_rmst.models.support.records import Record
-from bayes_rmst.results.display.estimates import MARK
-from bayes_rmst.results.display.layout import Part, Table
-from bayes_rmst.results.display.numbers import decimals_for, number, probability, span
-from bayes_rmst.results.display.sections import closing_parts, study_parts
+from bayes_rmst.results.display.layout import Items, Part, Table
+from bayes_rmst.results.display.numbers import decimals_for, marked, number, probability, span
+from bayes_rmst.results.row import DeltaRow, name_under, posterior_estimators
 
 MOST_MAP_COLUMNS = 7
 _LIMITS_OF_DELTA = ("worst_case", "best_case", "delta_prior")
 _NO_POINT = {"never": "never", "not_established": "at 1", "extreme": "extreme", "no_interval": "-"}
 
 
-def parts_of(result: Sensitivity, *, warnings: bool) -> list[Part]:
-    study, tables = result.study, result.tables
-    parts: list[Part] = [*study_parts(study), _setting(study["options"])]
-    parts += _differences(result.rows, study, "")
-    parts.append(
-        "\n".join(
-            ["Tipping points", *(f"- {p['estimator']}: {p['statement']}" for p in tables["tipping_points"])]
-        )
+def sensitivity_parts(
+    rows: Sequence[DeltaRow], tables: Mapping[str, list[Record]], study: Mapping[str, Any]
+) -> list[Part]:
+    """The RMST differences, the tipping points, the maps and the subgroups."""
+    statements = [
+        marked(f"{point['estimator']}: {point['statement']}", point["failed_check"])
+        for point in tables["tipping_points"]
+    ]
+    parts = [*_differences(rows, study, ""), Items(statements, "Tipping points")]
+    parts += _maps(
+        tables.get("tipping_map", []), tables.get("tipping_boundary", []), posterior_estimators(rows)
     )
-    parts += _maps(tables.get("tipping_map", []), tables.get("tipping_boundary", []))
     records = tables.get("subgroups", [])
     for label in dict.fromkeys(record["subgroup"] for record in records):
         own = [
@@ -35,14 +34,12 @@ def parts_of(result: Sensitivity, *, warnings: bool) -> list[Part]:
             if record["subgroup"] == label
         ]
         parts += _differences([DeltaRow(**record) for record in own], study, f", subgroup {label}")
-    # An assumption's rows fail the same checks as the estimator's own.
-    plain = replace(
-        result, rows=tuple(row for row in result.rows if row.assumption in ("delta", "ignorable"))
-    )
-    return [*parts, *closing_parts(plain, [], warnings=warnings)]
+    return parts
 
 
-def _setting(options: Mapping[str, Any]) -> str:
+def delta_setting(study: Mapping[str, Any]) -> str:
+    """What delta is, and in which arms."""
+    options = study["options"]
     held = "".join(f" It is {delta:g} in {arm!r}." for arm, delta in (options["fixed_delta"] or {}).items())
     return (
         f"Delta is the hazard ratio of the drop-outs of {quoted(options['delta_arm'], 20)} against like "
@@ -68,14 +65,16 @@ def _differences(rows: Sequence[DeltaRow], study: Mapping[str, Any], scope: str)
         for row in (row for row in rows if row.arm == arm):
             if not moves and (row.assumption in _LIMITS_OF_DELTA or row.delta in options["delta"][1:]):
                 continue
-            name = row.estimator.removesuffix(f"_{row.assumption}")
+            name = next(
+                name for name in study["estimators"] if name_under(name, row.assumption) == row.estimator
+            )
             if name != section:
                 lines.append([section := name])
-            chances = [getattr(row, column) for column in tests.values()]
+            chances = [vars(row)[column] for column in tests.values()]
             lines.append(
                 [
                     f" {_label(row, moves)}",
-                    f"{MARK + ' ' if row.failed_check else ''}{number(row.estimate, places)}",
+                    marked(number(row.estimate, places), row.failed_check),
                     span(row.lower, row.upper, places),
                     *("" if chance is None else probability(chance) for chance in chances),
                 ]
@@ -91,14 +90,16 @@ def _label(row: DeltaRow, moves: bool) -> str:
     return "prior on delta" if row.assumption == "delta_prior" else row.assumption.replace("_", " ")
 
 
-def _maps(cells: list[Record], boundary: list[Record]) -> list[Part]:
+def _maps(cells: list[Record], boundary: list[Record], posteriors: Sequence[str]) -> list[Part]:
     """The probability over both grids: the reference's deltas across, in as many tables as they need."""
     tables: list[Part] = []
     for key in dict.fromkeys((cell["estimator"], cell["arm"]) for cell in cells):
         own = {(c["delta"], c["reference_delta"]): c for c in cells if (c["estimator"], c["arm"]) == key}
         points = [point for point in boundary if (point["estimator"], point["arm"]) == key]
-        what = "P(benefit)" if key[0] == "bayes" else "1 - one-sided p"
-        what += " against the margin" * (points[0]["margin"] is not None)
+        what = "P(benefit)" if key[0] in posteriors else "1 - one-sided p"
+        if points[0]["margin"] is not None:
+            what += " against the margin"
+        failed = points[0]["failed_check"]
         title = (
             f"{key[0]}: {what} of {key[1]}, by delta (down) and by delta in {points[0]['reference']} (across)"
         )
@@ -106,11 +107,13 @@ def _maps(cells: list[Record], boundary: list[Record]) -> list[Part]:
             across = points[first : first + MOST_MAP_COLUMNS]
             lines = [
                 [
-                    f"{delta:.4g}",
+                    marked(f"{delta:.4g}", failed),
                     *(probability(own[delta, p["reference_delta"]]["probability"]) for p in across),
                 ]
                 for delta in dict.fromkeys(delta for delta, _ in own)
             ]
-            lines.append(["tips", *(_NO_POINT.get(p["status"]) or f"{p['delta']:.3g}" for p in across)])
+            lines.append(
+                [marked("tips", failed), *(_NO_POINT.get(p["status"]) or f"{p['delta']:.3g}" for p in across)]
+            )
             tables.append(Table(["delta", *(f"{p['reference_delta']:.4g}" for p in across)], lines, title))
     return tables

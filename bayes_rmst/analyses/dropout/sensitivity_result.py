@@ -1,27 +1,14 @@
 """The result of a sensitivity analysis: a `Result` whose rows each say what they assume of drop-outs."""
 
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, cast
+from typing import cast
 
+from bayes_rmst.analyses.dropout.sensitivity_display import delta_setting, sensitivity_parts
 from bayes_rmst.models.support.errors import InputError, listing
+from bayes_rmst.results.display.layout import Part
+from bayes_rmst.results.display.sections import failed_check_key
 from bayes_rmst.results.result import Result
-from bayes_rmst.results.row import Row
-
-if TYPE_CHECKING:
-    from bayes_rmst.results.display.layout import Part
-
-
-@dataclass(frozen=True)
-class DeltaRow(Row):
-    """A `Row` under one assumption about the drop-outs.
-
-    Attributes:
-        delta: The hazard ratio after drop-out in the shifted arms, or None where none applies.
-        assumption: "delta", "delta_prior", one of the option `assumptions`, or "ignorable".
-    """
-
-    delta: float | None = None
-    assumption: str = "ignorable"
+from bayes_rmst.results.row import DeltaRow, failed_checks_of
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -50,7 +37,14 @@ class Sensitivity(Result):
         found = Result.row(replace(self, rows=rows), estimand, arm=arm, estimator=estimator)
         return cast(DeltaRow, found)
 
-    def _parts(self, *, warnings: bool) -> list["Part"]:
-        from bayes_rmst.analyses.dropout.display import parts_of
+    @property
+    def failed_checks(self) -> dict[str, str]:
+        # An assumption's rows fail the same checks as the estimator's own.
+        return failed_checks_of(row for row in self.rows if row.estimator in self.study["estimators"])
 
-        return parts_of(self, warnings=warnings)
+    def _findings(self) -> list[Part]:
+        return [
+            delta_setting(self.study),
+            *sensitivity_parts(self.rows, self.marked_tables, self.study),
+            failed_check_key(self.failed_checks),
+        ]

@@ -6,17 +6,18 @@ from typing import Any
 
 import numpy as np
 
-from bayes_rmst.analyses.dropout.result import DeltaRow, Sensitivity
-from bayes_rmst.analyses.dropout.tipping import tipping_tables
+from bayes_rmst.analyses.dropout.sensitivity_result import Sensitivity
+from bayes_rmst.analyses.dropout.tipping_points import tipping_tables
 from bayes_rmst.delta.shifts import Shifts
 from bayes_rmst.delta.surface import Surface
 from bayes_rmst.models.fit import Fit
 from bayes_rmst.models.study import Study
 from bayes_rmst.models.support.errors import flag, quoted
-from bayes_rmst.models.support.messages import failed_check, uncoded
+from bayes_rmst.models.support.messages import Message, failed_check, note, uncoded, warning
 from bayes_rmst.models.support.records import to_jsonable
 from bayes_rmst.models.support.seeds import stream
 from bayes_rmst.models.uncertainty import Draws, Uncertain, normal_quantile
+from bayes_rmst.results.row import DeltaRow, failed_checks_of, name_under, with_failed_checks
 from bayes_rmst.results.summary.rows import estimand_rows, undefined_warnings
 from bayes_rmst.results.summary.summarise import summarise
 
@@ -24,7 +25,7 @@ from bayes_rmst.results.summary.summarise import summarise
 def assemble(
     study: Study, design: Shifts, surfaces: list[Surface], beside: list[Fit], options: Mapping[str, Any]
 ) -> Sensitivity:
-    """`beside` are the fits of further estimators, which take drop-out to be ignorable."""
+    """The result of a sensitivity analysis. `beside` are fits that take drop-out to be ignorable."""
     common = summarise(
         study, [*(_ignorable(s, study.tau) for s in surfaces), *beside], design.reporting, options
     )
@@ -49,9 +50,9 @@ def assemble(
     return Sensitivity(
         study=common.study,
         rows=tuple(rows),
-        messages=(*uncoded([], _notes(study, design)), *messages, *uncoded(_warnings(study, design))),
+        messages=(*_notes(study, design), *messages, *_warnings(study, design)),
         diagnostics=common.diagnostics,
-        tables=to_jsonable(tables),
+        tables=with_failed_checks(to_jsonable(tables), failed_checks_of(rows)),
         source=study,
     )
 
@@ -83,12 +84,12 @@ def _rows(surface: Surface, scope: int, tau: float, seed: int) -> Iterator[Delta
         cases.append(("delta_prior", None, surface.under_prior(drawn, scope)))
     cases += [(name, None, surface.at(shifts, scope)) for name, shifts in design.assumptions.items()]
     for assumption, delta, values in cases:
-        name = surface.estimator if assumption == "delta" else f"{surface.estimator}_{assumption}"
+        name = name_under(surface.estimator, assumption)
         for row in estimand_rows(name, values, design.arms, tau, design.reporting, surface.failed_check):
             yield DeltaRow(**vars(row), delta=delta, assumption=assumption)
 
 
-def _notes(study: Study, design: Shifts) -> list[str]:
+def _notes(study: Study, design: Shifts) -> list[Message]:
     sample, column = study.sample, study.keywords["dropout"]
     counts = ", ".join(
         f"{sample.dropped[rows].sum()} of {len(rows)} in {arm!r}"
@@ -98,7 +99,9 @@ def _notes(study: Study, design: Shifts) -> list[str]:
         who = f"Without {flag('dropout')}, all censoring before tau counts as drop-out: {counts}."
     else:
         who = f"Only the drop-outs of column {column!r} are shifted, and no other censoring: {counts}."
-    worst, best = ("have the event at once", "never have the event")[:: design.reporting.direction]
+    worst, best = "have the event at once", "never have the event"
+    if design.reporting.benefit == "shorter":
+        worst, best = best, worst
     meanings = {
         "jump_to_reference": f"Jump to reference: all drop-outs have the hazard of {study.reference!r}.",
         "worst_case": f"Worst case: the drop-outs of the shifted arms {worst}.",
@@ -106,15 +109,17 @@ def _notes(study: Study, design: Shifts) -> list[str]:
         "least_favourable": f"Least favourable: the reference's drop-outs {best}, and all others {worst}.",
         "most_favourable": f"Most favourable: the reference's drop-outs {worst}, and all others {best}.",
     }
-    notes = [who, *(meanings[name] for name in design.assumptions)]
+    notes = [note("dropouts_shifted", who), *(note(name, meanings[name]) for name in design.assumptions)]
     if limits := design.options.delta_prior:
-        notes.append(f"The prior on delta is log-normal, with 95% between {limits[0]:g} and {limits[1]:g}.")
+        text = f"The prior on delta is log-normal, with 95% between {limits[0]:g} and {limits[1]:g}."
+        notes.append(note("delta_prior", text))
     return notes
 
 
-def _warnings(study: Study, design: Shifts) -> list[str]:
+def _warnings(study: Study, design: Shifts) -> list[Message]:
     sample = study.sample
     none = [study.arms[arm] for arm in design.shifted if not sample.dropped[sample.members[arm]].any()]
-    return [
-        f"Nobody in {quoted(none)} dropped out before tau, so delta has next to nothing to shift there."
-    ] * bool(none)
+    if not none:
+        return []
+    text = f"Nobody in {quoted(none)} dropped out before tau, so delta has next to nothing to shift there."
+    return [warning("no_dropouts", text)]

@@ -1,0 +1,189 @@
+"""The further tables of one fit: curves and medians, comparisons of several arms, and subgroups."""
+
+from collections.abc import Sequence
+from dataclasses import asdict
+from itertools import combinations
+
+import numpy as np
+
+from bayes_rmst.models.estimands import RMST, SURVIVAL
+from bayes_rmst.models.fit import REFERENCE, TAU, Fit, select
+from bayes_rmst.models.follow_up.grid import Grid
+from bayes_rmst.models.reporting import Reporting
+from bayes_rmst.models.study import Study
+from bayes_rmst.models.support.arrays import Floats
+from bayes_rmst.models.support.records import Record
+from bayes_rmst.models.uncertainty import Draws, Uncertain, Wald
+from bayes_rmst.results.row import Row
+from bayes_rmst.results.summary.rows import (
+    NEGLIGIBLE,
+    against_reference,
+    estimand_rows,
+    share_above,
+    survival_interval,
+)
+
+# Early on, a curve rests on a handful of events and its standard error may even be zero. A band is
+# therefore never narrower than this share of its greatest width.
+NARROWEST = {"survival": 0.5, "rmst_difference": 0.15}
+
+
+def tables_of(fit: Fit, study: Study, reporting: Reporting) -> dict[str, list[Record]]:
+    """The tables that were asked for, as far as the fit's estimands give them."""
+    tables = dict(fit.tables)
+    if not fit.has_estimate:
+        return tables
+    has_difference = "rmst_difference" in fit.estimands
+    if reporting.curves and (curves := curve_records(fit, study.arms, reporting)):
+        tables["curves"] = curves
+    if reporting.curves and "survival" in fit.estimands:
+        tables["medians"] = median_records(fit, study.sample.grid, study.arms, reporting)
+    if reporting.pairwise and has_difference:
+        tables |= multiple_comparisons(fit, study.arms, reporting)
+    if fit.subgroups is not None:
+        tables["subgroups"] = [
+            {"subgroup": label} | asdict(row)
+            for position, label in enumerate(study.subgroups)
+            for row in _subgroup_rows(fit, position, study.arms, reporting)
+        ]
+    if isinstance(fit.subgroups, Wald) and has_difference:
+        tables["interactions"] = _interactions(fit, study.arms)
+    return tables
+
+
+def curve_records(fit: Fit, arms: Sequence[str], reporting: Reporting) -> list[Record]:
+    """Each curve at each reported time. A band holds jointly over the times of its own curve."""
+    records = []
+    for a, arm in enumerate(arms):
+        for estimand, curve in _curves_of(fit, a).items():
+            is_survival = estimand == "survival"
+            pointwise = (
+                survival_interval(curve, reporting.level) if is_survival else curve.interval(reporting.level)
+            )
+            band = curve.band(reporting.level, NARROWEST[estimand])
+            possible = (0.0, 1.0) if is_survival else (-fit.horizons, fit.horizons)
+            columns = {
+                "time": fit.horizons,
+                "estimate": curve.center,
+                "se": curve.se,
+                "lower": pointwise[0],
+                "upper": pointwise[1],
+                "band_lower": np.minimum(np.maximum(band[0], possible[0]), pointwise[0]),
+                "band_upper": np.maximum(np.minimum(band[1], possible[1]), pointwise[1]),
+            }
+            labels = {"estimator": fit.estimator, "estimand": estimand, "arm": arm, "reference": arms[0]}
+            records += [
+                labels | dict(zip(columns, values, strict=True)) | {"interval": curve.kind}
+                for values in zip(*columns.values(), strict=True)
+            ]
+    return records
+
+
+def _curves_of(fit: Fit, arm: int) -> dict[str, Uncertain]:
+    curves = {}
+    if "survival" in fit.estimands:
+        curves["survival"] = fit.at(arm=arm, measure=SURVIVAL)
+    if "rmst_difference" in fit.estimands and arm != REFERENCE:
+        curves["rmst_difference"] = fit.rmst_difference(arm)
+    return curves
+
+
+def median_records(fit: Fit, grid: Grid, arms: Sequence[str], reporting: Reporting) -> list[Record]:
+    """The first time at which each curve, and each of its pointwise limits, is at or below one half."""
+    # Kaplan-Meier may have an exact grid of its own.
+    if fit.curve is not None and not np.array_equal(fit.curve[0], grid.times):
+        grid = Grid(fit.curve[0], exact=True)
+    records = []
+    for a, arm in enumerate(arms):
+        survival = fit.at(arm=a, measure=SURVIVAL)
+        if fit.curve is None:
+            shape = np.interp(grid.times, np.append(0.0, fit.horizons), np.append(1.0, survival.center))
+        else:
+            shape = fit.curve[1][a]
+        at_horizons = np.array([grid.survival_weights(horizon) @ shape for horizon in fit.horizons])
+        lower, upper = survival_interval(survival, reporting.level)
+        record: Record = {"estimator": fit.estimator, "arm": arm}
+        for name, values in (("estimate", survival.center), ("lower", lower), ("upper", upper)):
+            # The whole curve gives the shape between the reported times, and passes through their values.
+            record[name] = _first_at_half(
+                grid, shape + np.interp(grid.times, fit.horizons, values - at_horizons)
+            )
+        records.append(record | {"interval": survival.kind})
+    return records
+
+
+def _first_at_half(grid: Grid, curve: Floats) -> float | None:
+    reached = np.flatnonzero(curve <= 0.5 + 1e-12)
+    if not len(reached):
+        return None
+    k = reached[0]
+    if grid.exact or k == 0:
+        return float(grid.times[k])
+    return float(np.interp(0.5, curve[[k, k - 1]], grid.times[[k, k - 1]]))
+
+
+def multiple_comparisons(fit: Fit, arms: Sequence[str], reporting: Reporting) -> dict[str, list[Record]]:
+    """Every pair's RMST difference, with intervals that hold jointly over all pairs."""
+    rmst = fit.at(measure=RMST, horizon=TAU)
+    first, second = np.array(list(combinations(range(len(arms)), 2))).T
+    pairs = rmst.linear(lambda x: x[..., second] - x[..., first])
+    columns = {"estimate": pairs.center, "se": pairs.se}
+    columns["lower"], columns["upper"] = pairs.interval(reporting.level)
+    columns["adjusted_lower"], columns["adjusted_upper"] = pairs.band(reporting.level)
+    own = {"estimator": fit.estimator}
+    tables: dict[str, list[Record]] = {}
+    if isinstance(pairs, Draws) and isinstance(rmst, Draws):
+        columns["prob_benefit"] = share_above(Draws(reporting.direction * pairs.values), 0.0, fit.tau)
+        best = np.bincount((reporting.direction * rmst.values).argmax(axis=1), minlength=len(arms))
+        tables["best_arm"] = [
+            own | {"arm": arm, "prob_best": k / best.sum()} for arm, k in zip(arms, best, strict=True)
+        ]
+    elif isinstance(pairs, Wald) and isinstance(rmst, Wald):
+        z = np.abs(pairs.value) / np.where(pairs.se > NEGLIGIBLE * fit.tau, pairs.se, np.nan)
+        raw = columns["p_value"] = 2 * pairs.upper_tail(z)
+        simulated = (pairs.largest_deviation()[:, None] >= z).mean(axis=0)
+        # The exact value lies between the raw one and Bonferroni's, which matters in the far tail.
+        columns["adjusted_p_value"] = np.clip(simulated, raw, np.minimum(1.0, raw * len(z)))
+        tables["global_tests"] = [own | wald_test(rmst.linear(against_reference))]
+    tables["pairwise"] = [
+        own
+        | {"estimand": "rmst_difference", "arm": arms[b], "reference": arms[a]}
+        | {name: column[k] for name, column in columns.items()}
+        | {"interval": pairs.kind}
+        for k, (a, b) in enumerate(zip(first, second, strict=True))
+    ]
+    return tables
+
+
+def wald_test(contrasts: Wald) -> Record:
+    """The chi-squared test, or with clusters the F test, that all contrasts are zero.
+
+    It is undefined if their covariance is singular.
+    """
+    from scipy.special import chdtrc, fdtrc  # a plain Kaplan-Meier analysis does not wait for SciPy
+
+    value, covariance = contrasts.value.ravel(), contrasts.covariance
+    statistic = np.nan
+    if np.isfinite(covariance).all() and np.linalg.matrix_rank(covariance, hermitian=True) == len(value):
+        statistic = float(value @ np.linalg.solve(covariance, value))
+    count, df = len(value), contrasts.df
+    p_value = chdtrc(count, statistic) if np.isinf(df) else fdtrc(count, df, statistic / count)
+    return {"statistic": statistic, "df": count, "p_value": p_value}
+
+
+def _subgroup_rows(fit: Fit, subgroup: int, arms: Sequence[str], reporting: Reporting) -> list[Row]:
+    values = fit.in_subgroups(subgroup=subgroup)
+    return estimand_rows(fit.estimator, values, arms, fit.tau, reporting, fit.failed_check, fit.estimands)
+
+
+def _interactions(fit: Fit, arms: Sequence[str]) -> list[Record]:
+    """Per arm, the test that its RMST difference is the same in all subgroups."""
+    differences = fit.in_subgroups(measure=RMST).linear(against_reference)
+    records = []
+    for position, arm in enumerate(arms[1:]):
+        by_subgroup = select(differences, ("subgroup", "contrast"), contrast=position)
+        against_first = by_subgroup.linear(against_reference)
+        assert isinstance(against_first, Wald)
+        labels = {"estimator": fit.estimator, "estimand": "rmst_difference", "arm": arm, "reference": arms[0]}
+        records.append(labels | wald_test(against_first))
+    return records

@@ -9,7 +9,7 @@ from bayes_rmst.plots.contrasts import forest, posterior, subgroups
 from bayes_rmst.plots.curves import horizon, survival
 from bayes_rmst.plots.simulations import calibration, power
 from bayes_rmst.plots.tipping import tipping_curve, tipping_map
-from bayes_rmst.plots.weighting import balance, overlap, weights
+from bayes_rmst.plots.weight_diagnostics import balance, overlap, weights
 
 __all__ = [
     "balance",

@@ -1,6 +1,7 @@
 """The report of a simulation or a power study."""
 
 from collections.abc import Mapping
+from dataclasses import asdict
 from math import sqrt
 from typing import Any
 
@@ -44,7 +45,7 @@ def simulation_page(result: Simulation | Power, title: str | None) -> Page:
     figures: list[Block] = [
         picture(caption, plot, result, measure=measure)
         for measure, caption in _FIGURES.items()
-        if any(getattr(row, measure, None) is not None for row in result.rows)
+        if any(asdict(row).get(measure) is not None for row in result.rows)
     ]
     works = Bibliography()
     methods = _methods(settings, works)

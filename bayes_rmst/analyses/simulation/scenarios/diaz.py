@@ -59,7 +59,7 @@ class Stroke:
         )
 
     def survival(self, times: Floats) -> Floats:
-        from scipy.stats import chi2
+        from scipy.stats import chi2  # slow to import, and only this scenario needs it
 
         points, weights = normal_nodes()
         hazard = expit(EVENT_LOGIT[:, None] + np.linalg.norm(self.slopes) * points)

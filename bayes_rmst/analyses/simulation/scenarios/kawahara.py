@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from scipy.special import expit
+from scipy.special import expit, ndtr
 
 from bayes_rmst.analyses.simulation.scenarios.parts import (
     ROLE_KEYWORDS,
@@ -51,8 +51,6 @@ class Visits:
 
     def survival(self, times: Floats) -> Floats:
         """Given the random intercept and slope the visits are independent, so survival is a product."""
-        from scipy.special import ndtr
-
         points, weights = normal_nodes(61)
         normals = np.stack(np.meshgrid(points, points), axis=-1).reshape(-1, 2)
         mass = np.outer(weights, weights).ravel()

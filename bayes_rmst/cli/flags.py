@@ -95,6 +95,8 @@ def _placeholder(setting: Setting) -> str:
         return "COLUMN"
     if setting.section == "study" and setting.name in SEVERAL_COLUMNS:
         return "COLUMNS"
+    if shape.conditions:
+        return "COLUMN=VALUE"
     return f"{word},..." if shape.many else word
 
 
@@ -103,7 +105,9 @@ def _help(setting: Setting) -> str:
     text = re.sub(r"`([^`]*)`", lambda name: _FLAGS.get(name[1], name[1]), setting.help)
     if any(choice not in text for choice in setting.shape.choices):
         text += f" One of {', '.join(setting.shape.choices)}."
-    if setting.shape.keyed:
+    if setting.shape.conditions:
+        text += " Write SAFFL=Y, or SITE=1,2; repeat the flag for more columns."
+    elif setting.shape.keyed:
         text += " By arm, write ARM=VALUE,ARM=VALUE."
     if setting.default not in (None, ()) and setting.shape.scalar is not bool:
         items = setting.default if isinstance(setting.default, tuple) else [setting.default]

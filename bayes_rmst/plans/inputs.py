@@ -4,15 +4,13 @@ from pathlib import Path
 
 import pandas as pd
 
-from bayes_rmst.io.readers.data_file import DataFile, read_data_file
+from bayes_rmst.io.readers.data_file import read_data_file
 from bayes_rmst.io.readers.reading_options import Reading
 from bayes_rmst.models.bayes.priors import Priors
 from bayes_rmst.models.study import Study
 from bayes_rmst.models.study.declarations import LABEL_COLUMNS, REQUIRED
-from bayes_rmst.models.study.parsing.columns import factorise, match_label
 from bayes_rmst.models.support.errors import InputError, listing
 from bayes_rmst.models.support.keywords import given_options
-from bayes_rmst.models.support.messages import note
 from bayes_rmst.options import OPTION_KINDS
 from bayes_rmst.plans.plan import Plan, Values
 from bayes_rmst.plans.provenance import Provenance
@@ -70,26 +68,7 @@ def _table(plan: Plan, role: str, path: Path, provenance: Provenance) -> pd.Data
     if source.adsl_checksum is not None:
         provenance.files["adsl"] = {"name": options["adsl"].name, "sha256": source.adsl_checksum}
     provenance.messages += source.log.messages
-    return _with_codes(source, plan.study, provenance)
-
-
-def _with_codes(source: DataFile, study: Values, provenance: Provenance) -> pd.DataFrame:
-    """Stata and SPSS label codes such as 0 and 1. An indicator goes by its codes unless a label is named."""
-    table = source.table
-    for name, codes in source.codes.items():
-        is_event, is_dropout = (
-            str(name).casefold() == study.get(k, "").casefold() for k in ("event", "dropout")
-        )
-        labels = factorise(table[name])[1] if is_event else []
-        by_label = any(match_label(value, labels) for value in _as_tuple(study.get("event_value", ())))
-        if is_dropout or (is_event and not by_label):
-            pairs = sorted(set(zip(codes.dropna(), table[name].dropna(), strict=True)))
-            meanings = listing(f"{code:g} is {label!r}" for code, label in pairs)
-            provenance.messages.append(
-                note("read_by_codes", f"Column {name!r} was read by its codes: {meanings}.")
-            )
-            table = table.assign(**{str(name): codes})
-    return table
+    return source.table
 
 
 def _as_tuple(value: str | tuple[str, ...]) -> tuple[str, ...]:

@@ -133,7 +133,7 @@ def plan_text(plan: Plan, folder: Path) -> str:
         for name in (setting.name for setting in SECTIONS[section] if table.get(setting.name) is not None):
             value = _portable(table[name], folder)
             if isinstance(value, Mapping):
-                pairs = (tomli_w.dumps({str(label): item}).strip() for label, item in value.items())
+                pairs = (_on_one_line({str(label): item}) for label, item in value.items())
                 lines.append(f"{name} = {{ {', '.join(pairs)} }}\n")
             elif isinstance(value, tuple | list):
                 items = (tomli_w.dumps({"x": item}).removeprefix("x = ").strip() for item in value)
@@ -142,6 +142,10 @@ def plan_text(plan: Plan, folder: Path) -> str:
                 lines.append(tomli_w.dumps({name: value}))
         parts.append("".join(lines))
     return "\n".join(parts)
+
+
+def _on_one_line(pair: Values) -> str:
+    return tomli_w.dumps(pair, indent=0).strip().replace(",\n]", "]").replace(",\n", ", ").replace("\n", "")
 
 
 def _portable(value: Any, folder: Path) -> Any:

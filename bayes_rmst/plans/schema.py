@@ -28,14 +28,13 @@ NAMES = Shape(str, one=False, many=True)
 
 
 def _study() -> list[Setting]:
-    settings = settings_of(Study, "study", "", table=None, event_value=Sequence[str] | str)
+    values = Sequence[str] | str
+    shapes = dict.fromkeys(SEVERAL_COLUMNS, NAMES) | {
+        "where": Shape(str, one=False, keyed=True, conditions=True)
+    }
     return [
-        replace(
-            setting,
-            panel=DECLARED[setting.name].panel,
-            shape=NAMES if setting.name in SEVERAL_COLUMNS else setting.shape,
-        )
-        for setting in settings
+        replace(setting, panel=DECLARED[setting.name].panel, shape=shapes.get(setting.name, setting.shape))
+        for setting in settings_of(Study, "study", "", table=None, event_value=values, dropout_value=values)
     ]
 
 

@@ -18,13 +18,17 @@ _SCALARS = (bool, str, Path, float, int)  # where a keyword takes several, the f
 
 @dataclass(frozen=True)
 class Shape:
-    """The values that a setting takes: `one` scalar, a list of `many`, or scalars `keyed` by label."""
+    """The values that a setting takes: `one` scalar, a list of `many`, or scalars `keyed` by label.
+
+    `conditions` are keyed by column, and each column may have several values.
+    """
 
     scalar: type
     one: bool = True
     many: bool = False
     keyed: bool = False
     choices: tuple[str, ...] = ()
+    conditions: bool = False
 
     @property
     def is_list(self) -> bool:

@@ -3,6 +3,7 @@
 import csv
 import math
 import re
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +20,8 @@ def from_flag(setting: Setting, texts: list[str]) -> Any:
     shape = setting.shape
     if swallowed := [text for text in texts if re.match(r"--[a-z]", text)]:
         raise InputError(f"{setting.flag} needs a value, but {swallowed[0]} follows it.")
+    if shape.conditions:
+        return checked(setting, _conditions(setting, texts), setting.flag, Path())
     items = [item for text in texts for item in _split(text)] if shape.is_list else texts[-1:]
     value: Any
     if shape.keyed and items and all("=" in item for item in items):
@@ -29,6 +32,23 @@ def from_flag(setting: Setting, texts: list[str]) -> Any:
     else:
         value = [_parsed(item, shape) for item in items]
     return checked(setting, value, setting.flag, Path())
+
+
+def _conditions(setting: Setting, texts: list[str]) -> dict[str, list[str]]:
+    """COLUMN=VALUE, or COLUMN=VALUE,VALUE. A further COLUMN= after a comma begins another condition."""
+    conditions: dict[str, list[str]] = {}
+    for text in texts:
+        column, equals, values = text.partition("=")
+        if not equals or not column.strip() or column.endswith(("<", ">", "!")):
+            raise InputError(
+                f"{setting.flag} is {text!r}. Give COLUMN=VALUE, as in SAFFL=Y, or several values, as in "
+                "SITE=1,2. It tests only for equality."
+            )
+        for position, value in enumerate(_split(values) or [""]):
+            if position > 0 and re.match(r"[^=<>]+=", value):
+                column, _, value = value.partition("=")
+            conditions.setdefault(column.strip(), []).append(value.strip())
+    return conditions
 
 
 def _split(text: str) -> list[str]:
@@ -47,6 +67,11 @@ def _parsed(text: str, shape: Shape) -> Any:
 def checked(setting: Setting, value: Any, name: str, folder: Path) -> Any:
     """The value in its setting's type. Errors call it `name`, and relative paths start from `folder`."""
     shape = setting.shape
+    if shape.conditions:
+        if not isinstance(value, dict):
+            raise InputError(f'{name} is {value!r}. Give columns and values, as in {{ SAFFL = "Y" }}.')
+        each = replace(setting, shape=Shape(str, many=True))
+        return {column: checked(each, _single(item), name, folder) for column, item in value.items()}
     if isinstance(value, dict) and shape.keyed:
         return {label: _scalar(item, shape, name, folder) for label, item in value.items()}
     if isinstance(value, list) and shape.many:
@@ -57,6 +82,10 @@ def checked(setting: Setting, value: Any, name: str, folder: Path) -> Any:
     if setting.name == "population" and Path(item).suffix.lower() in _TABLE_SUFFIXES:
         return _path(item, folder)  # the one setting that is either a label or a file
     return item if shape.one else (item,)
+
+
+def _single(value: Any) -> Any:
+    return value[0] if isinstance(value, list) and len(value) == 1 else value
 
 
 def _scalar(value: Any, shape: Shape, name: str, folder: Path) -> Any:

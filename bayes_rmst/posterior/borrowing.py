@@ -11,18 +11,21 @@ from bayes_rmst.models.bayes.draws import HazardDraws
 from bayes_rmst.models.bayes.outcomes import Controls
 from bayes_rmst.models.study import Study
 from bayes_rmst.models.study.parsing.columns import (
+    columns_among,
     find_column,
     match_label,
     read_labels,
     read_numbers,
     refuse_rows,
 )
-from bayes_rmst.models.study.parsing.events import read_events
+from bayes_rmst.models.study.parsing.durations import in_days, is_duration
+from bayes_rmst.models.study.parsing.events import check_cnsr_codes, read_events
+from bayes_rmst.models.study.weights import read_counts
 from bayes_rmst.models.support.errors import InputError, flag
 from bayes_rmst.posterior.gformula import standardised_curves
 
 # Historical controls have no place in these parts of a trial's design, or would need their own form of them.
-NOT_WITH_BORROWING = ("cluster", "by", "start", "origin", "param", "analysis_set")
+NOT_WITH_BORROWING = ("cluster", "by", "start", "origin", "param", "analysis_set", "where")
 
 
 def read_controls(study: Study, options: BayesOptions) -> Controls | None:
@@ -52,9 +55,16 @@ def _columns(table: pd.DataFrame, study: Study, keywords: dict[str, Any]) -> tup
             other = np.array([match_label(label, study.arms) != study.reference for label in labels])
             remedy = "Keep the controls only, and give them that label or leave the column out."
             refuse_rows(table[name], other[codes], f"not the reference arm, {study.reference!r}", remedy)
-    time = read_numbers(table[find_column(table, keywords["time"], "time")], "time")
-    events = read_events(table[find_column(table, keywords["event"], "event")], keywords["event_value"])
-    return time, events.happened, study.encoders["event"].transform(table).matrix
+    times, outcome = (table[find_column(table, keywords[keyword], keyword)] for keyword in ("time", "event"))
+    if is_duration(times):
+        times = pd.Series(in_days(times), times.index, name=times.name)
+    time = read_numbers(times, "time")
+    check_cnsr_codes(outcome, keywords["event_value"])
+    event = read_events(outcome, keywords["event_value"]).happened
+    rows = np.arange(len(table))
+    if keywords["weights_are"] == "counts" and columns_among(table, [keywords["weights"]]):
+        rows = np.repeat(rows, read_counts(table[find_column(table, keywords["weights"], "weights")], rows))
+    return time[rows], event[rows], study.encoders["event"].transform(table).matrix[rows]
 
 
 def patients_borrowed(borrowing: HazardDraws, alone: HazardDraws) -> float:

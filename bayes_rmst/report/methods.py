@@ -73,7 +73,9 @@ def _data(study: Mapping[str, Any]) -> str:
         "missing_covariates": f"Some covariates had missing values ({gaps}); {fate}.",
         "strata": f"Randomisation was declared to be stratified by {listing(study['strata'], EVERY)}.",
         "cluster": f"Subjects were clustered by {study['cluster']}, which the intervals allow for.",
-        "weights": f"Subjects were weighted by {study['weights']}.",
+        "weights": f"Each row counted as the number of subjects in {study['weights']}."
+        if study.get("weights_are") == "counts"
+        else f"Subjects had the sampling weights in {study['weights']}.",
         "dropout": f"The column {study['dropout']} told drop-out from administrative censoring.",
         "formula": f"The formula of the event model was {study['formula']}.",
         "censoring_formula": f"The formula of the censoring model was {study['censoring_formula']}.",

@@ -39,7 +39,7 @@ class Assembly:
 def assemble(subjects: Subjects, spec: Specification, messages: list[Message]) -> Assembly:
     """The sample of the subjects, on its grid and with its target population."""
     table = subjects.baseline
-    arm, arms = encode_arms(table[spec.arm], spec.reference)
+    arm, arms = encode_arms(table[spec.arm], spec.reference, messages)
     encoders = learn_encoders(subjects, spec, messages)
     matrices = {encoder: encoder.transform(table) for encoder in set(encoders.values())}
     designs = {role: matrices[encoder] for role, encoder in encoders.items()}

@@ -1,6 +1,6 @@
 """The steps from a table to what a study holds."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import pandas as pd
@@ -9,9 +9,10 @@ from bayes_rmst.models.study.adequacy import check_adequacy
 from bayes_rmst.models.study.assemble import Assembly, assemble
 from bayes_rmst.models.study.long_form import long_form
 from bayes_rmst.models.study.parsing.frames import as_frame, checksum, is_table
-from bayes_rmst.models.study.selection import select_rows
+from bayes_rmst.models.study.selection import rows_to_analyse, used_part
 from bayes_rmst.models.study.specification import Specification
 from bayes_rmst.models.study.subjects import Subjects, read_subjects
+from bayes_rmst.models.study.units import with_unit_and_endpoint
 from bayes_rmst.models.support.messages import Message
 from bayes_rmst.models.support.records import to_jsonable
 
@@ -27,12 +28,14 @@ class StudyContents:
     messages: tuple[Message, ...]
 
     @classmethod
-    def read(cls, table: Any, keywords: dict[str, Any]) -> "StudyContents":
+    def read(cls, table: Any, keywords: dict[str, Any], *, first_release: bool = False) -> "StudyContents":
         """The contents of the study that the keywords make of a table."""
         messages: list[Message] = []
         frame = as_frame(table)
-        spec = Specification.resolve(frame, keywords)
-        selected = select_rows(frame, spec, messages)
+        spec = replace(Specification.resolve(frame, keywords), first_release=first_release)
+        keep = rows_to_analyse(frame, spec, messages)
+        spec = with_unit_and_endpoint(spec, frame, keep, messages)
+        selected = used_part(frame, keep, spec, messages)
         subjects = read_subjects(selected, spec, messages)
         assembly = assemble(subjects, spec, messages)
         check_adequacy(assembly, spec, messages)
@@ -66,6 +69,7 @@ class StudyContents:
             | {
                 "reference": sample.arms[0],
                 "event_value": self.subjects.event_value,
+                "weights_are": None if spec.weights is None else spec.weights_are or "sampling",
                 "subjects": sample.observed.sum(),
                 "arms": arms,
                 "missing_covariates": self.subjects.missing,

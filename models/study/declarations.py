@@ -40,6 +40,8 @@ class StudyKeywords:
     tau: Annotated[float, Declared(OUTCOME)]
     reference: Annotated[object, Declared(OUTCOME)]
     event_value: Annotated[object, Declared(OUTCOME)]
+    unit: Annotated[str | None, Declared(OUTCOME)]
+    endpoint: Annotated[str | None, Declared(OUTCOME)]
     covariates: Annotated[Names, Declared(COVARIATES, "columns")]
     censoring_covariates: Annotated[Names, Declared(COVARIATES, "columns")]
     treatment_covariates: Annotated[Names, Declared(COVARIATES, "columns")]
@@ -50,6 +52,7 @@ class StudyKeywords:
     missing: Annotated[str, Declared(COVARIATES)]
     step: Annotated[float | None, Declared(OUTCOME)]
     dropout: Annotated[str | None, Declared(OUTCOME, "column")]
+    dropout_value: Annotated[object, Declared(OUTCOME)]
     id: Annotated[str | None, Declared(START_STOP, "column", labels=True)]
     start: Annotated[str | None, Declared(START_STOP, "column")]
     time_varying: Annotated[Names, Declared(START_STOP, "columns")]
@@ -57,6 +60,7 @@ class StudyKeywords:
     strata: Annotated[Names, Declared(DESIGN, "columns", labels=True)]
     cluster: Annotated[str | None, Declared(DESIGN, "column", labels=True)]
     weights: Annotated[str | None, Declared(DESIGN, "column")]
+    weights_are: Annotated[str | None, Declared(DESIGN)]
     population: Annotated[object, Declared(DESIGN)]
     by: Annotated[str | None, Declared(DESIGN, "column", labels=True)]
     origin: Annotated[str | None, Declared(ADAM, "column")]
@@ -64,6 +68,7 @@ class StudyKeywords:
     count_first_day: Annotated[bool, Declared(ADAM)]
     param: Annotated[str | None, Declared(ADAM)]
     analysis_set: Annotated[str | None, Declared(ADAM, "column")]
+    where: Annotated[dict[str, object] | None, Declared(ADAM)]
 
 
 DECLARED: dict[str, Declared] = {

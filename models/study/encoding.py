@@ -1,18 +1,26 @@
 """From the subjects' labels and covariates to codes and design matrices."""
 
+import re
+
 import numpy as np
 import pandas as pd
 
 from bayes_rmst.models.follow_up.sample import ROLES, History, Role
 from bayes_rmst.models.study.covariates import Covariate, Encoder, two_valued
-from bayes_rmst.models.study.parsing.columns import factorise, match_label
+from bayes_rmst.models.study.parsing.columns import factorise, label_of, match_label
 from bayes_rmst.models.study.parsing.spelling import refuse_respellings, refuse_stray_arms
+from bayes_rmst.models.study.parsing.value_labels import ValueLabels, as_in_column, value_labels
 from bayes_rmst.models.study.specification import Specification
 from bayes_rmst.models.study.subjects import Subjects
 from bayes_rmst.models.support.arrays import Floats, Ints
 from bayes_rmst.models.support.errors import InputError, flag, quoted, suggestion
 from bayes_rmst.models.support.limits import MAX_ARMS
 from bayes_rmst.models.support.messages import Message, warning
+
+_CONTROL = re.compile(
+    r"placebo|(?<![a-z])(control|ctrl|pbo|sham|vehicle|comparator|reference|standard|soc|usual care|obs"
+    r"|observation|untreated|no treatment|best supportive care|bsc)(?![a-z])"
+)
 
 
 def encode_groups(column: pd.Series, keyword: str, most: int) -> tuple[Ints, list[str]]:
@@ -33,11 +41,17 @@ def encode_groups(column: pd.Series, keyword: str, most: int) -> tuple[Ints, lis
     return codes, labels
 
 
-def encode_arms(column: pd.Series, reference: object) -> tuple[Ints, tuple[str, ...]]:
+def encode_arms(
+    column: pd.Series, reference: object, messages: list[Message]
+) -> tuple[Ints, tuple[str, ...]]:
     """The arms' codes and labels, with the reference as arm 0."""
     codes, labels = encode_groups(column, "arm", MAX_ARMS)
     refuse_stray_arms(column, codes, labels)
-    first = labels[0] if reference is None else match_label(reference, labels)
+    if reference is None:
+        first: str | None = labels[0]
+        messages += _doubts_about_reference(column, labels)
+    else:
+        first = match_label(as_in_column(column, [reference], "reference")[0], labels)
     if first is None:
         raise InputError(
             f"{flag('reference')} is {reference!r}, which is no arm in column {column.name!r}. "
@@ -45,6 +59,39 @@ def encode_arms(column: pd.Series, reference: object) -> tuple[Ints, tuple[str, 
         )
     arms = (first, *(label for label in labels if label != first))
     return np.array([arms.index(label) for label in labels])[codes], arms
+
+
+def _doubts_about_reference(column: pd.Series, arms: list[str]) -> list[Message]:
+    """A warning if a label, or the order that the column declares, speaks against the first sorted arm."""
+    labels = value_labels(column)
+    controls = [arm for arm in arms if _CONTROL.search((labels.label_in(arm) or arm).casefold())]
+    if arms[0] in controls:
+        return []
+    if controls:
+        other = controls[0]
+        reason = f"{labels.label_in(other) or other!r} is named like a control"
+    else:
+        other = next((arm for arm in _declared_order(column, labels) if arm in arms), arms[0])
+        reason = f"the column's own order begins with {other!r}"
+    if other == arms[0]:
+        return []
+    text = (
+        f"The reference is {arms[0]!r}, the first arm of column {column.name!r} in sorted order, but "
+        f"{reason}. The sign of every difference depends on it. Confirm or change it with "
+        f"{flag('reference')}."
+    )
+    return [warning("doubtful_reference", text)]
+
+
+def _declared_order(column: pd.Series, labels: ValueLabels) -> list[str]:
+    if labels.applied:
+        return list(labels.by_code.values())
+    dtype = column.dtype
+    if isinstance(dtype, pd.CategoricalDtype):
+        order = [label_of(category) for category in dtype.categories]
+        if dtype.ordered or order != sorted(order):
+            return order
+    return []
 
 
 def encode_strata(table: pd.DataFrame, names: tuple[str, ...]) -> tuple[Ints | None, list[str]]:

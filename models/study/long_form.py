@@ -27,7 +27,7 @@ def long_form(assembly: Assembly, subjects: Subjects, spec: Specification) -> pd
         "arm": np.array(sample.arms, dtype=object)[sample.arm[subject]],
         **_outcome_columns(sample, periods, has_dropout_column=spec.dropout is not None),
     }
-    if spec.weights is not None:
+    if spec.has_sampling_weights:
         own["weight"] = sample.weight[subject]
     covariates = {name: subjects.baseline[name].to_numpy()[record] for name in spec.baseline_columns}
     if spec.time_varying:

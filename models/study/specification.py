@@ -1,24 +1,32 @@
 """A study's keywords, with every column name resolved against the table."""
 
-from collections.abc import Iterable
-from copy import copy
-from dataclasses import fields, replace
+from collections.abc import Iterable, Mapping
+from copy import deepcopy
+from dataclasses import dataclass, fields, replace
+from datetime import date
 from typing import Any
 
 import pandas as pd
+from pandas.api.types import is_scalar
 
 from bayes_rmst.models.follow_up.sample import ROLES, Role
 from bayes_rmst.models.study.declarations import ONE_COLUMN, REQUIRED, SEVERAL_COLUMNS, Names, StudyKeywords
-from bayes_rmst.models.study.parsing.columns import columns_among, find_column
+from bayes_rmst.models.study.parsing.columns import columns_among, find_column, label_of
 from bayes_rmst.models.study.parsing.dates import ORDERS
 from bayes_rmst.models.study.parsing.formulas import formula_columns
 from bayes_rmst.models.study.parsing.frames import as_frame, is_table
 from bayes_rmst.models.support.errors import InputError, flag
-from bayes_rmst.models.support.validation import check_choice, check_number
+from bayes_rmst.models.support.validation import as_items, check_choice, check_number
 
 
+@dataclass(frozen=True, eq=False, kw_only=True)
 class Specification(StudyKeywords):
-    """A study's keywords, checked, with each column named as the table spells it."""
+    """A study's keywords, checked, with each column named as the table spells it.
+
+    With `first_release`, the table is that of a result saved by release 0.1.0, and is read as it was then.
+    """
+
+    first_release: bool = False
 
     @classmethod
     def resolve(cls, table: pd.DataFrame, given: dict[str, Any]) -> "Specification":
@@ -43,6 +51,11 @@ class Specification(StudyKeywords):
         if values["step"] is not None:
             values["step"] = check_number("step", values["step"], above=0)
         _check_date_options(values)
+        _check_companions(values)
+        values["dropout_value"] = _cell_values(values["dropout_value"], "dropout_value")
+        values["where"] = _conditions(table, values["where"])
+        for keyword in ("unit", "endpoint"):
+            values[keyword] = _label(values[keyword], keyword)
         specification = cls(**values)
         for name in specification.baseline_columns:
             if find_column(table, name, "formula") != name:
@@ -80,12 +93,17 @@ class Specification(StudyKeywords):
     def used_columns(self) -> list[str]:
         """The columns that the study keeps."""
         single = (getattr(self, keyword) for keyword in ONE_COLUMN)
-        named = (*single, *self.baseline_columns, *self.time_varying, *self.categorical)
+        named = (*single, *self.baseline_columns, *self.time_varying, *self.categorical, *(self.where or ()))
         return [name for name in dict.fromkeys(named) if name is not None]
+
+    @property
+    def has_sampling_weights(self) -> bool:
+        """Whether there are weights, and they are not counts."""
+        return self.weights is not None and self.weights_are != "counts"
 
     def as_keywords(self) -> dict[str, Any]:
         """A copy of the keywords, as `Study` takes them."""
-        return {field.name: copy(getattr(self, field.name)) for field in fields(self)}
+        return {field.name: deepcopy(getattr(self, field.name)) for field in fields(StudyKeywords)}
 
     def _check_roles(self) -> None:
         outcome: dict[str, str] = {}
@@ -121,6 +139,48 @@ def _check_date_options(values: dict[str, Any]) -> None:
     for keyword in ("date_order", "count_first_day"):
         if values[keyword] and values["origin"] is None:
             raise InputError(f"{flag(keyword)} applies to dates. Name the first date with {flag('origin')}.")
+
+
+def _check_companions(values: dict[str, Any]) -> None:
+    if values["weights_are"] is not None:
+        check_choice("weights_are", values["weights_are"], ("sampling", "counts"))
+    if values["weights_are"] == "counts" and values["weights"] is None:
+        raise InputError(f"{flag('weights_are')} needs {flag('weights')}, the column of the counts.")
+    if values["dropout_value"] is not None and values["dropout"] is None:
+        raise InputError(f"{flag('dropout_value')} needs {flag('dropout')}, the column that holds it.")
+
+
+def _label(value: object, keyword: str) -> str | None:
+    if value is not None and not (isinstance(value, str) and value.strip()):
+        raise InputError(f"{flag(keyword)} is {value!r}. Give a name, as text.")
+    return None if value is None else " ".join(value.split())
+
+
+def _conditions(table: pd.DataFrame, where: object) -> dict[str, object] | None:
+    if where is not None and not isinstance(where, Mapping):
+        raise InputError(f'{flag("where")} is {where!r}. Give columns and values, as in {{"SAFFL": "Y"}}.')
+    conditions: dict[str, object] = {}
+    for name, value in (where or {}).items():
+        column = find_column(table, name, "where")
+        if column in conditions:
+            raise InputError(
+                f"{flag('where')} names column {column!r} twice. Give it once, with all its values."
+            )
+        conditions[column] = "" if value is None else _cell_values(value, "where")
+    return conditions or None
+
+
+def _cell_values(value: object, keyword: str) -> object:
+    """One value or a tuple of several, in types that a plan and a saved result can hold."""
+    if value is None:
+        return None
+    items = sorted(value, key=str) if isinstance(value, set | frozenset) else as_items(value)
+    if not items or not all(is_scalar(item) or isinstance(item, date) for item in items):
+        raise InputError(f"{flag(keyword)} has {value!r}. Give a value of the column, or a list of them.")
+    cells = [
+        "" if pd.isna(item) else item if type(item) in (int, float) else label_of(item) for item in items
+    ]
+    return cells[0] if len(cells) == 1 else tuple(cells)
 
 
 def _names(value: object) -> list[object]:

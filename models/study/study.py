@@ -6,6 +6,7 @@ not wait for pandas, this module imports what does the work only when it is used
 
 from __future__ import annotations
 
+import inspect
 from collections.abc import Mapping, Sequence
 from types import MappingProxyType
 from typing import TYPE_CHECKING, Any, Literal
@@ -35,7 +36,11 @@ class Study:
         arm: The column of the arms' labels.
         tau: The horizon, in the unit of `time`. It must lie within each arm's follow-up.
         reference: The arm to compare with. By default the first in sorted order.
-        event_value: The value, or values, of `event` that mean an event.
+        event_value: The value, or values, of `event` that mean an event. Where a file labels its codes,
+            give the code or the label.
+        unit: The unit of time, for the output. It converts nothing. By default ADaM's AVALU, or days
+            with `origin`.
+        endpoint: The endpoint's name, for the output. By default ADaM's PARAM.
         covariates: Baseline columns of the event model, and by default of the other two.
         censoring_covariates: Baseline columns of the censoring model.
         treatment_covariates: Baseline columns of the treatment model.
@@ -45,14 +50,18 @@ class Study:
         categorical: Covariates whose numbers are labels.
         missing: For gaps in covariates: "refuse", "indicator" or "drop".
         step: The width of the grid's intervals. By default the grid is exact, up to 1,000 times.
-        dropout: A 0/1 column that tells drop-out from the end of the study.
+        dropout: The column that tells drop-out from the end of the study: 0/1, or see `dropout_value`.
+        dropout_value: The value, or values, of `dropout` that mean a drop-out, as in ADaM's DISCONFL, EOSSTT
+            or DCSREAS. A subject who had the event counts as an event all the same.
         id: The column that identifies subjects.
         start: The column of each row's start, for start/stop rows.
         time_varying: Covariates that change between a subject's rows.
         censorable: A 0/1 column of start/stop rows; 0 where the subject cannot drop out.
         strata: The columns by which randomisation was stratified.
         cluster: The column of clusters, such as centres or pairs.
-        weights: The column of sampling weights.
+        weights: The column of weights.
+        weights_are: "sampling", the default, if each row is one subject who stands for others, or "counts"
+            if each row is that many subjects.
         population: Whom the estimand describes: "all", an arm's label, or a table of covariates.
         by: The column of subgroups.
         origin: The column of the dates on which follow-up begins. Time is then `time` minus it, in days.
@@ -60,6 +69,7 @@ class Study:
         count_first_day: Add one day to the difference of the dates, as ADaM's AVAL usually does.
         param: The endpoint to analyse, where the column PARAMCD holds several.
         analysis_set: A flag such as ITTFL. Only the rows in which it is Y are analysed.
+        where: Analyse only the rows in which each of these columns has this value, or one of these values.
 
     Raises:
         InputError: With the column, the rows, the cause and the remedy.
@@ -77,6 +87,8 @@ class Study:
         tau: float,
         reference: object = None,
         event_value: object = None,
+        unit: str | None = None,
+        endpoint: str | None = None,
         covariates: Columns = (),
         censoring_covariates: Columns | None = None,
         treatment_covariates: Columns | None = None,
@@ -87,6 +99,7 @@ class Study:
         missing: Literal["refuse", "indicator", "drop"] = "refuse",
         step: float | None = None,
         dropout: str | None = None,
+        dropout_value: object = None,
         id: str | None = None,
         start: str | None = None,
         time_varying: Columns = (),
@@ -94,6 +107,7 @@ class Study:
         strata: Columns = (),
         cluster: str | None = None,
         weights: str | None = None,
+        weights_are: Literal["sampling", "counts"] | None = None,
         population: object = "all",
         by: str | None = None,
         origin: str | None = None,
@@ -101,6 +115,7 @@ class Study:
         count_first_day: bool = False,
         param: str | None = None,
         analysis_set: str | None = None,
+        where: Mapping[str, object] | None = None,
     ) -> None:
         keywords = given_options(locals(), StudyKeywords)
         from bayes_rmst.models.study.contents import StudyContents  # `--help` must not wait for pandas
@@ -111,6 +126,16 @@ class Study:
     def tau(self) -> float:
         """The horizon."""
         return self._contents.spec.tau
+
+    @property
+    def unit(self) -> str | None:
+        """The unit of time, if it is known."""
+        return self._contents.spec.unit
+
+    @property
+    def endpoint(self) -> str | None:
+        """The endpoint's name, if it is known."""
+        return self._contents.spec.endpoint
 
     @property
     def arms(self) -> tuple[str, ...]:
@@ -149,7 +174,7 @@ class Study:
         in_use = {
             "strata": bool(spec.strata),
             "cluster": spec.cluster is not None,
-            "weights": spec.weights is not None,
+            "weights": spec.has_sampling_weights,
             "by": spec.by is not None,
             "population": sample.population != "all",
             "dropout": spec.dropout is not None,
@@ -203,3 +228,17 @@ class Study:
             f"{label!r}: {len(rows)}" for label, rows in zip(self.arms, self.sample.members, strict=True)
         )
         return f"<Study of {{{arms}}} subjects, tau={self.tau:g}, reference={self.reference!r}>"
+
+
+def study_of_first_release(table: pd.DataFrame, keywords: Mapping[str, Any]) -> Study:
+    """The study of a result that release 0.1.0 saved, read as it was then.
+
+    What that release misread is not refused or mended, but has a warning with the code "misread".
+    """
+    from bayes_rmst.models.study.contents import StudyContents  # `--help` must not wait for pandas
+
+    arguments = inspect.signature(Study).bind(table, **keywords)
+    arguments.apply_defaults()
+    study = Study.__new__(Study)
+    study._contents = StudyContents.read(table, arguments.kwargs, first_release=True)
+    return study

@@ -108,7 +108,9 @@ def _check(study: Study, effect: float, prognostic: float) -> None:
     check_number("effect", effect)
     if not 0 <= check_number("prognostic", prognostic) <= 1:
         raise InputError(f"{flag('prognostic')} is {prognostic!r}. Give a share from 0 to 1.")
-    refused = [key for key in ("start", "cluster", "weights") if study.keywords[key] is not None]
+    refused = [key for key in ("start", "cluster") if study.keywords[key] is not None]
+    if "weights" in study.design_keywords:
+        refused.append("weights")
     if study.sample.population != "all":
         refused.append("population")
     if refused:

@@ -11,6 +11,8 @@ import pandas as pd
 from bayes_rmst.io.readers.file_limits import check_shape
 from bayes_rmst.io.readers.file_log import FileLog
 from bayes_rmst.io.readers.table_finding import clean_names
+from bayes_rmst.models.study.parsing.columns import label_of
+from bayes_rmst.models.study.parsing.value_labels import ValueLabels, attach_value_labels
 from bayes_rmst.models.support.errors import flag
 
 _SIGNATURES = {
@@ -37,17 +39,25 @@ def read_dataset(
         (_parquet(content, log), {}) if kind == "parquet" else _readstat(content, kind, encoding, log)
     )
     table.index = pd.RangeIndex(1, len(table) + 1, name="row")
-    codes = pd.DataFrame(index=table.index)
     table.columns = clean_names(table.columns, log)
+    found = {}
     for name in table:
         column = table[name]
-        if name in labels and column.notna().any() and column.dropna().isin(list(labels[name])).all():
-            codes[name] = column
+        if name in labels and column.notna().any():
+            used = set(column.dropna())
+            by_code = {
+                label_of(c): label_of(text)
+                for c, text in sorted(labels[name].items(), key=_by_code)
+                if c in used
+            }
+            found[name] = ValueLabels(by_code, len(by_code) == len(used))
+        if name in found and found[name].applied:
             order = list(dict.fromkeys(label for _, label in sorted(labels[name].items(), key=_by_code)))
             table[name] = pd.Categorical(column.map(labels[name]), order).remove_unused_categories()
         elif pd.api.types.infer_dtype(column) == "string":
             table[name] = column.str.strip().where(column.str.strip() != "")
-    return table, codes
+    attach_value_labels(table, found)
+    return table, pd.DataFrame()
 
 
 def _by_code(item: tuple[Any, str]) -> tuple[bool, Any]:

@@ -8,9 +8,11 @@ from bayes_rmst.analyses.dropout.sensitivity_result import Sensitivity
 from bayes_rmst.io.saved import netcdf, stored_tables
 from bayes_rmst.io.saved.netcdf import Groups
 from bayes_rmst.models.study import Study
+from bayes_rmst.models.study.declarations import DECLARED
 from bayes_rmst.models.study.parsing.frames import is_table
+from bayes_rmst.models.study.study import study_of_first_release
 from bayes_rmst.models.support.errors import InputError
-from bayes_rmst.models.support.messages import Message, Severity
+from bayes_rmst.models.support.messages import Message, Severity, emit
 from bayes_rmst.models.support.records import to_jsonable
 from bayes_rmst.models.support.writing import PathLike, check_output
 from bayes_rmst.results.result import Result
@@ -94,7 +96,7 @@ def _result_record(result: Result) -> dict[str, Any]:
 def _result(record: dict[str, Any], study: Study | None, posterior: Any) -> Any:
     kind, row_kind = _KINDS[record["kind"]]
     return kind(
-        study=record["study"],
+        study=_with_later_keywords(record["study"], study),
         rows=tuple(row_kind(**row) for row in record["rows"]),
         warnings=tuple(record["warnings"]),
         notes=tuple(record["notes"]),
@@ -108,12 +110,23 @@ def _result(record: dict[str, Any], study: Study | None, posterior: Any) -> Any:
     )
 
 
+def _with_later_keywords(recorded: dict[str, Any], study: Study | None) -> dict[str, Any]:
+    """The record of a study, with the keywords that the release which saved it did not have."""
+    absent = [keyword for keyword in DECLARED if keyword not in recorded]
+    if study is None or not absent:
+        return recorded
+    described = study.describe()
+    return recorded | {keyword: described[keyword] for keyword in absent}
+
+
 def _message(code: str, severity: str, estimators: list[str], text: str, label: str) -> Message:
     return Message(code, Severity(severity), tuple(estimators), text, label)
 
 
 def _study_parts(study: Study) -> tuple[dict[str, Any], Groups]:
     keywords = study.keywords | {"reference": study.reference}
+    if any(message.code == "misread" for message in study.messages):
+        del keywords["where"]  # so that it is again read as release 0.1.0 read it
     groups = {"data": stored_tables.to_dataset(study.table)}
     if is_table(keywords["population"]):
         groups["population"] = stored_tables.to_dataset(keywords.pop("population"))
@@ -123,7 +136,12 @@ def _study_parts(study: Study) -> tuple[dict[str, Any], Groups]:
 def _study(keywords: dict[str, Any], groups: Groups) -> Study:
     if "population" in groups:
         keywords = keywords | {"population": stored_tables.from_dataset(groups["population"])}
-    return Study(stored_tables.from_dataset(groups["data"]), **keywords)
+    table = stored_tables.from_dataset(groups["data"])
+    if "where" in keywords:  # which release 0.1.0 did not have
+        return Study(table, **keywords)
+    study = study_of_first_release(table, keywords)
+    emit(message for message in study.messages if message.code == "misread")
+    return study
 
 
 def _posterior_groups(posterior: "Posterior") -> Groups:

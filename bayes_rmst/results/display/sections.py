@@ -11,15 +11,23 @@ def study_parts(study: Mapping[str, Any]) -> list[Part]:
     """What was analysed, and the counts per arm."""
     grid = study["grid"]
     spacing = "at the observed times" if grid["step"] is None else f"of width {grid['step']:.6g}"
+    unit = f" {study['unit']}" if study.get("unit") else ""
     lines = [
-        f"Restricted mean survival time (RMST) up to tau = {study['tau']:.10g}, "
+        f"Restricted mean survival time (RMST) up to tau = {study['tau']:.10g}{unit}, "
         f"against arm {study['reference']}",
         f"An event is {study['event']} = {study['event_value']}. "
         f"A {study['options']['benefit']} time is the benefit.",
         f"Grid: {'exact' if grid['exact'] else 'coarsened'}, {grid['intervals']} intervals {spacing}."
         + ("" if study["seed"] is None else f" Seed: {study['seed']}."),
     ]
-    design = [f"{key} = {study[key]}" for key in ("cluster", "weights", "dropout") if study[key] is not None]
+    if study.get("endpoint"):
+        lines.insert(1, f"Endpoint: {study['endpoint']}")
+    kinds = {"weights": " (counts)" if study.get("weights_are") == "counts" else " (sampling weights)"}
+    design = [
+        f"{key} = {study[key]}{kinds.get(key, '')}"
+        for key in ("cluster", "weights", "dropout")
+        if study[key] is not None
+    ]
     if study["strata"]:
         design.append(f"strata = {', '.join(study['strata'])}")
     if study["population"] not in ("all", None):

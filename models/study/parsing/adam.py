@@ -6,7 +6,6 @@ import pandas as pd
 from bayes_rmst.models.study.parsing.columns import (
     columns_among,
     factorise,
-    find_column,
     match_label,
     plain_code,
     read_labels,
@@ -21,7 +20,8 @@ _INSIDE, _OUTSIDE = ("y", "yes", "true", "1"), ("n", "no", "false", "0")
 
 def adam_column(table: pd.DataFrame, name: str) -> str | None:
     """The table's spelling of one of ADaM's columns, or None if it has no such column."""
-    return find_column(table, name, "param") if columns_among(table, [name]) else None
+    found = columns_among(table, [name])
+    return name if name in found else next(iter(found), None)
 
 
 def rows_of_parameter(column: pd.Series, param: object, messages: list[Message]) -> Bools:
@@ -64,7 +64,7 @@ def refuse_duplicates(subjects: pd.Series) -> None:
     """Refuse a USUBJID that stands in more than one row."""
     codes = read_labels(subjects, "subject")[0]
     remedy = (
-        f"Keep one row per subject, by {flag('param')} or {flag('analysis_set')} if a column tells them "
-        "apart. Start/stop rows need --id and --start."
+        f"Keep one row per subject, by {flag('param')}, {flag('analysis_set')} or {flag('where')} if a "
+        "column tells them apart. Start/stop rows need --id and --start."
     )
     refuse_rows(subjects, np.bincount(codes)[codes] > 1, "duplicate subjects", remedy)

@@ -50,7 +50,17 @@ def label_of(value: object) -> str:
     """A value as text. Whole numbers lose the ".0" that a float column gives them."""
     if isinstance(value, float | np.floating) and float(value).is_integer():
         return str(int(value))
+    if isinstance(value, bytes):
+        value = decoded(value)
     return unicodedata.normalize("NFC", str(value).strip())
+
+
+def decoded(text: bytes) -> str:
+    """Bytes as UTF-8 text or, failing that, as Windows Western."""
+    try:
+        return text.decode()
+    except UnicodeDecodeError:
+        return text.decode("cp1252", errors="replace")
 
 
 def factorise(column: pd.Series) -> tuple[Ints, list[str]]:
@@ -95,10 +105,11 @@ def match_label(wanted: object, labels: Iterable[str]) -> str | None:
     return same[0] if len(same) == 1 else None
 
 
-def read_labels(column: pd.Series, what: str) -> tuple[Ints, list[str]]:
+def read_labels(
+    column: pd.Series, what: str, remedy: str = "Fill it in or remove these rows."
+) -> tuple[Ints, list[str]]:
     """A column of labels without gaps."""
     codes, labels = factorise(column)
-    remedy = "Fill it in or remove these rows."
     if column.index.name in ("line", "row") and (codes < 0).mean() > 0.1:
         remedy += f" If a text such as NA is a label in the file, say what marks a gap with {flag('gaps')}."
     refuse_rows(column, codes < 0, f"the {what} is missing", remedy)
@@ -138,16 +149,6 @@ def plain_code(label: str) -> str:
     """A code without its spelling: "1.0" is "1", and "Yes" is "yes"."""
     number = number_in(label)
     return _fold(label) if number is None else label_of(number)
-
-
-def read_yes_no(column: pd.Series, what: str) -> Bools:
-    codes, labels = read_labels(column, what)
-    plain = np.array([plain_code(label) for label in labels])
-    yes = yes_label(labels)
-    if yes is None:
-        cause = f"the {what} is not coded 0/1, true/false or yes/no"
-        refuse_rows(column, ~np.isin(plain, ["0", "1"])[codes], cause, "Recode it.")
-    return (plain == yes)[codes]
 
 
 def _fold(text: str) -> str:

@@ -3,13 +3,15 @@
 import calendar
 import datetime
 import re
+from functools import lru_cache
 
 import numpy as np
 import pandas as pd
 
-from bayes_rmst.models.study.parsing.columns import number_in, read_labels, refuse_rows
+from bayes_rmst.models.study.parsing.columns import factorise, number_in, read_labels, refuse_rows
 from bayes_rmst.models.support.arrays import Floats
-from bayes_rmst.models.support.errors import InputError, flag
+from bayes_rmst.models.support.errors import InputError, counted, flag
+from bayes_rmst.models.support.messages import Message, warning
 
 ORDERS = {"dmy": "day-first", "mdy": "month-first", "ymd": "year-first"}
 _ENGLISH_MONTHS = "january february march april may june july august september october november december"
@@ -18,6 +20,19 @@ _CLOCK = re.compile(r"[ t:]+(\d{1,2}):(\d\d)(?::(\d\d(?:\.\d+)?))? ?([ap]m)?$")
 _DATE = re.compile(r"(\d{1,4}|[a-z]+)[-/. ]{0,2}((?<!\d)\d{1,2}|[a-z]+)[-/., ]{0,2}((?<!\d)\d{1,4})")
 _PLAUSIBLE_YEARS = range(1800, 2200)
 _DAY = 86_400
+_LONGEST_DATE = 60  # characters
+_PLACEHOLDERS = {
+    "1800-01-01",
+    "1899-12-30",
+    "1899-12-31",
+    "1900-01-01",
+    "1904-01-01",
+    "1960-01-01",
+    "1970-01-01",
+    "2099-01-01",
+    "2099-12-31",
+    "2100-01-01",
+}
 
 
 def looks_like_dates(column: pd.Series) -> bool:
@@ -43,6 +58,86 @@ def days_since(
     for column, values in zip(ends, seconds[1:], strict=True):
         refuse_rows(column, values < seconds[0], f"the date is before that of {origin.name!r}", "Correct it.")
     return [(values - seconds[0]) / _DAY for values in seconds[1:]], order
+
+
+def are_zoned_calendar_days(columns: list[pd.Series]) -> bool:
+    """Whether dates that have a time zone mean whole days, though a change of the clocks makes one 23 hours.
+
+    They do if all show one time of day. Converted to UTC, such dates show two, an hour apart, in one column.
+    """
+    moments = [[_moment(label, "ymd") for label in factorise(column)[1]] for column in columns]
+    if not all(all(each) for each in moments) or not any(m and m.tzinfo for each in moments for m in each):
+        return False
+    clocks = [{m.hour * 3600 + m.minute * 60 + m.second for m in each if m} for each in moments]
+    shown = sorted(set().union(*clocks))
+    hour_apart = len(shown) == 2 and shown[1] - shown[0] in (3600, _DAY - 3600)
+    return len(shown) == 1 or (hour_apart and max(map(len, clocks)) == 2)
+
+
+def check_not_half_converted(columns: list[pd.Series], messages: list[Message]) -> None:
+    """Refuse dates of which a spreadsheet has converted only those that it could read the wrong way round.
+
+    Opened under the other order of day and month, 04/11/2020 becomes the date 2020-04-11, and 31/10/2016
+    stays text. So no converted date has a day above 12, and every text has. In a column that merely mixes
+    two styles, each date has the chance 12 / 30.4 of such a day.
+    """
+    converted: list[int] = []
+    written: list[int] = []
+    example = None
+    for column in columns:
+        codes, labels = factorise(column)
+        kinds = [_day_and_kind(label) for label in labels]
+        settled = [k for k, (day, is_settled) in enumerate(kinds) if day and is_settled]
+        texts = [k for k, (day, is_settled) in enumerate(kinds) if day and not is_settled]
+        if settled and texts:
+            converted += [kinds[k][0] for k in settled]
+            written += [kinds[k][0] for k in texts]
+            example = example or (column, np.isin(codes, settled), labels[texts[0]])
+    if example is None or max(converted) > 12:
+        return
+    early = 12 / 30.4
+    if min(written) > 12:
+        chance = early ** len(converted) * (1 - early) ** len(written)
+    elif len(set(converted)) > 2:  # days that were imputed are all the 1st
+        chance = early ** len(converted) * 10  # this pattern is the less telling
+    else:
+        return
+    column, rows, text = example
+    cause = (
+        "a spreadsheet seems to have swapped day and month: it converted only dates whose day is at most "
+        f"12, and left others as text, such as {text!r}"
+    )
+    remedy = "Import the original file again with these columns as text, or write every date as 2024-01-31."
+    if chance < 0.01:
+        refuse_rows(column, rows, cause, remedy)
+    if min(written) > 12:
+        messages.append(warning("half_converted_dates", f"In column {column.name!r}, {cause}. {remedy}"))
+
+
+def placeholder_date_warnings(column: pd.Series) -> list[Message]:
+    """A warning if a date that often stands for "unknown", such as 1900-01-01, lies decades from the rest."""
+    codes, labels = factorise(column)
+    moments = [_moment(label, "ymd") or _moment(label, "dmy") or _moment(label, "mdy") for label in labels]
+    usual = [m.year for m in moments if m and f"{m:%Y-%m-%d}" not in _PLACEHOLDERS]
+    return [
+        warning(
+            "unknown_code",
+            f"Column {column.name!r} holds {labels[k]!r} in {counted(int((codes == k).sum()), 'row')}, far "
+            "from its other dates. If it stands for an unknown date, correct or remove these rows.",
+        )
+        for k, moment in enumerate(moments)
+        if moment and usual and not min(usual) - 15 < moment.year < max(usual) + 15
+    ]
+
+
+def _day_and_kind(text: str) -> tuple[int, bool]:
+    """The day of a date, or 0 if it is none, and whether it reads the same day-first and month-first."""
+    first, second = _moment(text, "dmy"), _moment(text, "mdy")
+    moment = first or second
+    if moment is None:
+        return 0, False
+    is_numeric_text = re.match(r"\d\d?[-/. ]+\d\d?[-/. ]", text) is not None
+    return moment.day, not is_numeric_text
 
 
 def _readings(column: pd.Series) -> dict[str, Floats]:
@@ -86,13 +181,19 @@ def _ambiguous(column: pd.Series, row: int, seconds: dict[str, float]) -> InputE
 
 
 def _seconds(text: str, order: str) -> float:
+    moment = _moment(text, order)
+    return np.nan if moment is None else calendar.timegm(moment.utctimetuple()) + moment.microsecond / 1e6
+
+
+@lru_cache(maxsize=100_000)
+def _moment(text: str, order: str) -> datetime.datetime | None:
+    if len(text) > _LONGEST_DATE:
+        return None
     try:
         moment = _iso(text) or _written(text.strip().lower(), order)
-    except (ValueError, KeyError):
-        return np.nan
-    if moment.year not in _PLAUSIBLE_YEARS:
-        return np.nan
-    return calendar.timegm(moment.utctimetuple()) + moment.microsecond / 1e6
+    except (ValueError, KeyError, OverflowError):
+        return None
+    return moment if moment.year in _PLAUSIBLE_YEARS else None
 
 
 def _iso(text: str) -> datetime.datetime | None:

@@ -25,10 +25,20 @@ def as_frame(table: Any) -> pd.DataFrame:
         )
     if not 0 < len(table) <= MAX_ROWS:
         raise InputError(f"The table has {len(table):,} rows. Give from 1 to {MAX_ROWS:,}.")
-    frame = table if isinstance(table, pd.DataFrame) else table.to_pandas()
+    frame = table if isinstance(table, pd.DataFrame) else with_sorted_categories(table.to_pandas())
     if all(isinstance(name, str) for name in frame.columns):
         return frame
     return frame.set_axis([str(name) for name in frame.columns], axis=1)
+
+
+def with_sorted_categories(frame: pd.DataFrame) -> pd.DataFrame:
+    """Arrow lists an unordered column's categories as they first appear, which declares no order."""
+    for position, dtype in enumerate(frame.dtypes):
+        if isinstance(dtype, pd.CategoricalDtype) and not dtype.ordered:
+            frame.isetitem(
+                position, frame.iloc[:, position].cat.reorder_categories(dtype.categories.sort_values())
+            )
+    return frame
 
 
 def checksum(table: pd.DataFrame) -> str:

@@ -27,6 +27,13 @@ class Rows:
     def is_last(self) -> Bools:
         return np.diff(self.subject, append=-1) != 0
 
+    def of_subjects(self, subjects: Ints) -> "Rows":
+        """The rows of these subjects, renumbered. One who is listed twice becomes two subjects."""
+        lengths = np.bincount(self.subject)[subjects]
+        within = np.arange(lengths.sum()) - np.repeat(np.cumsum(lengths) - lengths, lengths)
+        places = np.repeat(np.flatnonzero(self.is_first)[subjects], lengths) + within
+        return Rows(self.order[places], np.repeat(np.arange(len(subjects)), lengths), self.ids)
+
     def refuse(self, column: pd.Series, bad: Bools, cause: str, remedy: str) -> None:
         """Raise an error that names the subjects; `bad` is in the sorted order."""
         if self.ids is not None and bad.any():

@@ -53,7 +53,7 @@ def _suspects(values: Floats, counts: Ints) -> np.ndarray:
         if _is_low_code(values[k], counts[: k + 1].sum(), values[k + 1 : high]):
             suspect[: k + 1] = True
             break
-    for k in np.flatnonzero(np.isin(values[:-1], _LONG_NINES)):  # a heap within the range, as of 999 days
+    for k in np.flatnonzero(np.isin(values[:-1], _LONG_NINES)).tolist():  # a heap within the range
         neighbours = np.delete(counts, k)[max(k - 10, 0) : k + 10]
         suspect[k] |= len(values) > 20 and counts[k] >= max(FEWEST_IN_A_HEAP + 1, 4 * neighbours.max())
     return suspect

@@ -30,15 +30,17 @@ def plain():
     """The same priors and predictor as a `pm.Bernoulli` under `pm.sample`. Its G-formula is not timed."""
     from bayes_rmst.models.bayes.bayes_options import BayesOptions
     from bayes_rmst.models.bayes.draws import HazardDraws
+    from bayes_rmst.models.learners.learner_options import Learners
+    from bayes_rmst.models.learners.nuisances import Nuisances
     from bayes_rmst.models.support.execution import Execution
-    from bayes_rmst.posterior.sampled_models import event_model
+    from bayes_rmst.posterior.mcmc import Mcmc, build_model
 
     started = time.perf_counter()
     import pymc as pm
 
     study = br.Study(pd.read_csv(DATA / "stroke500.csv"), **STROKE)
     options = BayesOptions(draws=PLAIN_DRAWS, tune=PLAIN_TUNE, chains=CHAINS)
-    model, rows = event_model(study, options), study.long_form().query("interval > 0")
+    model, rows = build_model(study, options), study.long_form().query("interval > 0")
     terms, k = model.terms, rows["interval"].to_numpy()
     subject = pd.Index(study.subject_ids).get_indexer(rows["subject"])
     design = np.zeros((len(rows), len(terms.names)))
@@ -61,7 +63,12 @@ def plain():
         for name in ("coefficient", "log_scale")
     ]
     draws = HazardDraws(model, *values, CHAINS, {}, seconds)
-    return _summary(br.Posterior(study, options, Execution(seed=1), draws, None), seconds)
+    return _summary(
+        br.Posterior(
+            Mcmc(study, options, Execution(seed=1), event=draws), Nuisances(study.sample, Learners(), 1)
+        ),
+        seconds,
+    )
 
 
 def sensitivity_cost():

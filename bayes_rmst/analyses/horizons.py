@@ -16,7 +16,7 @@ from bayes_rmst.analyses.posterior import Posterior, new_workspace
 from bayes_rmst.analyses.starting_point import StartingPoint
 from bayes_rmst.catalogue import with_draws
 from bayes_rmst.models.bayes.priors import Priors
-from bayes_rmst.models.estimands import ESTIMANDS, RMST
+from bayes_rmst.models.estimands import RMST
 from bayes_rmst.models.fit import Fit
 from bayes_rmst.models.learners.learner_options import (
     HazardLearnerName,
@@ -55,13 +55,13 @@ def horizon_draws(
         source: A posterior, or a result that has one.
         tau: The horizons, none beyond the study's. By default ten, equally spaced after `start`.
         start: The start of the window.
-        estimator: "bayes" or "bayes_dr".
+        estimator: A Bayesian estimator, such as "bayes" or "bayes_dr".
 
     Returns:
         A variable per estimand, over chain, draw, tau and `arm` or `contrast`. A ratio is NaN in the draws
         where it is undefined.
     """
-    from bayes_rmst.posterior.inference_data import by_chain  # xarray is slow to import
+    from bayes_rmst.posterior.inference_data import estimand_draws  # xarray is slow to import
 
     origin = StartingPoint.of(source)
     if origin.posterior is None:
@@ -74,15 +74,7 @@ def horizon_draws(
     values_in_window = _in_window(fit, horizons, start)
     assert isinstance(values_in_window, Draws)
     measures = np.moveaxis(values_in_window.values, -1, 1)
-    variables: dict[str, tuple[tuple[str, ...], Floats]] = {}
-    for name, estimand in ESTIMANDS.items():
-        values = measures[..., estimand.measure]
-        if estimand.contrast:
-            values = estimand.evaluate(values[..., 1:], values[..., :1], (horizons - start)[:, None])
-        variables[name] = ("tau", "contrast" if estimand.contrast else "arm"), values
-    dataset = by_chain(
-        variables, posterior.options.chains, tau=horizons, arm=study.arms, contrast=study.arms[1:]
-    )
+    dataset = estimand_draws(study, measures, horizons - start, posterior.options.chains, "tau", horizons)
     emit([*fit.signed_messages, *analysis.messages])
     return dataset.assign_attrs(
         estimator=estimator,

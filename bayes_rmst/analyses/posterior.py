@@ -7,9 +7,12 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 
 from bayes_rmst import engine
-from bayes_rmst.catalogue import with_draws
+from bayes_rmst.catalogue import CATALOGUE, with_draws
 from bayes_rmst.models.bayes.bayes_options import BayesOptions
+from bayes_rmst.models.bayes.hazard_posterior import HazardPosterior
+from bayes_rmst.models.bayes.longitudinal import LongitudinalDraws, longitudinal_models
 from bayes_rmst.models.bayes.priors import Priors
+from bayes_rmst.models.follow_up.risk_sets import Process
 from bayes_rmst.models.learners.learner_options import (
     HazardLearnerName,
     Learners,
@@ -19,20 +22,25 @@ from bayes_rmst.models.learners.learner_options import (
 from bayes_rmst.models.learners.nuisances import Nuisances
 from bayes_rmst.models.reporting import Reporting
 from bayes_rmst.models.study import Study
+from bayes_rmst.models.support.arrays import Floats
 from bayes_rmst.models.support.errors import InputError, flag
 from bayes_rmst.models.support.execution import Execution
 from bayes_rmst.models.support.keywords import given_options
-from bayes_rmst.models.support.messages import emit
+from bayes_rmst.models.support.messages import emit, failure_label
 from bayes_rmst.models.support.signatures import takes_options
+from bayes_rmst.models.support.validation import check_choice
 from bayes_rmst.options import OPTION_KINDS, AnalysisOptions
-from bayes_rmst.posterior.diagnostics import remarks
-from bayes_rmst.posterior.longitudinal.draws import longitudinal_models
+from bayes_rmst.posterior.censoring_weights import CensoringWeights
+from bayes_rmst.posterior.estimators import CurveDraws, censoring_weights
+from bayes_rmst.posterior.longitudinal import follows_paths
+from bayes_rmst.posterior.mcmc import Mcmc
 from bayes_rmst.posterior.sampled_models import SampledModels
 from bayes_rmst.results.result import Result
 from bayes_rmst.workspace import Workspace
 
 if TYPE_CHECKING:
     import pymc as pm
+    import xarray as xr
 
 
 class Posterior(SampledModels):
@@ -45,21 +53,37 @@ class Posterior(SampledModels):
         patients_borrowed: The effective number of historical controls, or None without any.
     """
 
+    def curves(self, estimator: str = "bayes") -> Floats:
+        """Draws of each arm's survival at the grid times, shape (draws, arms, times), chain after chain.
+
+        A model that the estimator needs, and that has not been sampled yet, is sampled now.
+        """
+        return self._drawn(estimator).curves
+
+    @property
+    def patients_borrowed(self) -> float | None:
+        """The effective number of historical controls, or None without any."""
+        return self.mcmc.get_or_sample_patients_borrowed()
+
     @property
     def models(self) -> dict[str, "pm.Model"]:
         """The PyMC models, as `pymc_models` gives them."""
-        models = {"event": self._event_model.pymc(), "censoring": self._censoring_model.pymc()}
-        return models | longitudinal_models(self.study, self.options)
+        models = {"event": self.mcmc.model("event").pymc(), "censoring": self.mcmc.model("censoring").pymc()}
+        if follows_paths(self.study.sample, self.options):
+            models |= longitudinal_models(self.study, self.options)
+        return models
 
     @cached_property
     def idata(self) -> Any:
         """The labelled draws for ArviZ: an `InferenceData` before ArviZ 1, and a `DataTree` from then on.
 
-        The `posterior` group holds each arm's `curve` and every estimand, for both estimators.
+        The `posterior` group holds each arm's `curve` and every estimand, for every Bayesian estimator. If
+        only `bayes` was run, the censoring model is sampled now.
         """
-        from bayes_rmst.posterior.inference_data import inference_data
+        from bayes_rmst.posterior.inference_data import inference_data  # xarray is slow to import
 
-        return inference_data(self)
+        event, censoring = self.mcmc.get_or_sample("event"), self.mcmc.get_or_sample("censoring")
+        return inference_data(get_or_sample_estimands(self), event, censoring)
 
     @takes_options(Reporting)
     def summary(
@@ -71,9 +95,9 @@ class Posterior(SampledModels):
         curves: bool = False,
         pairwise: bool = False,
     ) -> Result:
-        """The rows of `bayes` and `bayes_dr`, without sampling again."""
+        """The rows of every Bayesian estimator, without sampling again."""
         options = AnalysisOptions.of(given_options(locals(), Reporting) | {"seed": self.seed})
-        analysis = engine.prepare(new_workspace(self.study, options, self), with_draws())
+        analysis = engine.prepare(new_workspace(self.study, options, self), bayesian_estimators(self.study))
         result = engine.result_of(analysis, engine.run(analysis))
         result = result.with_record(options=result.study["options"] | self.treatment.options)
         emit(result.messages)
@@ -92,16 +116,64 @@ class Posterior(SampledModels):
                 f"  RMST of {arm!r} - {study.reference!r} (bayes): {gain.mean():.4g}, "
                 f"95% credible interval {lower:.4g} to {upper:.4g}"
             )
-        if failed := remarks(self, "bayes").failed_check:
+        if failed := failure_label(self._drawn("bayes").all_messages):
             lines.append(f"  Failed check: {failed}")
         return "\n".join([*lines, "See .summary() for all estimands and .idata for the draws."])
+
+    def _drawn(self, estimator: str) -> CurveDraws:
+        return self.once(CATALOGUE[check_choice("estimator", estimator, with_draws())].function)
+
+    # Programs may read these, though the manual does not name them. The package asks `mcmc` instead, whose
+    # methods say that they can start the sampler.
+
+    @property
+    def event(self) -> HazardPosterior:
+        """The draws of the event model."""
+        return self.mcmc.get_or_sample("event")
+
+    @property
+    def censoring(self) -> HazardPosterior:
+        """The draws of the censoring model."""
+        return self.mcmc.get_or_sample("censoring")
+
+    @property
+    def longitudinal(self) -> LongitudinalDraws | None:
+        """With time-varying covariates, the draws behind `bayes`."""
+        return self.mcmc.get_or_sample_longitudinal()
+
+    @property
+    def sampled(self) -> dict[Process, HazardPosterior]:
+        """The draws of the models that have been sampled so far."""
+        return dict(self.mcmc.drawn)
+
+    @property
+    def uncensored(self) -> CensoringWeights:
+        """The censoring weights of `bayes_dr`."""
+        return self.once(censoring_weights)
+
+    def subgroup_curves(self, estimator: str, subgroup: int) -> Floats:
+        """The `curves` of one subgroup, by its code."""
+        return self._drawn(estimator).subgroup_curves(subgroup)
+
+
+def bayesian_estimators(study: Study) -> list[str]:
+    """The catalogue's estimators that give draws and can run on this study."""
+    return [entry.name for entry in engine.choose_estimators(study, "all")[0] if entry.has_draws]
+
+
+def get_or_sample_estimands(posterior: Posterior) -> "xr.Dataset":
+    """The group "posterior" of `idata`: every Bayesian estimator's draws of the estimands and the curves."""
+    from bayes_rmst.posterior.inference_data import posterior_group  # xarray is slow to import
+
+    curves = {name: posterior.curves(name) for name in bayesian_estimators(posterior.study)}
+    return posterior_group(posterior.study, curves, posterior.options.chains, posterior.seed)
 
 
 def new_workspace(study: Study, options: AnalysisOptions, posterior: Posterior | None = None) -> Workspace:
     """A workspace in which nothing is fitted yet, but for the posterior if one is given."""
     check_study(study)
     nuisances = Nuisances(study.sample, options.learners, options.execution.seed)
-    posterior = posterior or Posterior(study, options.bayes, options.execution, nuisances)
+    posterior = posterior or Posterior(Mcmc(study, options.bayes, options.execution), nuisances)
     return Workspace(study, options, nuisances, posterior)
 
 
@@ -147,7 +219,7 @@ def sample_posterior(
     for keyword in ("event_learner", "censoring_learner", "scheduler"):
         if keywords[keyword] is not None:
             raise InputError(f"{flag(keyword)} has no part in sampling a posterior. Leave it out.")
-    analysis = engine.prepare(new_workspace(study, options), with_draws())
+    analysis = engine.prepare(new_workspace(study, options), bayesian_estimators(study))
     fits = engine.run(analysis)
     emit([*study.messages, *(message for fit in fits for message in fit.signed_messages), *analysis.messages])
     assert isinstance(analysis.posterior, Posterior)
@@ -184,5 +256,6 @@ def pymc_models(
 
 
 def check_study(study: object) -> None:
+    """Raise an InputError for anything but a Study."""
     if not isinstance(study, Study):
         raise InputError(f"The study is a {type(study).__name__}. Build a Study from the table first.")

@@ -7,6 +7,7 @@ from typing import Any
 from bayes_rmst.analyses.posterior import Posterior, new_workspace
 from bayes_rmst.models.bayes.bayes_options import BayesOptions
 from bayes_rmst.models.learners.learner_options import Learners, recorded_classifiers
+from bayes_rmst.models.reporting import Reporting
 from bayes_rmst.models.study import Study
 from bayes_rmst.models.support.errors import InputError, flag
 from bayes_rmst.models.support.keywords import option_names
@@ -43,6 +44,21 @@ class StartingPoint:
         """The entry of a new record that tells which files the study was read from, if that is known."""
         return {"files": self.record["files"]} if "files" in self.record else {}
 
+    def posterior_to_check(self) -> Posterior:
+        """The posterior. Raises an InputError if there is none."""
+        if self.posterior is None:
+            raise InputError(
+                "The checks need a posterior, and there is none. Give what sample_posterior returned, or add "
+                f"bayes to {flag('estimators')}."
+            )
+        return self.posterior
+
+    def level(self, given: float | None = None) -> float:
+        """The level of intervals: the given one, checked; else the result's, or the default."""
+        if given is None:
+            return self.record.get("options", {}).get("level", Reporting().level)
+        return Reporting(level=given).level
+
     def workspace(self, given: Mapping[str, Any]) -> Workspace:
         """A workspace with the given options over the source's own, and with its draws."""
         recorded = self.record.get("options", {})
@@ -53,10 +69,11 @@ class StartingPoint:
                     f"{keyword}=."
                 )
         keywords = {name: recorded[name] for name in _INHERITED_FROM_RESULT if name in recorded}
-        if self.posterior is not None:
-            keywords["seed"] = self.posterior.seed
-            given = _without_settled(given, self.posterior)
-        return new_workspace(self.study, AnalysisOptions.of({**keywords, **given}), self.posterior)
+        if self.posterior is None:
+            return new_workspace(self.study, AnalysisOptions.of({**keywords, **given}))
+        keywords["seed"] = self.posterior.seed
+        options = AnalysisOptions.of(keywords | _without_settled(given, self.posterior))
+        return new_workspace(self.study, options, self.posterior.reweighted(given))
 
 
 def _without_settled(given: Mapping[str, Any], posterior: Posterior) -> dict[str, Any]:

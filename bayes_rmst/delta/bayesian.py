@@ -1,96 +1,81 @@
 """The posterior under every shift."""
 
-from dataclasses import asdict, replace
+from dataclasses import replace
 
 import numpy as np
 
-from bayes_rmst.delta.from_draws import Mixture
 from bayes_rmst.delta.shifts import Shifts
 from bayes_rmst.delta.surface import Surface
+from bayes_rmst.models.bayes.hazard_posterior import HazardPosterior
 from bayes_rmst.models.estimands import RMST
 from bayes_rmst.models.support.arrays import Floats
-from bayes_rmst.models.support.execution import Execution
 from bayes_rmst.models.support.progress import progress_bar
 from bayes_rmst.models.uncertainty import Draws
-from bayes_rmst.posterior.convergence import Mixing, divergences, failed_checks
-from bayes_rmst.posterior.diagnostics import remarks
-from bayes_rmst.posterior.sampled_models import SampledModels
+from bayes_rmst.posterior.bayesian_bootstrap import BayesianBootstrap
+from bayes_rmst.posterior.convergence import ConvergenceStats
+from bayes_rmst.posterior.estimators import baseline_bayes
+from bayes_rmst.posterior.gformula import CovariatePatterns, at_tau, subgroup_target
 from bayes_rmst.workspace import Workspace
 
 
-def bayes_surface(work: Workspace, design: Shifts) -> Surface:
+def bayes_surface(work: Workspace, shifts: Shifts) -> Surface:
     """The draws of `bayes` plus off(delta) - off(1), under the same Bayesian bootstrap weights."""
-    posterior, execution = work.posterior, work.options.execution
-    _ = posterior.censoring  # sampled first, so that the caller's posterior keeps it
-    posterior, sample = posterior._at_baseline(), posterior.study.sample
-    codes = range(len(posterior.study.subgroups))
-    at_tau = sample.grid.functionals(np.array([sample.grid.tau]))[:, 0].T
-    ignorable = [
-        posterior.curves() @ at_tau,
-        *(posterior.subgroup_curves("bayes", c) @ at_tau for c in codes),
-    ]
-    targets = [sample.target, *(sample.target * (sample.subgroup == code) for code in codes)]
-    arms = [arm for arm, _ in design.columns]
-    values = np.stack(
-        [
-            start[:, arms] + _added(posterior, design, target, execution)
-            for start, target in zip(ignorable, targets, strict=True)
-        ],
-        axis=1,
-    )
+    models, study = work.posterior, work.study
+    event, dropout = models.mcmc.get_or_sample("event"), models.mcmc.get_or_sample("censoring")
+    ignorable = models.once(baseline_bayes)
+    # The weights are the posterior's own. Only the threads and the progress bar are this analysis's.
+    bootstrap = replace(models.bootstrap, execution=replace(work.options.execution, seed=models.seed))
+    arms, scopes = [arm for arm, _ in shifts.columns], []
+    for subgroup in (None, *range(len(study.subgroups))):
+        curves = ignorable.curves if subgroup is None else ignorable.subgroup_curves(subgroup)
+        added = _added(event, dropout, bootstrap, shifts, subgroup_target(study.sample, subgroup))
+        scopes.append(at_tau(curves, study.sample.grid)[:, arms] + added)
     # Where nearly nobody survives, the error of interpolation could leave a survival just below zero.
-    values = np.maximum(values, 0.0)
-    surface = Surface("bayes", design, Draws(values), **asdict(remarks(posterior, "bayes")))
-    return _diagnosed(surface, posterior)
+    surface = Surface("bayes", shifts, Draws(np.maximum(np.stack(scopes, axis=1), 0.0)))
+
+    convergence = replace(
+        ignorable.convergence,
+        divergences=event.divergences + dropout.divergences,
+        further=_at_extreme_deltas(surface, models.options.chains, study.tau),
+    )
+    checked = replace(ignorable, convergence=convergence)
+    return replace(surface, diagnostics=checked.diagnostics, messages=checked.all_messages)
 
 
-def _added(posterior: SampledModels, design: Shifts, target: Floats, execution: Execution) -> Floats:
-    """Shape (draws, columns, 2)."""
-    event, dropout = posterior.event, posterior.censoring
-    if dropout.model.inert:
-        return np.zeros((len(event), len(design.columns), 2))
-    # Subjects with the same covariates have the same curves, so their weights are added first.
-    subjects = np.flatnonzero(target > 0)
-    features = np.column_stack([event.model.features, dropout.model.features])[subjects]
-    _, pattern, counts = np.unique(features, axis=0, return_inverse=True, return_counts=True)
-    subjects, firsts = subjects[np.argsort(pattern.ravel(), kind="stable")], np.cumsum(counts) - counts
-    bootstrap = replace(posterior.bootstrap, execution=replace(execution, seed=posterior.seed))
+def _added(
+    event: HazardPosterior,
+    dropout: HazardPosterior,
+    bootstrap: BayesianBootstrap,
+    shifts: Shifts,
+    target: Floats,
+) -> Floats:
+    """What each of `shifts.columns` adds to its arm's RMST and survival; shape (draws, columns, 2)."""
+    if dropout.has_no_dropouts:
+        return np.zeros((len(event), len(shifts.columns), 2))
+    patterns = CovariatePatterns.of(target, event, dropout)
+    subjects = patterns.representatives
 
     def of_block(block: slice) -> Floats:
-        weights = np.add.reduceat(bootstrap.shares(block, target)[subjects], firsts)
-        mixture, parts = Mixture(event.take(block), dropout.take(block), subjects[firsts], weights), []
-        for arm, (deltas, jumps) in enumerate(design.needs):
-            parts.append(mixture.shifted(arm, deltas))
+        weights = patterns.summed(bootstrap.shares(block, target))
+        failing, leaving, parts = event.take(block), dropout.take(block), []
+        for arm, (deltas, jumps) in enumerate(shifts.needs):
+            parts.append(failing.summed_shifts(leaving, arm, subjects, weights, deltas))
             if jumps:
-                parts.append(mixture.subject_by_subject(arm, np.ones(1), after=0))
+                parts.append(failing.summed_jump(leaving, arm, subjects, weights))
         advance(block.stop - block.start)
         return np.concatenate(parts).transpose(2, 0, 1)
 
-    with progress_bar("Shifting the drop-outs", len(event), execution.progress) as advance:
+    with progress_bar("Shifting the drop-outs", len(event), bootstrap.execution.progress) as advance:
         return bootstrap.map(of_block)
 
 
-def _diagnosed(surface: Surface, posterior: SampledModels) -> Surface:
-    """The checks of `bayes`, extended to the drop-out model and to the contrasts at the extreme deltas."""
-    assert isinstance(surface.values, Draws)
-    design, known = surface.design, surface.diagnostics
-    fields = ("r_hat", "ess_bulk", "ess_tail", "mcse")
-    before = [Mixing(*(known[name] for name in fields))]
-    mixing = list(before)
-    for delta in {min(design.deltas), max(design.deltas)} - {1.0}:
-        rmst = surface.at(design.at(delta)).values[..., RMST]  # type: ignore[union-attr]
-        mixing += [
-            Mixing.of(rmst[:, arm] - rmst[:, 0], posterior.options.chains, posterior.study.tau)
-            for arm in design.compared
-        ]
-    diverged = known["divergences"] + divergences(posterior.censoring)
-    failed, superseded = failed_checks(mixing, diverged), dict(failed_checks(before, known["divergences"]))
-    worst = {name: (min if "ess" in name else max)(getattr(m, name) for m in mixing) for name in fields}
-    diagnostics = known | worst | {"divergences": diverged}
-    summary = "R-hat {r_hat:.3f}, ESS {ess_bulk:,.0f}, MC error {mcse:.2g}, {divergences} divergences"
-    return replace(
-        surface,
-        diagnostics=diagnostics | {"summary": summary.format(**diagnostics)},
-        failed_check=", ".join(short for short, _ in failed) or None,
-        warnings=(*dict(failed).values(), *(w for w in surface.warnings if w not in superseded.values())),
-    )
+def _at_extreme_deltas(surface: Surface, chains: int, tau: float) -> tuple[ConvergenceStats, ...]:
+    """The convergence of the RMST differences at the smallest and the largest delta."""
+    shifts = surface.shifts
+    found: list[ConvergenceStats] = []
+    for delta in {min(shifts.deltas), max(shifts.deltas)} - {1.0}:
+        shifted = surface.at(shifts.at(delta))
+        assert isinstance(shifted, Draws)
+        rmst = shifted.values[..., RMST]
+        found += [ConvergenceStats.of(rmst[:, arm] - rmst[:, 0], chains, tau) for arm in shifts.compared]
+    return tuple(found)

@@ -3,18 +3,16 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Literal
+from typing import Literal
 
 import numpy as np
 
 from bayes_rmst.delta.dropout_options import DEFAULT_DELTAS, DropoutOptions
 from bayes_rmst.models.reporting import Reporting
+from bayes_rmst.models.study import Study
 from bayes_rmst.models.study.parsing.columns import match_label
 from bayes_rmst.models.support.arrays import Floats
 from bayes_rmst.models.support.errors import InputError, flag, suggestion
-
-if TYPE_CHECKING:
-    from bayes_rmst.models.study import Study
 
 # An arm's drop-outs have a hazard ratio from 0 to infinity, or the reference arm's hazard.
 JUMP: Literal["jump"] = "jump"
@@ -25,7 +23,15 @@ KNOTS = 2.0 ** np.arange(-6, 14)
 
 @dataclass(frozen=True, eq=False)
 class Shifts:
-    """options: with `delta` and `delta_arm` filled in. shifted: the codes of the arms that get delta."""
+    """The assumptions of a sensitivity analysis, as a shift for each arm's drop-outs.
+
+    Attributes:
+        options: The options, with `delta` and `delta_arm` filled in.
+        arms: The arms' labels.
+        shifted: The codes of the arms that get delta.
+        fixed: Each arm's delta if it is not among them.
+        reporting: Says which direction is a benefit.
+    """
 
     options: DropoutOptions
     arms: tuple[str, ...]
@@ -34,7 +40,7 @@ class Shifts:
     reporting: Reporting
 
     @classmethod
-    def of(cls, study: "Study", options: DropoutOptions, reporting: Reporting) -> "Shifts":
+    def of(cls, study: Study, options: DropoutOptions, reporting: Reporting) -> "Shifts":
         """Raises InputError for an unknown arm, or for one that is given two deltas."""
         arms = study.arms
         shifted = sorted({_code("delta_arm", name, arms) for name in options.delta_arm or arms[1:]})
@@ -42,7 +48,7 @@ class Shifts:
         claims = {
             "delta_arm": shifted,
             "fixed_delta": fixed,
-            "reference_delta": [0] * bool(options.reference_delta),
+            "reference_delta": [0] if options.reference_delta else [],
         }
         for code, arm in enumerate(arms):
             if len(rivals := [flag(keyword) for keyword, codes in claims.items() if code in codes]) > 1:
@@ -74,7 +80,7 @@ class Shifts:
     @cached_property
     def assumptions(self) -> dict[str, tuple[Shift, ...]]:
         """Each arm's shift under each chosen assumption that has no delta."""
-        worst, best = (np.inf, 0.0)[:: self.reporting.direction]
+        worst, best = (np.inf, 0.0) if self.reporting.benefit == "longer" else (0.0, np.inf)
         others = len(self.arms) - 1
         known: dict[str, tuple[Shift, ...]] = {
             "jump_to_reference": (1.0, *[JUMP] * others),
@@ -88,11 +94,12 @@ class Shifts:
     @cached_property
     def columns(self) -> list[tuple[int, Shift]]:
         """Every arm and shift that has to be computed: arm by arm, in the order of `needs`."""
-        return [
-            (arm, shift)
-            for arm, (deltas, jumps) in enumerate(self.needs)
-            for shift in (*deltas.tolist(), *[JUMP] * jumps)
-        ]
+        columns: list[tuple[int, Shift]] = []
+        for arm, (deltas, jumps) in enumerate(self.needs):
+            columns += [(arm, delta) for delta in deltas.tolist()]
+            if jumps:
+                columns.append((arm, JUMP))
+        return columns
 
     @cached_property
     def needs(self) -> list[tuple[Floats, bool]]:

@@ -10,45 +10,55 @@ import numpy as np
 from bayes_rmst.delta.shifts import KNOTS, Shift, Shifts
 from bayes_rmst.models.estimands import RMST
 from bayes_rmst.models.support.arrays import Floats
+from bayes_rmst.models.support.messages import Message, failure_label
 from bayes_rmst.models.uncertainty import Draws, Uncertain
 
 
 @dataclass(frozen=True, eq=False)
 class Surface:
-    """values: the RMST and survival at tau, shape (scopes, design.columns, 2). The first scope is everybody,
-    and the others are the subgroups. The remaining fields are those of a `Fit`.
+    """An estimator's RMST and survival at tau, for every arm under each of its shifts.
+
+    Attributes:
+        estimator: Its name.
+        shifts: Which arm is shifted by what.
+        values: Shape (scopes, shifts.columns, 2). The first scope is everybody, and the others the subgroups.
+        diagnostics: Plain values, as in a `Fit`.
+        messages: Its notes, warnings and failed checks.
     """
 
     estimator: str
-    design: Shifts
+    shifts: Shifts
     values: Uncertain
     diagnostics: dict[str, Any] = field(default_factory=dict)
-    failed_check: str | None = None
-    warnings: tuple[str, ...] = ()
-    notes: tuple[str, ...] = ()
+    messages: tuple[Message, ...] = ()
 
-    def at(self, shifts: Sequence[Shift], scope: int = 0) -> Uncertain:
-        """Shape (arms, 2), for shifts that were computed."""
-        columns = [self._column[pair] for pair in enumerate(shifts)]
+    @property
+    def failed_check(self) -> str | None:
+        """The few words that stand beside each of its numbers, if it failed a check."""
+        return failure_label(self.messages)
+
+    def at(self, by_arm: Sequence[Shift], scope: int = 0) -> Uncertain:
+        """The RMST and survival under one computed shift for each arm; shape (arms, 2)."""
+        columns = [self._column[pair] for pair in enumerate(by_arm)]
         return self.values.linear(lambda x: x[..., scope, columns, :])
 
-    def difference(self, arm: int, shifts: Sequence[Shift]) -> Uncertain:
+    def difference(self, arm: int, by_arm: Sequence[Shift]) -> Uncertain:
         """An arm's RMST less the reference's. A delta that was not computed is interpolated."""
-        weights = self._weights(arm, shifts[arm]) - self._weights(0, shifts[0])
+        weights = self._weights(arm, by_arm[arm]) - self._weights(0, by_arm[0])
         return self._rmst.linear(lambda x: x @ weights)
 
     def under_prior(self, deltas: dict[int, Floats], scope: int = 0) -> Draws:
-        """Shape (arms, 2), where each shifted arm has one delta for each posterior draw."""
+        """The same as `at`, where each shifted arm has one delta for each posterior draw."""
         assert isinstance(self.values, Draws)
         own = self.values.values[:, scope]
-        chosen = own[:, [self._column[pair] for pair in enumerate(self.design.at(1.0))]]
+        chosen = own[:, [self._column[pair] for pair in enumerate(self.shifts.at(1.0))]]
         for arm, drawn in deltas.items():
             chosen[:, arm] = np.einsum("dk,dkm->dm", interpolation(drawn), own[:, self._knots(arm)])
         return Draws(chosen)
 
     @cached_property
     def _column(self) -> dict[tuple[int, Shift], int]:
-        return {pair: column for column, pair in enumerate(self.design.columns)}
+        return {pair: column for column, pair in enumerate(self.shifts.columns)}
 
     @cached_property
     def _rmst(self) -> Uncertain:
@@ -79,6 +89,6 @@ def interpolation(deltas: Floats) -> Floats:
 
 @cache
 def _spline() -> Any:
-    from scipy.interpolate import make_interp_spline
+    from scipy.interpolate import make_interp_spline  # SciPy is slow to import
 
     return make_interp_spline(np.log(KNOTS), np.eye(len(KNOTS)), k=5)

@@ -19,7 +19,7 @@ MOST_THREADS = 4
 
 
 @dataclass(frozen=True, eq=False)
-class Bootstrap:
+class BayesianBootstrap:
     """Exponential weights, one per subject or cluster and draw, made anew from the seed block by block."""
 
     sample: Sample

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_rmst.models.bayes.bayes_options import BayesOptions
-from bayes_rmst.models.bayes.draws import HazardDraws
+from bayes_rmst.models.bayes.hazard_posterior import HazardPosterior
 from bayes_rmst.models.bayes.outcomes import Controls
 from bayes_rmst.models.study import Study
 from bayes_rmst.models.study.parsing.columns import (
@@ -67,13 +67,13 @@ def _columns(table: pd.DataFrame, study: Study, keywords: dict[str, Any]) -> tup
     return time[rows], event[rows], study.encoders["event"].transform(table).matrix[rows]
 
 
-def patients_borrowed(borrowing: HazardDraws, alone: HazardDraws) -> float:
+def patients_borrowed(borrowing: HazardPosterior, alone: HazardPosterior) -> float:
     """n (V0 / V - 1): the further controls that would have narrowed the reference arm's RMST as much.
 
     V and V0 are its posterior variances with and without borrowing. The population is held fixed, since
     historical controls say nothing of the trial's covariates.
     """
-    sample = alone.model.sample
+    sample = alone.sample
     area = sample.grid.area_weights(sample.grid.tau)
     narrowed, plain = (np.var(standardised_curves(draws, None)[:, 0] @ area) for draws in (borrowing, alone))
     return float(len(sample.members[0]) * (plain / narrowed - 1)) if narrowed > 0 else 0.0

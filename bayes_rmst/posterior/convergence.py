@@ -1,14 +1,18 @@
 """Whether the chains can be trusted for what is reported: the contrasts, not the coefficients."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 
 import numpy as np
 
-from bayes_rmst.models.bayes.draws import HazardDraws
 from bayes_rmst.models.bayes.libraries import quiet_import
+from bayes_rmst.models.estimands import RMST, SURVIVAL
+from bayes_rmst.models.study import Study
 from bayes_rmst.models.support.arrays import Floats
 from bayes_rmst.models.support.errors import flag
+from bayes_rmst.models.support.messages import Message, failed_check
+from bayes_rmst.models.support.records import Record
+from bayes_rmst.posterior.gformula import at_tau
 
 LARGEST_R_HAT = 1.01
 FEWEST_EFFECTIVE_DRAWS = 400
@@ -17,7 +21,7 @@ CONSTANT = 1e-10
 
 
 @dataclass(frozen=True)
-class Mixing:
+class ConvergenceStats:
     """Rank-normalised split R-hat, the bulk and tail effective sizes, and the mean's Monte Carlo error."""
 
     r_hat: float
@@ -26,7 +30,7 @@ class Mixing:
     mcse: float
 
     @classmethod
-    def of(cls, draws: Floats, chains: int, span: float = 1.0) -> "Mixing":
+    def of(cls, draws: Floats, chains: int, span: float = 1.0) -> "ConvergenceStats":
         if np.ptp(draws) <= CONSTANT * span:
             return cls(1.0, len(draws), len(draws), 0.0)
         statistics = quiet_import("arviz_stats.base").array_stats
@@ -42,25 +46,77 @@ class Mixing:
             )
 
 
-def divergences(draws: HazardDraws) -> int:
-    return int(np.sum(draws.statistics.get("diverging", 0)))
+@dataclass(frozen=True, eq=False)
+class Convergence:
+    """How well the chains have explored what one estimator reports.
+
+    Attributes:
+        contrasts: The statistics of each difference at tau, by estimand and arm.
+        divergences: The divergent transitions of all the models that it rests on.
+        chains: The number of chains.
+        draws: The draws of each chain.
+        further: The statistics of further RMST differences, such as those under a shift.
+    """
+
+    contrasts: dict[tuple[str, str], ConvergenceStats]
+    divergences: int
+    chains: int
+    draws: int
+    further: tuple[ConvergenceStats, ...] = ()
+
+    @classmethod
+    def of(cls, study: Study, curves: Floats, chains: int, divergences: int) -> "Convergence":
+        """From draws of the curves, of shape (draws, arms, K + 1)."""
+        measures = at_tau(curves, study.sample.grid)
+        gains = measures[:, 1:] - measures[:, :1]
+        differences = (("rmst_difference", RMST, study.tau), ("risk_difference", SURVIVAL, 1.0))
+        contrasts = {
+            (estimand, arm): ConvergenceStats.of(gains[:, a, measure], chains, span)
+            for estimand, measure, span in differences
+            for a, arm in enumerate(study.arms[1:])
+        }
+        return cls(contrasts, divergences, chains, len(curves) // chains)
+
+    def diagnostics(self) -> Record:
+        """The worst of each statistic, those of each contrast, and a summary in one line."""
+        every = [*self.contrasts.values(), *self.further]
+        of_rmst = [stats for (estimand, _), stats in self.contrasts.items() if estimand == "rmst_difference"]
+        record: Record = {
+            "r_hat": float(np.max([stats.r_hat for stats in every])),
+            "ess_bulk": float(np.min([stats.ess_bulk for stats in every])),
+            "ess_tail": float(np.min([stats.ess_tail for stats in every])),
+            "mcse": max(stats.mcse for stats in (*of_rmst, *self.further)),
+            "divergences": self.divergences,
+            "chains": self.chains,
+            "draws": self.draws,
+            "contrasts": [
+                {"estimand": estimand, "arm": arm, **asdict(stats)}
+                for (estimand, arm), stats in self.contrasts.items()
+            ],
+        }
+        summary = "R-hat {r_hat:.3f}, ESS {ess_bulk:,.0f}, MC error {mcse:.2g}, {divergences} divergences"
+        return record | {"summary": summary.format(**record)}
+
+    def messages(self) -> list[Message]:
+        """The checks that failed."""
+        return failed_checks([*self.contrasts.values(), *self.further], self.divergences)
 
 
-def failed_checks(mixing: Sequence[Mixing], diverged: int) -> list[tuple[str, str]]:
-    """Each failed check in a few words, with the warning that explains it."""
-    r_hat, ess = np.max([m.r_hat for m in mixing]), np.min([m.ess_bulk for m in mixing])
+def failed_checks(contrasts: Sequence[ConvergenceStats], divergences: int) -> list[Message]:
+    """The checks of R-hat, of the effective draws and of divergences that fail."""
+    r_hat, ess = np.max([stats.r_hat for stats in contrasts]), np.min([stats.ess_bulk for stats in contrasts])
     more = f"Raise {flag('draws')} and {flag('tune')}."
     failed = []
     if not r_hat <= LARGEST_R_HAT:
         text = f"The chains disagree on a contrast: R-hat is {r_hat:.3f}, above {LARGEST_R_HAT}. {more}"
-        failed.append((f"R-hat {r_hat:.3f}", text))
+        failed.append(failed_check("chains_disagree", f"R-hat {r_hat:.3f}", text))
     if not ess >= FEWEST_EFFECTIVE_DRAWS:
         text = f"A contrast has only {ess:.0f} effective draws, under {FEWEST_EFFECTIVE_DRAWS}. {more}"
-        failed.append((f"ESS {ess:.0f}", text))
-    if diverged:
+        failed.append(failed_check("few_effective_draws", f"ESS {ess:.0f}", text))
+    if divergences:
         text = (
-            f"{diverged} of the sampler's transitions diverged even with small steps, so the draws may miss "
-            f"part of the posterior. Use fewer covariates or narrower {flag('priors')}."
+            f"{divergences} of the sampler's transitions diverged even with small steps, so the draws "
+            f"may miss part of the posterior. Use fewer covariates or narrower {flag('priors')}."
         )
-        failed.append((f"{diverged} divergent", text))
+        failed.append(failed_check("divergences", f"{divergences} divergent", text))
     return failed

@@ -1,58 +1,22 @@
 """The doubly robust posterior: the one-step correction of Yiu, Fong, Holmes and Rousseau."""
 
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
-
 import numpy as np
 
-from bayes_rmst.models.bayes.draws import HazardDraws
+from bayes_rmst.models.bayes.hazard_posterior import HazardPosterior
 from bayes_rmst.models.follow_up.sample import Sample
 from bayes_rmst.models.support.arrays import Floats, Ints
-from bayes_rmst.models.support.errors import flag
-from bayes_rmst.models.support.limits import SMALL_PROPENSITY
-from bayes_rmst.posterior.bayesian_bootstrap import Bootstrap
-from bayes_rmst.posterior.censoring_weights import Uncensored
-from bayes_rmst.posterior.gformula import summed_curves
-
-if TYPE_CHECKING:
-    from bayes_rmst.models.learners.nuisances import Nuisances
+from bayes_rmst.posterior.bayesian_bootstrap import BayesianBootstrap
+from bayes_rmst.posterior.censoring_weights import CensoringWeights
 
 # So few draws out of range leave every interval of up to 98% as it is, wherever they are put.
 STRAY_SHARE = 0.01
 
 
-@dataclass(frozen=True, eq=False)
-class Treatment:
-    """What the correction keeps of the treatment model, which is the one that the TMLE starts from.
-
-    weight: each subject's sampling weight x share of the target population / P(own arm).
-    smallest: the least probability of an arm. options: those of the learners, as plain values.
-    """
-
-    weight: Floats
-    smallest: float
-    warnings: tuple[str, ...]
-    options: dict[str, Any]
-
-    @classmethod
-    def of(cls, nuisances: "Nuisances") -> "Treatment":
-        smallest = float(nuisances.treatment[nuisances.sample.observed].min())
-        model, learners = nuisances.treatment_model(), nuisances.learners
-        warnings = [message.text for message in model.messages]
-        if model.truncated:
-            warnings.append(
-                f"{model.truncated} treatment probabilities were raised to {learners.truncate:g}."
-            )
-        elif smallest < SMALL_PROPENSITY:
-            warnings.append(
-                f"Some subject's probability of an arm is only {smallest:.2g}. Overlap is poor, so a few "
-                f"subjects may decide the estimate. Consider {flag('truncate')}."
-            )
-        return cls(nuisances.treatment_weight, smallest, tuple(warnings), learners.record())
-
-
 def corrections(
-    draws: HazardDraws, bootstrap: Bootstrap, treatment_weight: Floats, uncensored: Uncensored
+    draws: HazardPosterior,
+    bootstrap: BayesianBootstrap,
+    treatment_weight: Floats,
+    uncensored: CensoringWeights,
 ) -> Floats:
     """What to add to the G-formula's curves, shape (draws, arms, K + 1).
 
@@ -64,7 +28,7 @@ def corrections(
     subject's weight is the Bayesian bootstrap's times `treatment_weight`. The weights are normalised within
     the arm, which steadies the correction where the arms overlap poorly.
     """
-    sample = draws.model.sample
+    sample = draws.sample
 
     def of_block(block: slice) -> Floats:
         part, weights = draws.take(block), bootstrap.weights(block)
@@ -75,7 +39,7 @@ def corrections(
             rows, inverse = members[counted], uncensored.inverse[arm]
             shares = balanced[rows] * treatment_weight[rows, None] / (treatment_weight[rows] @ weights[rows])
             curves.append(
-                summed_curves(part, arm, rows, shares, inverse if counted.all() else inverse[counted])
+                part.summed_residuals(arm, rows, shares, inverse if counted.all() else inverse[counted])
             )
         return np.stack(curves, axis=1)
 
@@ -85,7 +49,7 @@ def corrections(
 def within_range(curves: Floats) -> Floats:
     """Corrected curves, kept between 0 and 1.
 
-    Where only a few draws stray, they join the most extreme of the others, so that ratios stay defined.
+    Where only a few draws stray, they are winsorised, so that ratios stay defined.
     """
     few = STRAY_SHARE * len(curves)
     low, high = curves <= 0, curves >= 1

@@ -1,36 +1,163 @@
-"""The Bayesian estimators. Each is a function from the sampled models to draws of the arms' curves."""
+"""The Bayesian estimators: functions from the sampled models to draws of the arms' curves.
 
-from dataclasses import dataclass
-from typing import Any
+A new one is a function like these, and an entry in the catalogue. Each may start MCMC.
+"""
 
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from functools import partial
+
+import numpy as np
+
+from bayes_rmst.models.bayes.longitudinal import LongitudinalDraws
 from bayes_rmst.models.support.arrays import Floats
-from bayes_rmst.models.support.messages import Message, failed_check, uncoded
-from bayes_rmst.posterior.diagnostics import remarks
+from bayes_rmst.models.support.messages import Message, note
+from bayes_rmst.models.support.records import Record
+from bayes_rmst.posterior import diagnostics
+from bayes_rmst.posterior.censoring_weights import CensoringWeights
+from bayes_rmst.posterior.convergence import Convergence
+from bayes_rmst.posterior.correction import corrections, within_range
+from bayes_rmst.posterior.gformula import standardised_curves, subgroup_target
+from bayes_rmst.posterior.longitudinal import longitudinal_curves, obstacle_warnings, path_messages
 from bayes_rmst.posterior.sampled_models import SampledModels
+from bayes_rmst.posterior.targeting import Targeting
 
 
 @dataclass(frozen=True, eq=False)
 class CurveDraws:
-    """Draws of each arm's survival, shape (draws, arms, K + 1), for everybody and for each subgroup."""
+    """What a Bayesian estimator returns.
+
+    Attributes:
+        curves: Draws of each arm's survival, shape (draws, arms, K + 1).
+        subgroup_curves: Gives the same for one subgroup, by its code. They are too large to keep.
+        convergence: The sampler's diagnostics and checks.
+        messages: The estimator's other failed checks, warnings and notes.
+        further_diagnostics: Its other diagnostics, as plain values.
+    """
 
     curves: Floats
-    subgroups: tuple[Floats, ...]
-    diagnostics: dict[str, Any]
-    messages: tuple[Message, ...]
+    subgroup_curves: Callable[[int], Floats]
+    convergence: Convergence
+    messages: tuple[Message, ...] = ()
+    further_diagnostics: Record = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        self.curves.flags.writeable = False  # every later analysis of the posterior shares them
+
+    @property
+    def diagnostics(self) -> Record:
+        return self.convergence.diagnostics() | self.further_diagnostics
+
+    @property
+    def all_messages(self) -> tuple[Message, ...]:
+        return (*self.convergence.messages(), *self.messages)
 
 
 def bayes(models: SampledModels) -> CurveDraws:
-    return _curve_draws(models, "bayes")
+    """The posterior of the G-formula. In each draw of the event hazard h and of the weights w,
+
+        S_a(t) = sum_i w_i prod_{k <= t} (1 - h(k | a, x_i)),
+
+    where w is Rubin's (1981) Bayesian bootstrap over the target population. With time-varying covariates the
+    product is averaged over their simulated paths (Kawahara et al. 2020, eqs. 5 and 6).
+    """
+    study, paths = models.study, models.mcmc.get_or_sample_longitudinal()
+    if paths is None:
+        drawn = models.once(baseline_bayes)
+        return replace(drawn, messages=(*drawn.messages, *obstacle_warnings(study.sample, models.options)))
+    curves = _along_paths(models, paths)
+    divergences = paths.event.divergences + paths.divergences
+    return CurveDraws(
+        curves,
+        partial(_along_paths, models, paths),
+        Convergence.of(study, curves, models.options.chains, divergences),
+        (*path_messages(paths), *_gformula_messages(models, curves)),
+    )
+
+
+def baseline_bayes(models: SampledModels) -> CurveDraws:
+    """`bayes` from the baseline covariates alone, which is where the shifts after drop-out start."""
+    study, event = models.study, models.mcmc.get_or_sample("event")
+    curves, borrowed = models.once(_standardised), models.mcmc.get_or_sample_patients_borrowed()
+    return CurveDraws(
+        curves,
+        partial(_standardised, models),
+        Convergence.of(study, curves, models.options.chains, event.divergences),
+        (diagnostics.adjustment_note(study.sample), *_gformula_messages(models, curves)),
+        {} if borrowed is None else {"patients_borrowed": borrowed},
+    )
 
 
 def bayes_dr(models: SampledModels) -> CurveDraws:
-    _ = models.treatment
-    return _curve_draws(models, "bayes_dr")
+    """The doubly robust posterior: each draw of the G-formula, plus its one-step correction
+
+        sum_{i in arm a} w_i / P(a | x_i) sum_{m <= t} S_i(t) / S_i(m) (Y_i(m) h_i(m) - dN_i(m)) / G_i(m).
+
+    Y is 1 while at risk, dN is 1 at the event, and G is the chance of being uncensored. The correction is
+    that of Yiu, Fong, Holmes and Rousseau, with the influence function of Díaz et al. (2019), eqs. 11
+    and 12. The propensity score and G stay fixed over the draws, and the weights are normalised in each arm.
+    """
+    study, sample, options = models.study, models.study.sample, models.options
+    treatment = models.treatment  # first, as it can fail, and is quicker than sampling
+    event, censoring = models.mcmc.get_or_sample("event"), models.mcmc.get_or_sample("censoring")
+    uncensored, plain = models.once(censoring_weights), models.once(_standardised)
+    curves = within_range(plain + corrections(event, models.bootstrap, treatment.weight, uncensored))
+
+    messages = [
+        *diagnostics.grid_warnings(sample, plain),
+        *treatment.messages,
+        *diagnostics.censoring_warnings(uncensored),
+        *diagnostics.range_warnings(sample, curves),
+        diagnostics.adjustment_note(sample),
+    ]
+    if options.priors.difference_sd is not None or options.historical is not None:
+        text = "The correction undoes what an informative prior or borrowing adds; `bayes` shows it."
+        messages.append(note("prior_undone", text))
+    if study.subgroups:
+        messages.append(note("subgroup_pooling", "Subgroup effects are not pooled."))
+    messages += diagnostics.cluster_notes(event)
+
+    convergence = Convergence.of(study, curves, options.chains, event.divergences + censoring.divergences)
+    positivity = {
+        "min_censoring_probability": uncensored.smallest,
+        "min_treatment_probability": treatment.smallest,
+        "censoring_floored": uncensored.floored,
+        "summary": f"{convergence.diagnostics()['summary']}; smallest P(uncensored) "
+        f"{uncensored.smallest:.2g}, P(arm) {treatment.smallest:.2g}",
+    }
+    return CurveDraws(curves, partial(_corrected_subgroup, models), convergence, tuple(messages), positivity)
 
 
-def _curve_draws(models: SampledModels, name: str) -> CurveDraws:
-    found = remarks(models, name)
-    checks = [failed_check("uncoded", found.failed_check, found.warnings[0])] if found.failed_check else []
-    subgroups = tuple(models.subgroup_curves(name, code) for code in range(len(models.study.subgroups)))
-    messages = (*checks, *uncoded(found.warnings[len(checks) :], found.notes))
-    return CurveDraws(models.curves(name), subgroups, found.diagnostics, messages)
+def censoring_weights(models: SampledModels) -> CensoringWeights:
+    """The correction's 1 / G, from the censoring posterior, targeted at the event posterior's centre."""
+    targeting = Targeting(models.mcmc.get_or_sample("event"), models.treatment.weight)
+    floor = models.treatment.options["truncate"]
+    return CensoringWeights.of(models.mcmc.get_or_sample("censoring"), floor, targeting)
+
+
+def _standardised(models: SampledModels, subgroup: int | None = None) -> Floats:
+    target = subgroup_target(models.study.sample, subgroup)
+    return within_range(standardised_curves(models.mcmc.get_or_sample("event"), models.bootstrap, target))
+
+
+def _along_paths(models: SampledModels, paths: LongitudinalDraws, subgroup: int | None = None) -> Floats:
+    target = subgroup_target(models.study.sample, subgroup)
+    return within_range(longitudinal_curves(paths, models.bootstrap, target))
+
+
+def _corrected_subgroup(models: SampledModels, subgroup: int) -> Floats:
+    sample, event = models.study.sample, models.mcmc.get_or_sample("event")
+    plain = standardised_curves(event, models.bootstrap, subgroup_target(sample, subgroup))
+    weight = np.where(sample.subgroup == subgroup, models.treatment.weight, 0.0)
+    return within_range(plain + corrections(event, models.bootstrap, weight, models.once(censoring_weights)))
+
+
+def _gformula_messages(models: SampledModels, curves: Floats) -> list[Message]:
+    """What is said of the uncorrected G-formula, with or without covariate paths."""
+    sample = models.study.sample
+    messages = diagnostics.grid_warnings(sample, curves)
+    messages += diagnostics.prior_notes(sample, models.options, models.mcmc.get_or_sample_patients_borrowed())
+    if models.study.subgroups:
+        messages.append(note("subgroup_pooling", "Subgroup effects are partially pooled."))
+    messages += diagnostics.cluster_notes(models.mcmc.get_or_sample("event"))
+    return messages + diagnostics.weighting_notes(sample)

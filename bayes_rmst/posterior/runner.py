@@ -20,8 +20,10 @@ def fit_bayesian(models: SampledModels, estimators: Sequence[Estimator], horizon
 def _fit(models: SampledModels, entry: Estimator, horizons: Floats) -> Fit:
     grid = models.study.sample.grid
     functionals = grid.functionals(horizons)
-    drawn: CurveDraws = entry.function(models)
-    subgroups = [curves @ functionals[:, -1].T for curves in drawn.subgroups]
+    drawn: CurveDraws = models.once(entry.function)
+    subgroups = [
+        drawn.subgroup_curves(code) @ functionals[:, -1].T for code in range(len(models.study.subgroups))
+    ]
     return Fit(
         estimator=entry.name,
         estimates=Draws(np.tensordot(drawn.curves, functionals, (2, 2))),
@@ -29,5 +31,5 @@ def _fit(models: SampledModels, entry: Estimator, horizons: Floats) -> Fit:
         curve=(grid.times, drawn.curves.mean(axis=0)),
         subgroups=Draws(np.stack(subgroups, axis=1)) if subgroups else None,
         diagnostics=drawn.diagnostics,
-        messages=drawn.messages,
+        messages=drawn.all_messages,
     )

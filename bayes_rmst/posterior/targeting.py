@@ -9,7 +9,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bayes_rmst.models.bayes.draws import HazardDraws
+from bayes_rmst.models.bayes.hazard_posterior import HazardPosterior
+from bayes_rmst.models.follow_up.risk_sets import RiskSets
 from bayes_rmst.models.support.arrays import Floats, Ints, blocks, ratio, tail_sum
 
 MOST_STEPS = 10
@@ -21,7 +22,7 @@ SETTLED = 0.02
 class Targeting:
     """What the clever covariate H = time left / (P(own arm) x G) is made of, beside G."""
 
-    event: HazardDraws
+    event: HazardPosterior
     treatment_weight: Floats
 
     def fluctuate(self, arm: int, cumulative: Floats, by_end: Floats, floor: float) -> None:
@@ -30,18 +31,18 @@ class Targeting:
         cumulative: -log of not having dropped out by each time, (members, K + 1). It is changed in place.
         by_end: the same for the end of the study, (K + 1,).
         """
-        sample = self.event.model.sample
-        members, k = sample.members[arm], np.arange(sample.grid.size)
-        weight, dropped = sample.weight[members], sample.dropped[members]
-        if not dropped.any():
+        sample = self.event.sample
+        members, size = sample.members[arm], sample.grid.size
+        weight, dropout = sample.weight[members], RiskSets.of(sample, "censoring")
+        if not dropout.happened[members].any():
             return
-        left = np.concatenate([self._time_left(arm, rows) for rows in blocks(members, len(k))])
+        left = np.concatenate([self._time_left(arm, rows) for rows in blocks(members, size)])
         left *= (self.treatment_weight[members] / weight)[:, None]
         # The covariate counts only while a subject is at risk of dropping out.
-        left *= k < (sample.last + sample.censored)[members, None]
+        left[~dropout.is_at_risk(members)] = 0.0
 
         def parts() -> Iterator[tuple[Ints, Floats, Floats]]:
-            for rows in blocks(np.arange(len(members)), len(k)):
+            for rows in blocks(np.arange(len(members)), size):
                 inverse = np.exp(np.minimum(cumulative[rows] + by_end, -np.log(floor)))
                 yield rows, np.diff(cumulative[rows], axis=1, prepend=0.0), left[rows] * inverse
 
@@ -49,8 +50,7 @@ class Targeting:
             score = information = largest = 0.0
             for rows, intensity, clever in parts():
                 hazard = -np.expm1(-intensity)
-                at_end = clever[np.arange(len(rows)), sample.last[members[rows]]]
-                score += weight[rows] @ (dropped[rows] * at_end - (clever * hazard).sum(axis=1))
+                score += weight[rows] @ (clever * (dropout.has_outcome(members[rows]) - hazard)).sum(axis=1)
                 information += weight[rows] @ (clever**2 * hazard).sum(axis=1)
                 largest = max(largest, clever.max())
             if score**2 * weight.sum() <= SETTLED**2 * information * (weight @ weight) or not information:
@@ -62,7 +62,7 @@ class Targeting:
 
     def _time_left(self, arm: int, subjects: Ints) -> Floats:
         """The expected time up to tau that is left after each grid time, given survival through it."""
-        grid = self.event.model.sample.grid
-        survival = np.exp(self.event.log_survival(arm, subjects)[0])
+        grid = self.event.sample.grid
+        survival = np.exp(self.event.central_log_survival(arm, subjects))
         area = survival * grid.area_weights(grid.tau) / grid.tau
         return ratio(tail_sum(area, axis=1) - area, survival)

@@ -132,7 +132,7 @@ def _event_model(result: Result) -> list[str]:
         )
     if covariates and options["time_varying_effects"]:
         said.append(f"The slopes could differ between up to {PERIODS} periods of follow-up.")
-    if result.posterior is not None and result.posterior.event.model.terms.clustered:
+    if result.posterior is not None and result.posterior.mcmc.get_or_sample("event").has_random_intercepts:
         said.append("Clusters had a normal random intercept.")
     if study["by"] is not None:
         said.append(

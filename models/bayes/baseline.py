@@ -14,7 +14,7 @@ CHANCE_TIES = 30
 SHARE_OF_FAILURES = 0.7
 
 
-def steady(values: Floats) -> Floats:
+def round_to_30_bits(values: Floats) -> Floats:
     """The values to 30 bits. Rounding error, as from a change of unit, must not send a chain elsewhere."""
     mantissa, exponent = np.frexp(values)
     return np.ldexp(np.round(mantissa * 2.0**30) / 2.0**30, exponent)
@@ -30,23 +30,26 @@ def crude_hazard(grid: Grid, failures: Floats, at_risk: Floats) -> Floats:
     crude = width * (failures[1:].sum() + 0.5) / (exposure if exposure > 0 else 1.0)
     if failures[0] > 0:
         crude[0] = (failures[0] + 0.5) / at_risk[0]
-    return steady(crude)
+    return round_to_30_bits(crude)
 
 
-def heaped(grid: Grid, counts: Floats, at_risk: Floats) -> bool:
+def has_visit_heaping(grid: Grid, counts: Floats, at_risk: Floats) -> bool:
     """Whether failures tie far more often than a smooth hazard allows, as at scheduled visits."""
     counts, exposure = counts[1:], (at_risk * grid.widths)[1:]
-    stretch = pieces(steady(grid.widths / grid.tau), HEAP_STRETCHES)[1:]
+    stretch = pieces(round_to_30_bits(grid.widths / grid.tau), HEAP_STRETCHES)[1:]
     expected = exposure * ratio(np.bincount(stretch, counts), np.bincount(stretch, exposure))[stretch]
     # For Poisson counts the two sums have the same mean. The margin keeps a few chance ties from deciding.
     return bool(counts @ (counts - 1) > 2 * expected @ expected + CHANCE_TIES)
 
 
-def pace(grid: Grid, failures: Floats) -> Floats:
-    """Each grid time's share of follow-up, measured mostly in failures and partly in time."""
+def knot_weights(grid: Grid, failures: Floats) -> Floats:
+    """Weights on the grid times at whose quantiles the knots stand. They add up to 1.
+
+    They mix each time's share of the failures with its share of tau.
+    """
     later = np.append(0.0, failures[1:])
     share = SHARE_OF_FAILURES * later.sum() / (later.sum() + 5)
-    return steady(share * later / max(later.sum(), 1e-300) + (1 - share) * grid.widths / grid.tau)
+    return round_to_30_bits(share * later / max(later.sum(), 1e-300) + (1 - share) * grid.widths / grid.tau)
 
 
 def pieces(shares: Floats, count: int) -> Ints:
@@ -61,7 +64,9 @@ def overlap(shares: Floats, first: Floats, second: Floats) -> Floats:
     """Weights on the grid times by how well two groups' failures show the gap between their hazards."""
     piece = pieces(shares, PIECES)
     counts = [np.bincount(piece[1:], failures[1:]) + 1e-3 for failures in (first, second)]
-    return steady(shares * (1 / (1 / counts[0] + 1 / counts[1]) / np.bincount(piece, shares))[piece])
+    return round_to_30_bits(
+        shares * (1 / (1 / counts[0] + 1 / counts[1]) / np.bincount(piece, shares))[piece]
+    )
 
 
 def shape_basis(grid: Grid, shares: Floats, kind: str, centring: Floats) -> Floats:
@@ -86,9 +91,9 @@ def shape_basis(grid: Grid, shares: Floats, kind: str, centring: Floats) -> Floa
 
 
 def _splines(grid: Grid, shares: Floats) -> Floats:
-    from scipy.interpolate import BSpline
+    from scipy.interpolate import BSpline  # SciPy is slow to import
 
-    times = steady(grid.times / grid.tau)
+    times = round_to_30_bits(grid.times / grid.tau)
     inner = np.interp(np.linspace(0, 1, SPLINES - 2)[1:-1], np.cumsum(shares), times)
     knots = np.concatenate([np.zeros(4), inner, np.ones(4)])
     middles = np.append(0.0, (times[1:] + times[:-1]) / 2)

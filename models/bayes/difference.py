@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from bayes_rmst.models.bayes.baseline import pieces, steady
+from bayes_rmst.models.bayes.baseline import pieces, round_to_30_bits
 from bayes_rmst.models.bayes.outcomes import features_of
 from bayes_rmst.models.bayes.priors import Priors
 from bayes_rmst.models.bayes.terms import Terms
@@ -61,7 +61,7 @@ class DifferencePrior:
         # A fixed stream: the prior is the same whatever the seed.
         implied = flat.differences(*terms.draw(PRIOR_DRAWS, np.random.default_rng(0), clusters=False))
         tau = sample.grid.tau
-        mean, sd = steady(np.array([priors.difference_mean, priors.difference_sd]) / tau)
+        mean, sd = round_to_30_bits(np.array([priors.difference_mean, priors.difference_sd]) / tau)
         tilt = _match_moments(implied, mean, sd)
         if tilt is None:
             raise InputError(
@@ -90,7 +90,7 @@ class DifferencePrior:
 def _population(sample: Sample, terms: Terms) -> dict[str, Floats]:
     features, share, noise = _representatives(sample, terms)
     design = np.concatenate([features @ terms.slope_map[a, 0] for a in range(sample.n_arms)])
-    area = steady(sample.grid.area_weights(sample.grid.tau) / sample.grid.tau)
+    area = round_to_30_bits(sample.grid.area_weights(sample.grid.tau) / sample.grid.tau)
     stretch = pieces(area, STRETCHES)
     weights = area[:, None] * np.eye(stretch.max() + 1)[stretch]
     weights = weights[:, weights.any(axis=0)]

@@ -1,11 +1,22 @@
 """Draws of a hazard model's parameters, and the hazards, likelihoods and priors that they imply."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
-from bayes_rmst.models.bayes.model import HazardModel
+from bayes_rmst.models.bayes import factored_dropout
+from bayes_rmst.models.bayes.factored import FactoredHazards
+from bayes_rmst.models.bayes.hazard_posterior import (
+    DRAWS_AVERAGED,
+    SUBJECTS_AT_ONCE,
+    HazardPosterior,
+    Parameters,
+)
+from bayes_rmst.models.bayes.model import BayesHazardModel
+from bayes_rmst.models.follow_up.risk_sets import Process
+from bayes_rmst.models.follow_up.sample import Sample
 from bayes_rmst.models.support.arrays import Floats, Ints, blocks
 
 # A standard normal by the trapezoidal rule, for averaging over a cluster's intercept.
@@ -15,6 +26,9 @@ _NODE_WEIGHTS = np.exp(-(_NODES**2) / 2) / np.exp(-(_NODES**2) / 2).sum()
 LARGEST_LOG = 100.0
 CANDIDATES_PER_PRIOR_DRAW = 10
 
+# The logit has no closed form for the mean cumulative hazard, so fewer draws are averaged.
+LOGIT_DRAWS_AVERAGED = 50
+
 Subjects = Ints | slice
 
 
@@ -23,8 +37,8 @@ def _exp(values: Floats) -> Floats:
 
 
 @dataclass(frozen=True, eq=False)
-class HazardDraws:
-    """Draws from the posterior or the prior, chain after chain, in NumPy alone.
+class HazardDraws(HazardPosterior):
+    """The built-in model's draws, from the posterior or the prior.
 
     The intensity x of a subject at grid time k is risks[period[k]] x rates[k]. The hazard is 1 - exp(-x)
     under the complementary log-log link and x / (1 + x) under the logit.
@@ -33,7 +47,7 @@ class HazardDraws:
     statistics: the sampler's, by ArviZ's names. seconds: the time spent in the sampler.
     """
 
-    model: HazardModel
+    model: BayesHazardModel
     coefficient: Floats
     log_scale: Floats
     chains: int = 1
@@ -42,7 +56,7 @@ class HazardDraws:
 
     @classmethod
     def from_prior(
-        cls, model: HazardModel, rng: np.random.Generator, *, draws: int, chains: int = 1
+        cls, model: BayesHazardModel, rng: np.random.Generator, *, draws: int, chains: int = 1
     ) -> "HazardDraws":
         """Draws from the prior. One that is stated on the RMST difference is reached by resampling."""
         count = chains * draws
@@ -54,6 +68,22 @@ class HazardDraws:
         chosen = rng.choice(len(chance), count, p=chance / chance.sum())
         return cls(model, coefficient[chosen], log_scale[chosen], chains)
 
+    @property
+    def sample(self) -> Sample:
+        return self.model.sample
+
+    @property
+    def process(self) -> Process:
+        return self.model.process
+
+    @property
+    def has_random_intercepts(self) -> bool:
+        return self.model.terms.clustered
+
+    @property
+    def features(self) -> Floats:
+        return self.model.features
+
     def __len__(self) -> int:
         return len(self.coefficient)
 
@@ -61,16 +91,21 @@ class HazardDraws:
         """Some of the draws, as one chain."""
         return HazardDraws(self.model, self.coefficient[which], self.log_scale[which])
 
-    def thinned(self, most: int) -> "HazardDraws":
-        """At most that many draws, evenly spaced."""
-        return self.take(slice(None, None, -(-len(self) // most)))
+    def prior_draws(self, count: int, rng: np.random.Generator) -> "HazardDraws":
+        return self.from_prior(self.model, rng, draws=count)
 
-    def mean(self) -> "HazardDraws":
-        """One draw, at the mean of the parameters."""
-        centre = self.take(slice(1))
-        return replace(
-            centre, coefficient=self.coefficient.mean(0)[None], log_scale=self.log_scale.mean(0)[None]
+    def parameters(self) -> Parameters:
+        terms = self.model.terms
+        return Parameters(
+            {"coefficient": (("term",), self.coefficient), "log_scale": (("component",), self.log_scale)},
+            {"term": terms.names, "component": terms.scale_names},
         )
+
+    def scalar_parameters(self) -> dict[str, Floats]:
+        """The draws of each coefficient and of each log scale, by name."""
+        terms = self.model.terms
+        scales = {f"scale of {name}": self.log_scale[:, j] for j, name in enumerate(terms.scale_names)}
+        return dict(zip(terms.names, self.coefficient.T, strict=True)) | scales
 
     def rates(self, arm: int) -> Floats:
         """The baseline intensity, shape (draws, K + 1)."""
@@ -110,24 +145,127 @@ class HazardDraws:
         """The hazard under an arm, over all clusters; shape (draws, subjects, K + 1). Ask in blocks."""
         return -np.expm1(np.diff(self.log_survival(arm, subjects), axis=-1, prepend=0.0))
 
-    def log_likelihood(self) -> Floats:
+    def factored(self, arm: int, subjects: Subjects = slice(None)) -> FactoredHazards:
+        """The hazards in the form that the compiled loops take."""
+        terms, rates = self.model.terms, np.ascontiguousarray(self.rates(arm).T)
+        logit = terms.link == "logit"
+        return FactoredHazards(self.risks(arm, subjects), rates, terms.period, logit, *self.frailties())
+
+    def log_survival_at(self, arm: int, subjects: Ints, index: int) -> Floats:
+        if self.has_random_intercepts:
+            return super().log_survival_at(arm, subjects, index)
+        stop = np.full(len(subjects), index + 1)
+        return -self._cumulative(self.risks(arm, subjects), self.rates(arm).T, stop).T
+
+    def mean_log_survival(self, arm: int, subjects: Ints) -> Floats:
+        terms = self.model.terms
+        if terms.link == "logit":
+            return HazardPosterior.mean_log_survival(self.thinned(LOGIT_DRAWS_AVERAGED), arm, subjects)
+        if terms.clustered or terms.period.any():
+            return super().mean_log_survival(arm, subjects)
+        draws = self.thinned(DRAWS_AVERAGED)
+        cumulative = np.cumsum(draws.rates(arm), axis=1) / len(draws)
+        return -np.vstack([draws.risks(arm, rows)[0] @ cumulative for rows in blocks(subjects, len(draws))])
+
+    def central_log_survival(self, arm: int, subjects: Ints) -> Floats:
+        """`log_survival` at the mean of the parameters."""
+        return self._at_mean.log_survival(arm, subjects)[0]
+
+    @cached_property
+    def _at_mean(self) -> "HazardDraws":
+        return HazardDraws(self.model, self.coefficient.mean(axis=0)[None], self.log_scale.mean(axis=0)[None])
+
+    def summed_survival(self, arm: int, subjects: Ints, weights: Floats) -> Floats:
+        return self.factored(arm, subjects).summed_survival(weights)
+
+    def summed_residuals(
+        self, arm: int, subjects: Ints, weights: Floats, inverse_uncensored: Floats
+    ) -> Floats:
+        risk_sets = self.model.outcomes
+        last, died = risk_sets.exit[subjects], risk_sets.happened[subjects]
+        return self.factored(arm, subjects).summed_residuals(weights, inverse_uncensored, last, died)
+
+    def summed_shifts(
+        self, dropout: HazardPosterior, arm: int, subjects: Ints, weights: Floats, deltas: Floats
+    ) -> Floats:
+        if not isinstance(dropout, HazardDraws):
+            return super().summed_shifts(dropout, arm, subjects, weights, deltas)
+        event, leaving = self.factored(arm, subjects), dropout.factored(arm, subjects)
+        return factored_dropout.summed_shifts(event, leaving, weights, self._area, deltas)
+
+    def summed_jump(self, dropout: HazardPosterior, arm: int, subjects: Ints, weights: Floats) -> Floats:
+        if not isinstance(dropout, HazardDraws):
+            return super().summed_jump(dropout, arm, subjects, weights)
+        event, leaving = self.factored(arm, subjects), dropout.factored(arm, subjects)
+        after = self.factored(0, subjects)
+        return factored_dropout.subject_by_subject(event, leaving, after, weights, self._area, np.ones(1))
+
+    def simulate_failures(self, draw: int, arm: int, subjects: Ints, rng: np.random.Generator) -> Ints:
+        """The grid index at which each subject fails, given its cluster's intercept, or K + 1 for never.
+
+        An exponential variate is set against the cumulative intensity, afresh in each period. The logit's
+        hazard x / (1 + x) is below 1 - exp(-x), so there such a failure is kept with the ratio of the two.
+        """
+        one = self.take(slice(draw, draw + 1))
+        terms, rates = self.model.terms, one.rates(arm)[0]
+        intercepts = np.append(one.coefficient[0, terms.slopes.stop :], 0.0)
+        risks = one.risks(arm, subjects)[..., 0] * np.exp(intercepts[self.model.cluster[subjects]])
+        before, ends = (
+            np.append(0.0, np.cumsum(rates)),
+            np.searchsorted(terms.period, terms.period, side="right"),
+        )
+        failure = np.full(len(subjects), len(rates))
+        waiting, start = np.arange(len(subjects)), np.zeros(len(subjects), int)
+        while len(waiting):
+            risk = risks[terms.period[start], waiting]
+            reach = before[start] + rng.standard_exponential(len(waiting)) / risk
+            at = np.searchsorted(before, reach, side="right") - 1
+            fails = at < ends[start]
+            if terms.link == "logit":
+                x = risk[fails] * rates[at[fails]]
+                fails[fails] = rng.random(len(x)) * -np.expm1(-x) < x / (1 + x)
+            failure[waiting[fails]] = at[fails]
+            start = np.minimum(at + 1, ends[start])
+            going_on = ~fails & (start < len(rates))
+            waiting, start = waiting[going_on], start[going_on]
+        return failure
+
+    def log_likelihood(self, subjects: Subjects = slice(None)) -> Floats:
         """Each subject's unweighted log-likelihood, given its cluster's intercept; shape (draws, subjects).
 
         The subjects are those of `model.outcomes`: the study's, then any historical controls.
         """
         outcomes, terms = self.model.outcomes, self.model.terms
+        chosen = np.arange(len(outcomes.arm))[subjects]
         intercepts = np.column_stack([self.coefficient[:, terms.slopes.stop :], np.zeros(len(self))]).T
-        result = np.empty((len(outcomes.group), len(self)))
-        for group in np.unique(outcomes.group):
+        result = np.empty((len(chosen), len(self)))
+        for group in np.unique(outcomes.arm[chosen]):
             rates, slopes = self.rates(group).T, self.slopes(group)
-            for rows in blocks(np.flatnonzero(outcomes.group == group), max(len(self) // 4, 1)):
-                risks = _exp(outcomes.features[rows] @ slopes + intercepts[outcomes.cluster[rows]])
-                result[rows] = -self._cumulative(risks, rates, outcomes.stop[rows])
-                failed = np.flatnonzero(outcomes.failed[rows])
-                at = outcomes.stop[rows[failed]]
+            for part in blocks(np.flatnonzero(outcomes.arm[chosen] == group), max(len(self) // 4, 1)):
+                rows = chosen[part]
+                risks = _exp(outcomes.x[rows] @ slopes + intercepts[self.model.cluster[rows]])
+                result[part] = -self._cumulative(risks, rates, outcomes.survives_until[rows])
+                failed = np.flatnonzero(outcomes.happened[rows])
+                at = outcomes.survives_until[rows[failed]]
                 step = self._step(risks[terms.period[at], failed] * rates[at])
-                result[rows[failed]] += np.log(-np.expm1(-step))
+                result[part[failed]] += np.log(-np.expm1(-step))
         return result.T
+
+    def stated_log_prior(self) -> Floats:
+        """The top level of the prior.
+
+        To scale both a coefficient's prior and its learnt scale's would count twice. What is borrowed from
+        historical controls is prior knowledge as far as the trial is concerned.
+        """
+        parts, fixed = self.log_prior(), ~self.model.terms.loading.any(axis=1)
+        total = (
+            parts["coefficient"][:, fixed].sum(1) + parts["log_scale"].sum(1) + parts.get("difference", 0.0)
+        )
+        weight = self.model.outcomes.weight
+        for first in range(int(self.sample.observed.sum()), len(weight), SUBJECTS_AT_ONCE):
+            historical = slice(first, first + SUBJECTS_AT_ONCE)
+            total += self.log_likelihood(historical) @ weight[historical]
+        return total
 
     def log_prior(self) -> dict[str, Floats]:
         """The log prior density by part, each of shape (draws, ...).
@@ -143,6 +281,10 @@ class HazardDraws:
         if self.model.difference is not None:
             parts["difference"] = self.model.difference.log_factor(self.coefficient, self.log_scale)
         return parts
+
+    @property
+    def _area(self) -> Floats:
+        return self.sample.grid.area_weights(self.sample.grid.tau)
 
     def _step(self, intensity: Floats) -> Floats:
         """-log(1 - hazard)."""

@@ -13,7 +13,7 @@ from bayes_rmst.models.bayes.difference import differences
 
 
 def build_graph(arrays: Mapping[str, np.ndarray], terms: Sequence[str], scales: Sequence[str]) -> pm.Model:
-    """The model that `Terms` describes, on the arrays of `HazardModel.data`.
+    """The model that `Terms` describes, on the arrays of `BayesHazardModel.data`.
 
     Its likelihood is the Bernoulli likelihood of the long form. Under the complementary log-log link that
     collapses to -risk x cumulative baseline for a subject, plus log(1 - exp(-risk x rate)) for a failure.

@@ -1,7 +1,7 @@
 """One hazard model of one study, and the arrays that its PyMC graph takes as data."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING
 
@@ -10,8 +10,9 @@ import numpy as np
 from bayes_rmst.models.bayes.bayes_options import ModelOptions
 from bayes_rmst.models.bayes.difference import DifferencePrior
 from bayes_rmst.models.bayes.libraries import quiet_import
-from bayes_rmst.models.bayes.outcomes import Controls, Outcomes, Process, features_of, outcomes_of
+from bayes_rmst.models.bayes.outcomes import Controls, features_of, intercept_codes, outcomes_of
 from bayes_rmst.models.bayes.terms import Terms, build_terms
+from bayes_rmst.models.follow_up.risk_sets import Process, RiskSets
 from bayes_rmst.models.follow_up.sample import Sample
 from bayes_rmst.models.support.arrays import Floats, Ints
 
@@ -20,9 +21,10 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, eq=False)
-class HazardModel:
+class BayesHazardModel:
     """The event or the censoring model, ready to be sampled.
 
+    outcomes: the spells that it is fitted to. Their arms are the groups of `Terms`.
     features: the covariates of every row of the sample, also those of an external population.
     difference: the prior on the RMST differences, if one is stated.
     """
@@ -30,7 +32,7 @@ class HazardModel:
     sample: Sample
     process: Process
     terms: Terms
-    outcomes: Outcomes
+    outcomes: RiskSets
     difference: DifferencePrior | None = None
 
     @classmethod
@@ -42,7 +44,7 @@ class HazardModel:
         *,
         subgroups: Sequence[str] = (),
         controls: Controls | None = None,
-    ) -> "HazardModel":
+    ) -> "BayesHazardModel":
         outcomes = outcomes_of(sample, process, controls)
         terms = build_terms(sample, outcomes, process, options, subgroups)
         stated = process == "event" and options.priors.difference_sd is not None
@@ -53,10 +55,19 @@ class HazardModel:
     def features(self) -> Floats:
         return features_of(self.sample, self.process)
 
+    @cached_property
+    def cluster(self) -> Ints:
+        """The cluster of each of the `outcomes`, or -1 where it has no random intercept."""
+        return intercept_codes(self.sample, self.outcomes)
+
     @property
-    def inert(self) -> bool:
+    def has_no_dropouts(self) -> bool:
         """Nobody dropped out, so the censoring hazard is 0 whatever the coefficients."""
         return not self.terms.crude.any()
+
+    def with_outcomes_of(self, trial: Sample) -> "BayesHazardModel":
+        """The same terms and priors, to be fitted to another trial of the same subjects."""
+        return replace(self, outcomes=outcomes_of(trial, self.process))
 
     def pymc(self) -> "pm.Model":
         """The model in PyMC, with its data."""
@@ -67,8 +78,8 @@ class HazardModel:
         """The graph's data. A row is a subject within one period, and a cell is a group at one grid time."""
         terms, outcomes, size = self.terms, self.outcomes, self.sample.grid.size
         subject, period, start, stop, fails = self._rows()
-        first_cell = outcomes.group[subject] * size
-        cluster = outcomes.cluster[subject]
+        first_cell = outcomes.arm[subject] * size
+        cluster = self.cluster[subject]
         design = self._design(subject, period)
         arrays = {
             "crude": terms.crude,
@@ -94,7 +105,7 @@ class HazardModel:
         else:
             k = np.arange(size)
             arrays["survived"] = ((start[:, None] <= k) & (k < stop[:, None])).astype(float)
-            arrays["membership"] = np.eye(len(terms.time_map))[outcomes.group[subject]]
+            arrays["membership"] = np.eye(len(terms.time_map))[outcomes.arm[subject]]
         if self.difference is not None:
             arrays |= self.difference.data()
         return {
@@ -106,11 +117,11 @@ class HazardModel:
     def curvature(self) -> Floats:
         """Roughly the likelihood's information on the coefficients before those of the clusters."""
         terms, outcomes = self.terms, self.outcomes
-        failed = np.flatnonzero(outcomes.failed)
-        at = outcomes.stop[failed]
+        failed = np.flatnonzero(outcomes.happened)
+        at = outcomes.survives_until[failed]
         times = np.zeros((len(failed), terms.times.stop))
         for group, time_map in enumerate(terms.time_map):
-            own = outcomes.group[failed] == group
+            own = outcomes.arm[failed] == group
             times[own] = terms.basis[at[own]] @ time_map
         scores = np.column_stack([times, self._design(failed, terms.period[at])])
         return scores.T @ (outcomes.weight[failed, None] * scores)
@@ -121,22 +132,31 @@ class HazardModel:
         terms, outcomes = self.terms, self.outcomes
         prior = terms.prior_sd(np.log(terms.scale_median))[: terms.slopes.stop] ** -2
         marginal = 1 / np.diag(np.linalg.inv(self.curvature + np.diag(prior))) - prior
-        expected = outcomes.weight * np.append(0.0, np.cumsum(terms.crude))[outcomes.stop + outcomes.failed]
-        clusters = np.bincount(outcomes.cluster + 1, expected)[1:]
+        expected = outcomes.weight * np.append(0.0, np.cumsum(terms.crude))[outcomes.exit + 1]
+        clusters = np.bincount(self.cluster + 1, expected)[1:]
         return np.maximum(np.concatenate([marginal, clusters]), 0.0)
 
     def _rows(self) -> tuple[Ints, Ints, Ints, Ints, np.ndarray]:
-        """Each row's subject and period, the grid indices that it comes through, and if it then fails."""
+        """Each row's spell and period, the grid indices that it comes through, and if it then fails."""
         outcomes, periods = self.outcomes, self.terms.period
         edges = np.searchsorted(periods, np.arange(periods.max() + 2))
-        subject, period = np.nonzero((outcomes.stop + outcomes.failed)[:, None] > edges[:-1])
-        fails = outcomes.failed[subject] & (outcomes.stop[subject] < edges[period + 1])
-        return subject, period, edges[period], np.minimum(outcomes.stop[subject], edges[period + 1]), fails
+        spell, period = np.nonzero(
+            (outcomes.exit[:, None] >= edges[:-1]) & (outcomes.entry[:, None] < edges[1:])
+        )
+        start = np.maximum(outcomes.entry[spell], edges[period])
+        stop = np.minimum(outcomes.survives_until[spell], edges[period + 1])
+        return (
+            spell,
+            period,
+            start,
+            stop,
+            outcomes.happened[spell] & (outcomes.exit[spell] < edges[period + 1]),
+        )
 
     def _design(self, subject: Ints, period: Ints) -> Floats:
         slope_map, outcomes = self.terms.slope_map, self.outcomes
         design = np.zeros((len(subject), slope_map.shape[-1]))
         for g, p in np.ndindex(slope_map.shape[:2]):
-            own = (outcomes.group[subject] == g) & (period == p)
-            design[own] = outcomes.features[subject[own]] @ slope_map[g, p]
+            own = (outcomes.arm[subject] == g) & (period == p)
+            design[own] = outcomes.x[subject[own]] @ slope_map[g, p]
         return design

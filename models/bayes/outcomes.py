@@ -1,14 +1,12 @@
-"""What a hazard model learns from: each subject's last grid time at risk, and how it ended."""
+"""What a hazard model learns from: the risk sets, with the model's own features, weights and clusters."""
 
-from dataclasses import dataclass, fields
-from typing import Literal
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from bayes_rmst.models.follow_up.sample import DesignMatrix, Sample
+from bayes_rmst.models.follow_up.risk_sets import Process, RiskSets
+from bayes_rmst.models.follow_up.sample import OUTSIDE, DesignMatrix, Sample
 from bayes_rmst.models.support.arrays import Bools, Floats, Ints
-
-Process = Literal["event", "censoring"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,34 +23,6 @@ class Controls:
 
     def __len__(self) -> int:
         return len(self.time)
-
-
-@dataclass(frozen=True, eq=False)
-class Outcomes:
-    """The long form in compact shape, one entry per subject.
-
-    A subject comes through the grid times before index `stop`, and fails at `stop` if `failed`.
-
-    group: the arm, or one past the last arm for historical controls with a hazard of their own.
-    cluster: codes from 0, or -1 where the model has no random intercept.
-    """
-
-    group: Ints
-    stop: Ints
-    failed: Bools
-    weight: Floats
-    features: Floats
-    cluster: Ints
-
-    def failures(self, size: int, group: int | None = None) -> Floats:
-        """The weight that fails at each grid time, in one group or in all."""
-        counted = self.failed if group is None else self.failed & (self.group == group)
-        return np.bincount(self.stop[counted], self.weight[counted], size)
-
-    def at_risk(self, size: int) -> Floats:
-        """The weight at risk at each grid time."""
-        leaving = np.bincount(self.stop + self.failed, self.weight, size + 1)
-        return np.cumsum(leaving[::-1])[::-1][1:]
 
 
 def covariates_of(sample: Sample, process: Process) -> DesignMatrix:
@@ -79,31 +49,30 @@ def features_of(sample: Sample, process: Process) -> Floats:
     return np.column_stack([matrix, np.eye(sample.subgroup.max() + 1)[sample.subgroup]])
 
 
-def outcomes_of(sample: Sample, process: Process, controls: Controls | None = None) -> Outcomes:
-    """The study's subjects in the sample's order, then any historical controls.
+def outcomes_of(sample: Sample, process: Process, controls: Controls | None = None) -> RiskSets:
+    """The study's subjects in the sample's order, then any historical controls, with the model's features.
 
-    The censoring model is that of drop-out: whoever is censored otherwise comes through that time.
+    Under a commensurate prior the controls are a further arm, and under a power prior part of the reference.
     """
-    if process == "event":
-        failed, stop = sample.died, sample.last + ~sample.died
-    else:
-        failed, stop = sample.dropped, sample.last + (sample.censored & ~sample.dropped)
-    own = sample.observed
-    trial = Outcomes(
-        group=sample.arm[own],
-        stop=stop[own],
-        failed=failed[own],
-        weight=_effective_weights(sample)[own],
-        features=features_of(sample, process)[own],
-        cluster=_shared_clusters(sample, process)[own],
-    )
+    trial = RiskSets.of(sample, process).weighted(likelihood_weights(sample))
+    trial = replace(trial, x=features_of(sample, process)[trial.subject])
     if controls is None:
         return trial
-    past = _historical(sample, controls)
-    return Outcomes(*(np.concatenate([getattr(trial, f.name), getattr(past, f.name)]) for f in fields(trial)))
+    arm = sample.n_arms if controls.weight is None else 0
+    return trial.followed_by(
+        RiskSets.from_times(
+            sample.grid, controls.time, controls.event, controls.features, controls.weight or 1.0, arm
+        )
+    )
 
 
-def _effective_weights(sample: Sample) -> Floats:
+def intercept_codes(sample: Sample, outcomes: RiskSets) -> Ints:
+    """Each spell's cluster, from 0, or -1 where the model gives it no random intercept."""
+    of_subject = _shared_clusters(sample, outcomes.process)
+    return np.where(outcomes.subject == OUTSIDE, -1, of_subject[outcomes.subject])
+
+
+def likelihood_weights(sample: Sample) -> Floats:
     """Weights that add up to Kish's effective size in each arm, so that their scale adds no information."""
     weight = np.zeros(sample.n)
     for rows in sample.members:
@@ -117,16 +86,3 @@ def _shared_clusters(sample: Sample, process: Process) -> Ints:
     if process == "event" and sample.cluster is not None and sample.cluster.max() + 1 < sample.observed.sum():
         return sample.cluster
     return np.full(sample.n, -1)
-
-
-def _historical(sample: Sample, controls: Controls) -> Outcomes:
-    count = len(controls)
-    died = controls.event & (controls.time <= sample.grid.tau)
-    return Outcomes(
-        group=np.full(count, sample.n_arms if controls.weight is None else 0),
-        stop=sample.grid.locate(controls.time, controls.event) + ~died,
-        failed=died,
-        weight=np.full(count, controls.weight or 1.0),
-        features=controls.features,
-        cluster=np.full(count, -1),
-    )

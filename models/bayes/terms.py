@@ -11,15 +11,16 @@ import numpy as np
 from bayes_rmst.models.bayes.baseline import (
     PERIODS,
     crude_hazard,
-    heaped,
+    has_visit_heaping,
+    knot_weights,
     overlap,
-    pace,
     pieces,
+    round_to_30_bits,
     shape_basis,
-    steady,
 )
 from bayes_rmst.models.bayes.bayes_options import ModelOptions
-from bayes_rmst.models.bayes.outcomes import Outcomes, Process, covariates_of
+from bayes_rmst.models.bayes.outcomes import covariates_of, intercept_codes
+from bayes_rmst.models.follow_up.risk_sets import Process, RiskSets
 from bayes_rmst.models.follow_up.sample import Sample
 from bayes_rmst.models.support.arrays import Floats, Ints, ratio
 
@@ -119,26 +120,27 @@ class _Map:
 
 
 def build_terms(
-    sample: Sample, outcomes: Outcomes, process: Process, options: ModelOptions, subgroups: Sequence[str] = ()
+    sample: Sample, outcomes: RiskSets, process: Process, options: ModelOptions, subgroups: Sequence[str] = ()
 ) -> Terms:
     """The terms of either model. The alternatives in `options` shape the event model alone."""
     grid = sample.grid
     if process == "censoring":
         options, subgroups = _censoring_options(sample, outcomes, options), ()
-    failures = outcomes.failures(grid.size)
-    crude = crude_hazard(grid, failures, outcomes.at_risk(grid.size))
-    counted = replace(outcomes, weight=np.ones(len(outcomes.weight)))
-    if options.baseline == "spline" and heaped(grid, counted.failures(grid.size), counted.at_risk(grid.size)):
+    pooled, counted = outcomes.pooled(), outcomes.pooled().unweighted()
+    failures, at_risk = pooled.events()[0], pooled.at_risk()[0]
+    crude = crude_hazard(grid, failures, at_risk)
+    if options.baseline == "spline" and has_visit_heaping(grid, counted.events()[0], counted.at_risk()[0]):
         # No smooth curve follows heaps, so the splines bend the pooled Nelson-Aalen steps instead.
-        crude[1:] = steady(ratio(failures, outcomes.at_risk(grid.size)))[1:]
+        crude[1:] = round_to_30_bits(ratio(failures, at_risk))[1:]
     if process == "censoring":
         crude[-1] = 0.0
-        crude *= outcomes.failed.any()
-    shares = pace(grid, failures)
-    groups, centring = max(sample.n_arms, outcomes.group.max() + 1), shares
+        if not outcomes.happened.any():
+            crude[:] = 0.0
+    shares = knot_weights(grid, failures)
+    groups, centring = outcomes.n_arms, shares
     if groups > sample.n_arms:
         # A level that history's shorter follow-up left open would hide a conflict in the shape.
-        centring = overlap(shares, outcomes.failures(grid.size, 0), outcomes.failures(grid.size, groups - 1))
+        centring = overlap(shares, outcomes.events()[0], outcomes.events()[-1])
     shape = shape_basis(grid, shares, options.baseline, centring)
     basis = np.column_stack([np.ones(grid.size), shape, np.arange(grid.size) == 0])
     period = pieces(shares, PERIODS if options.time_varying_effects else 1)
@@ -148,10 +150,10 @@ def build_terms(
     time_map = _Map(ledger, (groups, basis.shape[1]))
     _add_levels(time_map, sample.arms, options)
     _add_shapes(time_map, labels, options, at_zero=crude[0] > 0)
-    slope_map = _Map(ledger, (groups, period.max() + 1, outcomes.features.shape[1]))
+    slope_map = _Map(ledger, (groups, period.max() + 1, outcomes.x.shape[1]))
     _add_slopes(slope_map, labels, covariates_of(sample, process).names, options)
     _add_subgroups(slope_map, labels, subgroups, options)
-    for cluster in range(outcomes.cluster.max() + 1):
+    for cluster in range(intercept_codes(sample, outcomes).max() + 1):
         ledger.add(f"cluster[{cluster}]", 1.0, ledger.scale("cluster", options.priors.cluster, "cluster"))
     median, width = np.array(list(ledger.scales.values())).T
     return Terms(
@@ -170,10 +172,10 @@ def build_terms(
     )
 
 
-def _censoring_options(sample: Sample, outcomes: Outcomes, options: ModelOptions) -> ModelOptions:
+def _censoring_options(sample: Sample, outcomes: RiskSets, options: ModelOptions) -> ModelOptions:
     """The default form with wide arm-specific slopes, narrowed where there are few censorings per slope."""
-    count, priors = outcomes.failed.sum() + 0.5, options.priors
-    share = count / (count + sample.n_arms * outcomes.features.shape[1])
+    count, priors = outcomes.happened.sum() + 0.5, options.priors
+    share = count / (count + sample.n_arms * outcomes.x.shape[1])
     priors = replace(priors, slope=share * priors.slope, arm_slope=share * priors.censoring_arm_slope)
     return ModelOptions(link=options.link, priors=priors)
 

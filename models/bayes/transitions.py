@@ -7,10 +7,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from bayes_rmst.models.bayes.baseline import steady
+from bayes_rmst.models.bayes.baseline import round_to_30_bits
 from bayes_rmst.models.bayes.libraries import quiet_import
-from bayes_rmst.models.bayes.outcomes import outcomes_of
+from bayes_rmst.models.bayes.outcomes import likelihood_weights
 from bayes_rmst.models.bayes.sampling.nuts import one_blas_thread, run_chains
+from bayes_rmst.models.follow_up.risk_sets import RiskSets
 from bayes_rmst.models.follow_up.sample import Sample
 from bayes_rmst.models.learners.transitions import values_at_visits
 from bayes_rmst.models.support.arrays import Floats, Ints, sum_by
@@ -21,7 +22,8 @@ if TYPE_CHECKING:
     import pymc as pm
 
 # Prior SDs on the standardised scale, for a linear and for a logistic model.
-COEFFICIENT_SD, VISIT_SD = (2.5, 5.0), (1.0, 2.0)
+COEFFICIENT_SD = {"linear": 2.5, "logistic": 5.0}
+VISIT_SD = {"linear": 1.0, "logistic": 2.0}
 LOG_SD_PRIOR = (np.log(0.5), 1.5)
 # A covariate that moves without noise, such as age, would otherwise drive the residual SD to 0.
 SMALLEST_SD = 1e-3
@@ -83,8 +85,8 @@ def transition_models(
     if history is None or not later:
         return []
     values = values_at_visits(sample, rows, visits)
-    subject, previous = np.nonzero(sample.last[rows, None] >= visits[1:])
-    new, weight = values[subject, previous + 1], outcomes_of(sample, "event").weight[rows][subject]
+    subject, previous = np.nonzero(RiskSets.of(sample, "event").exit[rows, None] >= visits[1:])
+    new, weight = values[subject, previous + 1], likelihood_weights(sample)[rows][subject]
     levels = np.column_stack([np.ones(len(subject)), np.eye(later)[previous]])
     known = np.column_stack([levels, baseline[rows][subject], values[subject, previous]])
     names = ("level", *(f"visit[{v + 1}]" for v in range(later)))
@@ -95,8 +97,9 @@ def transition_models(
     models = []
     for j, binary in enumerate(history.binary.tolist()):
         x = np.column_stack([known, new[:, :j]])
-        sd = np.full(x.shape[1], COEFFICIENT_SD[binary])
-        sd[1 : 1 + later] = VISIT_SD[binary]
+        kind = "logistic" if binary else "linear"
+        sd = np.full(x.shape[1], COEFFICIENT_SD[kind])
+        sd[1 : 1 + later] = VISIT_SD[kind]
         statistics = (_distinct_rows if binary else _triangular_factor)(x, new[:, j], weight)
         own = names + tuple(f"new[{name}]" for name in history.names[:j])
         label = f"{history.names[j]}, {sample.arms[arm]}"
@@ -105,20 +108,20 @@ def transition_models(
 
 
 def _distinct_rows(x: Floats, y: Floats, weight: Floats) -> tuple[Floats, Floats, Floats]:
-    rows, code = np.unique(steady(x), axis=0, return_inverse=True)
+    rows, code = np.unique(round_to_30_bits(x), axis=0, return_inverse=True)
     ones, count = sum_by(code.ravel(), np.column_stack([weight * (y > 0), weight]), len(rows)).T
     return rows, ones, count
 
 
 def _triangular_factor(x: Floats, y: Floats, weight: Floats) -> tuple[Floats, Floats, Floats]:
     floor = np.append(np.zeros(x.shape[1]), SMALLEST_SD * np.sqrt(weight.sum()))
-    rows = steady(np.column_stack([x, y])) * np.sqrt(weight)[:, None]
+    rows = round_to_30_bits(np.column_stack([x, y])) * np.sqrt(weight)[:, None]
     factor = np.asarray(np.linalg.qr(np.vstack([rows, floor]), "r"))
     return factor[:, :-1], factor[:, -1], np.full(len(factor), weight.sum() / len(factor))
 
 
 @dataclass(frozen=True, eq=False)
-class _Target:
+class _WhitenedTransition:
     """What the sampler needs of a posterior, in coordinates in which it is roughly standard normal."""
 
     centre: Floats
@@ -133,7 +136,7 @@ def sample_transition(
     model: TransitionModel, execution: Execution, *, draws: int, tune: int, chains: int
 ) -> tuple[Floats, int]:
     """Draws of the coefficients followed by the log SD, chain after chain, and the number of divergences."""
-    from bayes_rmst.models.bayes.sampling.compiled import gradient_function
+    from bayes_rmst.models.bayes.sampling.compiled import gradient_function  # Numba is slow to import
 
     rng, data = stream(execution.seed, f"transition of {model.label}"), model.data()
     graph: Any = model  # all that compiling asks of a model is `pymc`
@@ -141,7 +144,9 @@ def sample_transition(
     with one_blas_thread():
         centre, precision = model.approximation()
         root = np.ascontiguousarray(np.triu(np.linalg.inv(np.linalg.cholesky(precision)).T))
-    target = _Target(centre, partial(function, centre, root, len(model.names), tuple(data.values())))
+    target = _WhitenedTransition(
+        centre, partial(function, centre, root, len(model.names), tuple(data.values()))
+    )
     positions, statistics = run_chains(
         target, "Sampling a transition model", execution, rng, draws=draws, tune=tune, chains=chains
     )

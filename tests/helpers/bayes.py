@@ -7,7 +7,7 @@ from bayes_rmst import Study
 from bayes_rmst.analyses.compare import compare_silently
 from bayes_rmst.models.bayes.bayes_options import ModelOptions
 from bayes_rmst.models.bayes.draws import HazardDraws
-from bayes_rmst.models.bayes.model import HazardModel
+from bayes_rmst.models.bayes.model import BayesHazardModel
 
 TAU = 20
 QUICK = {"draws": 400, "tune": 150, "chains": 2, "seed": 1, "jobs": 1}
@@ -34,7 +34,7 @@ def analysed(study, estimators=("bayes", "bayes_dr"), **options):
 
 def random_draws(study, process="event", count=3, **options):
     """Arbitrary parameters of moderate size, for identities that hold at any."""
-    model = HazardModel.build(study.sample, process, ModelOptions(**options), subgroups=study.subgroups)
+    model = BayesHazardModel.build(study.sample, process, ModelOptions(**options), subgroups=study.subgroups)
     rng = np.random.default_rng(3)
     shapes = ((count, len(names)) for names in (model.terms.names, model.terms.scale_names))
     return HazardDraws(model, *(0.3 * rng.standard_normal(shape) for shape in shapes))

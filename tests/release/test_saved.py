@@ -1,30 +1,17 @@
 """Files that the first release saved give its numbers again, to 1e-9 and without sampling."""
 
-import warnings
-
 import pytest
 from release.mended import assert_unchanged
 from release.recordings import analysis_warnings, differences, read
 from release.saved_cases import FOLDER, PARTS, analysis, part_of
 
 import bayes_rmst as br
-
-
-class SamplerCalledError(Exception):
-    pass
+from helpers.sampling import SamplerCalledError, forbid_sampling
 
 
 @pytest.fixture(autouse=True)
 def no_sampling(monkeypatch):
-    """The libraries' own samplers are replaced, so it does not matter which module calls them."""
-
-    def refuse(*arguments, **keywords):
-        raise SamplerCalledError
-
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # they warn on import
-        monkeypatch.setattr("nutpie.sample", refuse)
-        monkeypatch.setattr("pymc.sample", refuse)
+    forbid_sampling(monkeypatch)
 
 
 @pytest.mark.parametrize("part", PARTS)

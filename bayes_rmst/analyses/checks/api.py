@@ -3,13 +3,16 @@
 from collections.abc import Mapping
 from typing import Any, Literal
 
-from bayes_rmst.analyses.checks.check import Check
+import numpy as np
+
+from bayes_rmst.analyses.checks.check import Check, findings
 from bayes_rmst.analyses.checks.positivity import positivity
 from bayes_rmst.analyses.checks.predictive import posterior_predictive, prior_predictive
 from bayes_rmst.analyses.checks.prior_sensitivity import power_scaling
-from bayes_rmst.analyses.checks.sources import level_of, posterior_of
 from bayes_rmst.analyses.posterior import Posterior
+from bayes_rmst.analyses.starting_point import StartingPoint
 from bayes_rmst.models.bayes.bayes_options import BayesOptions
+from bayes_rmst.models.bayes.draws import HazardDraws
 from bayes_rmst.models.bayes.priors import Priors
 from bayes_rmst.models.study import Study
 from bayes_rmst.models.support.errors import InputError, quoted
@@ -17,7 +20,7 @@ from bayes_rmst.models.support.execution import Execution
 from bayes_rmst.models.support.keywords import INHERITED, given_options
 from bayes_rmst.models.support.messages import emit
 from bayes_rmst.models.support.signatures import takes_options
-from bayes_rmst.posterior.sampled_models import event_model
+from bayes_rmst.posterior.mcmc import build_model
 from bayes_rmst.results.result import Result
 
 
@@ -50,15 +53,22 @@ def check_prior(
         level: The level of the intervals. By default that of the result, or 0.95.
     """
     options = given_options(locals(), BayesOptions)
-    level = level_of(source, level)
+    origin = StartingPoint.of(source)
+    level = origin.level(level)
     if isinstance(source, Study):
-        study, model = source, event_model(source, BayesOptions(**options))
-    else:
-        posterior = posterior_of(source)
-        if options:
-            raise InputError(f"A fitted posterior keeps its prior. Give a Study to try {quoted(options)}.")
-        study, model, seed = posterior.study, posterior.event.model, posterior.seed if seed is None else seed
-    return _issued(prior_predictive(study, model, Execution(seed=seed).seed, level))
+        chosen = BayesOptions(**options)
+        model, seed = build_model(source, chosen), Execution(seed=seed).seed
+
+        def prior_draws(count: int, rng: np.random.Generator) -> HazardDraws:
+            return HazardDraws.from_prior(model, rng, draws=count)
+
+        return _issued(prior_predictive(source, prior_draws, chosen, seed, level))
+    posterior = origin.posterior_to_check()
+    if options:
+        raise InputError(f"A fitted posterior keeps its prior. Give a Study to try {quoted(options)}.")
+    return _issued(
+        _own_prior(posterior, Execution(seed=posterior.seed if seed is None else seed).seed, level)
+    )
 
 
 def check_prior_sensitivity(source: Posterior | Result) -> Check:
@@ -66,7 +76,7 @@ def check_prior_sensitivity(source: Posterior | Result) -> Check:
 
     It fails if the prior matters: against the data (a conflict) or in their stead (a strong prior).
     """
-    return _issued(power_scaling(posterior_of(source)))
+    return _issued(power_scaling(StartingPoint.of(source).posterior_to_check()))
 
 
 def check_fit(source: Posterior | Result, *, level: float | None = None) -> Check:
@@ -74,7 +84,8 @@ def check_fit(source: Posterior | Result, *, level: float | None = None) -> Chec
 
     It fails if, in some window of time, an observed curve strays further than the simulated ones do.
     """
-    return _issued(posterior_predictive(posterior_of(source), level_of(source, level)))
+    origin = StartingPoint.of(source)
+    return _issued(posterior_predictive(origin.posterior_to_check(), origin.level(level)))
 
 
 def check_positivity(source: Posterior | Result, *, level: float | None = None) -> Check:
@@ -82,7 +93,8 @@ def check_positivity(source: Posterior | Result, *, level: float | None = None) 
 
     It fails if some subjects have next to none, so that the model must speak for them.
     """
-    return _issued(positivity(posterior_of(source), level_of(source, level)))
+    origin = StartingPoint.of(source)
+    return _issued(positivity(origin.posterior_to_check(), origin.level(level)))
 
 
 def with_checks(result: Result) -> Result:
@@ -99,18 +111,25 @@ def add_checks(result: Result) -> Result:
     """`with_checks`, with the warnings kept in the result but not issued."""
     if not isinstance(result, Result):
         raise InputError(f"Checks are added to a Result, not a {type(result).__name__}. Use its summary().")
-    posterior, level = posterior_of(result), level_of(result, None)
+    origin = StartingPoint.of(result)
+    posterior, level = origin.posterior_to_check(), origin.level()
     checks = [
-        prior_predictive(posterior.study, posterior.event.model, posterior.seed, level),
+        _own_prior(posterior, posterior.seed, level),
         power_scaling(posterior),
         posterior_predictive(posterior, level),
         positivity(posterior, level),
     ]
     verdicts = [
-        {"check": c.name, "passed": c.passed, "finding": " ".join(c.warnings) or None} for c in checks
+        {"check": c.name, "passed": c.passed, "finding": " ".join(map(str, findings(c))) or None}
+        for c in checks
     ]
     tables = {name: records for check in checks for name, records in check.tables.items()}
     return result.extended({"checks": verdicts, **tables}, [m for check in checks for m in check.messages])
+
+
+def _own_prior(posterior: Posterior, seed: int | None, level: float) -> Check:
+    prior_draws = posterior.mcmc.get_or_sample("event").prior_draws
+    return prior_predictive(posterior.study, prior_draws, posterior.options, seed, level)
 
 
 def _issued(check: Check) -> Check:

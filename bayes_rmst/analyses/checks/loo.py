@@ -7,24 +7,23 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayes_rmst.analyses.checks.check import Check, finished
-from bayes_rmst.analyses.checks.sources import log_likelihoods, own_subjects, posterior_of
+from bayes_rmst.analyses.checks.check import Check, censorable_warnings, make_check
 from bayes_rmst.analyses.posterior import Posterior
+from bayes_rmst.analyses.starting_point import StartingPoint
 from bayes_rmst.models.bayes.bayes_options import BayesOptions
-from bayes_rmst.models.bayes.draws import HazardDraws
+from bayes_rmst.models.bayes.hazard_posterior import HazardPosterior
 from bayes_rmst.models.bayes.libraries import quiet_import
-from bayes_rmst.models.bayes.model import HazardModel
-from bayes_rmst.models.bayes.outcomes import Process
+from bayes_rmst.models.follow_up.risk_sets import Process
 from bayes_rmst.models.study import Study
 from bayes_rmst.models.support.arrays import Floats
-from bayes_rmst.models.support.errors import InputError, flag
+from bayes_rmst.models.support.errors import InputError, counted, flag
 from bayes_rmst.models.support.execution import Execution
 from bayes_rmst.models.support.keywords import option_names, refuse_unknown
-from bayes_rmst.models.support.messages import emit
+from bayes_rmst.models.support.messages import Message, emit, note, warning
 from bayes_rmst.models.support.records import Record
 from bayes_rmst.models.support.validation import check_choice
-from bayes_rmst.posterior.convergence import divergences
-from bayes_rmst.posterior.sampled_models import SampledModels, draw, event_model
+from bayes_rmst.posterior.mcmc import build_model, sample_model
+from bayes_rmst.posterior.sampled_models import SampledModels
 from bayes_rmst.results.result import Result
 
 LARGEST_K = 0.7
@@ -42,11 +41,11 @@ class Scores:
     parameters: Floats
 
     @classmethod
-    def of(cls, draws: HazardDraws) -> "Scores":
-        statistics, own = quiet_import("arviz_stats.base").array_stats, own_subjects(draws)
-        scores = np.zeros((3, len(own)))
-        for rows, values in log_likelihoods(draws, own):
-            values = (values * draws.model.outcomes.weight[rows]).T
+    def of(cls, draws: HazardPosterior) -> "Scores":
+        statistics = quiet_import("arviz_stats.base").array_stats
+        scores = np.zeros((3, draws.sample.observed.sum()))
+        for rows, terms in draws.weighted_log_likelihoods():
+            values = terms.T
             # A subject who was never at risk has the same likelihood in every draw, and no tail to fit.
             varying = np.ptp(values, axis=1) > 1e-12
             scores[0, rows] = values[:, 0]
@@ -79,43 +78,45 @@ def compare_models_silently(
     check_choice("process", process, ("event", "censoring"))
     if not isinstance(models, Mapping) or len(models) < 2:
         raise InputError('Give two or more models by name, as in {"spline": first, "constant": second}.')
-    first = posterior_of(next(iter(models.values())))
+    first = _posterior(next(iter(models.values())))
     subjects = _subjects(first.study)
     fitted, orders = {}, {}
     for name, model in models.items():
-        study = first.study if isinstance(model, Mapping) else posterior_of(model).study
+        study = first.study if isinstance(model, Mapping) else _posterior(model).study
         orders[str(name)] = _matched(study, first.study, subjects, name)
     for name, model in models.items():
-        fitted[str(name)] = _draws(model, first, process)
+        fitted[str(name)] = _get_or_sample(model, first, process)
     scores = {name: Scores.of(draws) for name, draws in fitted.items()}
     records = _ranking(scores, orders, process)
-    warnings = [text for record in records for text in _doubts(record, fitted[record["model"]])]
+    messages = [message for record in records for message in _doubts(record, fitted[record["model"]])]
     own = next(record for record in records if record["model"] == next(iter(fitted)))
     if own["verdict"] == "worse":
-        warnings.append(
+        text = (
             f"The model {records[0]['model']!r} predicts better than {own['model']!r}, by "
             f"{-own['difference']:.1f} (SE {own['difference_se']:.1f}) in log predictive density."
         )
-    clustered = any(draws.model.terms.clustered for draws in fitted.values())
-    notes = [
-        "A subject is predicted from the others of its cluster, not as one of a new cluster."
-    ] * clustered
-    return finished("Model comparison", first.study, first.seed, {"loo": records}, warnings, notes)
+        messages.append(warning("better_model", text))
+    if process == "censoring":
+        messages += censorable_warnings(first.study)
+    if any(draws.has_random_intercepts for draws in fitted.values()):
+        text = "A subject is predicted from the others of its cluster, not as one of a new cluster."
+        messages.append(note("predicted_within_cluster", text))
+    return make_check("Model comparison", first.study, first.seed, {"loo": records}, messages)
 
 
-def _draws(model: Any, first: Posterior, process: Process) -> HazardDraws:
+def _posterior(source: object) -> Posterior:
+    return StartingPoint.of(source).posterior_to_check()
+
+
+def _get_or_sample(model: Any, first: Posterior, process: Process) -> HazardPosterior:
     if isinstance(model, Mapping):
         refuse_unknown(model, option_names(BayesOptions))
         options = replace(first.options, **model)
-        built = (
-            event_model(first.study, options)
-            if process == "event"
-            else HazardModel.build(first.study.sample, process, options)
-        )
-        draws = draw(built, options, Execution(seed=first.seed))
+        built = build_model(first.study, options, process)
+        draws: HazardPosterior = sample_model(built, options, Execution(seed=first.seed))
     else:
-        draws = getattr(posterior_of(model), process)
-    if draws.model.inert:
+        draws = _posterior(model).mcmc.get_or_sample(process)
+    if draws.has_no_dropouts:
         raise InputError("Nobody dropped out before tau, so there are no censoring models to compare.")
     _require_draws(len(draws))
     return draws
@@ -124,7 +125,7 @@ def _draws(model: Any, first: Posterior, process: Process) -> HazardDraws:
 def check_alternative(posterior: SampledModels, changes: Mapping[str, Any]) -> None:
     """Refuse, without sampling, an event model with these changes that could not be compared."""
     options = replace(posterior.options, **changes)
-    event_model(posterior.study, options)
+    build_model(posterior.study, options)
     _require_draws(options.chains * options.draws)
 
 
@@ -183,14 +184,17 @@ def _ranking(
     return records
 
 
-def _doubts(record: Record, draws: HazardDraws) -> list[str]:
+def _doubts(record: Record, draws: HazardPosterior) -> list[Message]:
     doubts = []
-    if record["unreliable_subjects"]:
-        doubts.append(
-            f"In the model {record['model']!r}, {record['unreliable_subjects']} subjects weigh so much "
-            f"(Pareto k above {LARGEST_K}) that its score may be too good. Look for outlying covariates, or "
-            f"raise {flag('draws')}."
+    if count := record["unreliable_subjects"]:
+        weigh = "weighs" if count == 1 else "weigh"
+        text = (
+            f"In the model {record['model']!r}, {counted(count, 'subject')} {weigh} "
+            f"so much (Pareto k above {LARGEST_K}) that its score may be too good. Look for outlying "
+            f"covariates, or raise {flag('draws')}."
         )
-    if diverged := divergences(draws):
-        doubts.append(f"The model {record['model']!r} had {diverged} divergent transitions.")
+        doubts.append(warning("large_pareto_k", text))
+    if draws.divergences:
+        text = f"The model {record['model']!r} had {counted(draws.divergences, 'divergent transition')}."
+        doubts.append(warning("divergences", text))
     return doubts

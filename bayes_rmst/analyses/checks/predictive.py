@@ -1,19 +1,21 @@
 """Prior and posterior predictive checks: the trial beside trials that the model would have given."""
 
+from collections.abc import Callable
 from itertools import pairwise
 
 import numpy as np
 
-from bayes_rmst.analyses.checks.check import Check, finished
+from bayes_rmst.analyses.checks.check import Check, censorable_warnings, make_check
 from bayes_rmst.analyses.checks.replicates import kaplan_meier, replicate_trials
 from bayes_rmst.analyses.posterior import Posterior
-from bayes_rmst.models.bayes.draws import HazardDraws
-from bayes_rmst.models.bayes.model import HazardModel
-from bayes_rmst.models.bayes.outcomes import Process
+from bayes_rmst.models.bayes.bayes_options import BayesOptions
+from bayes_rmst.models.bayes.hazard_posterior import HazardPosterior
 from bayes_rmst.models.follow_up.grid import Grid
+from bayes_rmst.models.follow_up.risk_sets import Process
 from bayes_rmst.models.study import Study
 from bayes_rmst.models.support.arrays import Floats, Ints, ratio
 from bayes_rmst.models.support.errors import flag
+from bayes_rmst.models.support.messages import note, warning
 from bayes_rmst.models.support.records import Record
 from bayes_rmst.models.support.seeds import stream
 from bayes_rmst.models.uncertainty import Draws
@@ -27,17 +29,18 @@ TIMES_KEPT = 100
 PRIOR_SURPRISE = 0.01
 MISFIT = 0.05
 HALVINGS = 5
-_REMEDIES = {
-    "event": f"Try another {flag('baseline')} or arms that are not {flag('proportional')}, and rely on "
-    "bayes_dr rather than bayes.",
-    "censoring": "bayes_dr and the drop-out analyses use this model. If follow-up ends at fixed times, mark "
-    f"the true drop-outs with {flag('dropout')}.",
-}
 
 
-def prior_predictive(study: Study, model: HazardModel, seed: int | None, level: float) -> Check:
+def prior_predictive(
+    study: Study,
+    prior_draws: Callable[[int, np.random.Generator], HazardPosterior],
+    options: BayesOptions,
+    seed: int | None,
+    level: float,
+) -> Check:
+    """The RMSTs that the event model's prior implies, and how surprising the observed ones are under it."""
     sample, rng = study.sample, stream(seed, "prior predictive check")
-    draws = HazardDraws.from_prior(model, rng, draws=TRIALS)
+    draws = prior_draws(TRIALS, rng)
     curves, observed = standardised_curves(draws, None), kaplan_meier(sample, "event")
     simulated = np.array([kaplan_meier(trial, "event") for trial in replicate_trials(draws, None, rng)])
     area, arms = sample.grid.area_weights(study.tau), np.eye(sample.n_arms)
@@ -53,26 +56,38 @@ def prior_predictive(study: Study, model: HazardModel, seed: int | None, level: 
             | {"p_value": _two_sided(simulated @ area @ contrast, seen, study.tau)}
         )
     warnings = [
-        f"The prior hardly allows the {'RMST' if r['estimand'] == 'rmst' else 'RMST difference'} seen in "
-        f"{r['arm']!r}, {r['observed']:.4g} by Kaplan-Meier (prior predictive p "
-        f"{probability(r['p_value'])}). Report an analysis with wider {flag('priors')} too."
+        warning(
+            "prior_surprised",
+            f"The prior hardly allows the {'RMST' if r['estimand'] == 'rmst' else 'RMST difference'} seen in "
+            f"{r['arm']!r}, {r['observed']:.4g} by Kaplan-Meier (prior predictive p "
+            f"{probability(r['p_value'])}). Report an analysis with wider {flag('priors')} too.",
+        )
         for r in records
         if r["p_value"] < PRIOR_SURPRISE
     ]
-    borrows = len(model.outcomes.group) > int(sample.observed.sum())
-    notes = ["The prior predictive check shows the prior before the historical controls are added."] * borrows
+    notes = []
+    if options.historical is not None:
+        text = "The prior predictive check shows the prior before the historical controls are added."
+        notes.append(note("prior_before_borrowing", text))
     tables = {"prior_rmst": records, "prior_curves": _curves(study, "event", curves, observed, level)}
-    return finished("Prior predictive check", study, seed, tables, warnings, notes, level=level)
+    return make_check("Prior predictive check", study, seed, tables, [*warnings, *notes], level=level)
 
 
 def posterior_predictive(posterior: Posterior, level: float) -> Check:
+    """The observed Kaplan-Meier curves against those of trials simulated from the posterior."""
     study, sample = posterior.study, posterior.study.sample
-    inert = posterior.censoring.model.inert
-    simulated: dict[Process, list[Floats]] = {"event": []} if inert else {"event": [], "censoring": []}
+    event, censoring = posterior.mcmc.get_or_sample("event"), posterior.mcmc.get_or_sample("censoring")
+    simulated: dict[Process, list[Floats]] = {"event": []}
+    if censoring.has_no_dropouts:
+        about = [
+            note("no_dropouts", "Nobody dropped out before tau, so there is no censoring model to check.")
+        ]
+    else:
+        simulated["censoring"], about = [], censorable_warnings(study)
     rng = stream(posterior.seed, "posterior predictive check")
     # With fewer draws than trials, each draw serves several times.
-    chosen = np.arange(TRIALS) * len(posterior.event) // TRIALS
-    for trial in replicate_trials(posterior.event.take(chosen), posterior.censoring.take(chosen), rng):
+    chosen = np.arange(TRIALS) * len(event) // TRIALS
+    for trial in replicate_trials(event.take(chosen), censoring.take(chosen), rng):
         for process, curves in simulated.items():
             curves.append(kaplan_meier(trial, process))
     records: list[Record] = []
@@ -85,15 +100,32 @@ def posterior_predictive(posterior: Posterior, level: float) -> Check:
             for a, arm in enumerate(study.arms)
         ]
     warnings = [
-        f"The {r['process']} model does not fit {r['arm']!r}: from time {r['start']:.4g} to {r['stop']:.4g} "
-        f"the Kaplan-Meier risk is {r['observed']:.3f} where it expects {r['expected']:.3f} (posterior "
-        f"predictive p {probability(r['p_value'])}). {_REMEDIES[r['process']]}"
+        warning(
+            "model_misfit",
+            f"The {r['process']} model does not fit {r['arm']!r}: from time {r['start']:.4g} to "
+            f"{r['stop']:.4g} the Kaplan-Meier risk is {r['observed']:.3f} where it expects "
+            f"{r['expected']:.3f} (posterior predictive p {probability(r['p_value'])}). "
+            f"{_remedy(r['process'])}",
+        )
         for r in records
         if r["p_value"] < MISFIT
     ]
-    notes = ["Nobody dropped out before tau, so there is no censoring model to check."] * inert
     tables = {"predictive_fit": records, "predictive_curves": bands}
-    return finished("Posterior predictive check", study, posterior.seed, tables, warnings, notes, level=level)
+    return make_check(
+        "Posterior predictive check", study, posterior.seed, tables, [*warnings, *about], level=level
+    )
+
+
+def _remedy(process: Process) -> str:
+    if process == "event":
+        return (
+            f"Try another {flag('baseline')} or arms that are not {flag('proportional')}, and rely on "
+            "bayes_dr rather than bayes."
+        )
+    return (
+        "bayes_dr and the drop-out analyses use this model. If follow-up ends at fixed times, mark the true "
+        f"drop-outs with {flag('dropout')}."
+    )
 
 
 def _two_sided(simulated: Floats, seen: float, span: float) -> float:
@@ -110,10 +142,10 @@ def _discrepancy(grid: Grid, simulated: Floats, observed: Floats) -> Record:
     start, stop = _windows(grid)
     curves = np.column_stack([np.ones(len(simulated) + 1), np.vstack([observed, simulated])])
     risks = ratio(curves[:, start] - curves[:, stop], curves[:, start])
-    steadied = np.arcsin(np.sqrt(risks.clip(0.0, 1.0)))
-    sd = steadied.std(axis=0)
+    stabilised = np.arcsin(np.sqrt(risks.clip(0.0, 1.0)))
+    sd = stabilised.std(axis=0)
     # A window in which hardly anybody ever fails must not outshout the others.
-    distance = ratio(np.abs(steadied - steadied.mean(axis=0)), np.maximum(sd, np.median(sd)))
+    distance = ratio(np.abs(stabilised - stabilised.mean(axis=0)), np.maximum(sd, np.median(sd)))
     k = distance[0].argmax()
     return {
         "start": grid.times[max(start[k] - 1, 0)],

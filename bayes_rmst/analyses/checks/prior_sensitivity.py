@@ -2,13 +2,12 @@
 
 import numpy as np
 
-from bayes_rmst.analyses.checks.check import Check, finished
-from bayes_rmst.analyses.checks.sources import own_subjects, total_log_likelihood
+from bayes_rmst.analyses.checks.check import Check, make_check
 from bayes_rmst.analyses.posterior import Posterior
-from bayes_rmst.models.bayes.draws import HazardDraws
 from bayes_rmst.models.bayes.libraries import quiet_import
 from bayes_rmst.models.support.arrays import Floats
 from bayes_rmst.models.support.errors import flag
+from bayes_rmst.models.support.messages import warning
 from bayes_rmst.models.support.records import Record
 from bayes_rmst.posterior.convergence import CONSTANT
 from bayes_rmst.posterior.gformula import standardised_curves
@@ -22,12 +21,9 @@ _MEANINGS = {
 
 
 def power_scaling(posterior: Posterior) -> Check:
-    study, draws = posterior.study, posterior.event
-    own = own_subjects(draws)
-    historical = np.arange(len(own), len(draws.model.outcomes.group))
-    # What is borrowed is prior knowledge as far as the trial is concerned.
-    log_prior = _stated_log_prior(draws) + total_log_likelihood(draws, historical)
-    log_likelihood = total_log_likelihood(draws, own)
+    """How each RMST difference moves when the prior, or the likelihood, is raised to a power."""
+    study, draws = posterior.study, posterior.mcmc.get_or_sample("event")
+    log_prior, log_likelihood = draws.stated_log_prior(), draws.total_log_likelihood()
     rmst = (
         standardised_curves(draws, posterior.bootstrap)
         @ study.sample.grid.area_weights(study.tau)
@@ -41,14 +37,20 @@ def power_scaling(posterior: Posterior) -> Check:
             {"estimand": "rmst_difference", "arm": arm, "reference": study.reference}
             | {"prior": prior, "likelihood": likelihood, "diagnosis": _diagnosis(prior, likelihood)}
         )
+    remedy = f"wider {flag('priors')}"
+    if posterior.options.historical is not None:
+        remedy += " or without the historical controls"
     warnings = [
-        f"{_MEANINGS[r['diagnosis']].format(arm=r['arm'])} in bayes ({r['diagnosis']}: sensitivity "
-        f"{r['prior']:.3f} to the prior, {r['likelihood']:.3f} to the likelihood). Report an analysis with "
-        f"wider {flag('priors')}{' or without the historical controls' * bool(len(historical))} too."
+        warning(
+            "prior_matters",
+            f"{_MEANINGS[r['diagnosis']].format(arm=r['arm'])} in bayes ({r['diagnosis']}: sensitivity "
+            f"{r['prior']:.3f} to the prior, {r['likelihood']:.3f} to the likelihood). Report an analysis "
+            f"with {remedy} too.",
+        )
         for r in records
         if r["diagnosis"]
     ]
-    return finished("Prior sensitivity", study, posterior.seed, {"prior_sensitivity": records}, warnings)
+    return make_check("Prior sensitivity", study, posterior.seed, {"prior_sensitivity": records}, warnings)
 
 
 def sensitivity(values: Floats, log_density: Floats, chains: int) -> float:
@@ -60,12 +62,6 @@ def sensitivity(values: Floats, log_density: Floats, chains: int) -> float:
     weights = [np.exp(statistics.power_scale_lw(centred, alpha=power, axis=(0, 1))) for power in POWERS]
     lower, upper = (weight / weight.sum() for weight in weights)
     return float(statistics.power_scale_sense(values.reshape(chains, -1), lower, upper, *POWERS))
-
-
-def _stated_log_prior(draws: HazardDraws) -> Floats:
-    """The top level of the prior. To scale a coefficient's prior and its learnt scale's would count twice."""
-    parts, fixed = draws.log_prior(), ~draws.model.terms.loading.any(axis=1)
-    return parts["coefficient"][:, fixed].sum(1) + parts["log_scale"].sum(1) + parts.get("difference", 0.0)
 
 
 def _diagnosis(prior: float, likelihood: float) -> str | None:

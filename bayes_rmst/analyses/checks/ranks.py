@@ -1,18 +1,15 @@
 """Simulation-based calibration (Talts et al. 2018): a truth drawn from the prior has a uniform rank."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import Any, Literal
 
 import numpy as np
 
-from bayes_rmst.analyses.checks.check import Check, finished
+from bayes_rmst.analyses.checks.check import Check, censorable_warnings, make_check
 from bayes_rmst.analyses.checks.replicates import replicate_trials
-from bayes_rmst.analyses.checks.sources import own_subjects, total_log_likelihood
 from bayes_rmst.models.bayes.bayes_options import BayesOptions
 from bayes_rmst.models.bayes.draws import HazardDraws
-from bayes_rmst.models.bayes.model import HazardModel
-from bayes_rmst.models.bayes.outcomes import outcomes_of
+from bayes_rmst.models.bayes.model import BayesHazardModel
 from bayes_rmst.models.bayes.priors import Priors
 from bayes_rmst.models.study import Study
 from bayes_rmst.models.support.arrays import Floats, Ints
@@ -21,15 +18,14 @@ from bayes_rmst.models.support.execution import Execution
 from bayes_rmst.models.support.keywords import (
     options_from,
 )
-from bayes_rmst.models.support.messages import emit, uncoded
+from bayes_rmst.models.support.messages import emit, warning
 from bayes_rmst.models.support.progress import progress_bar
 from bayes_rmst.models.support.records import Record
 from bayes_rmst.models.support.seeds import stream
 from bayes_rmst.models.support.signatures import takes_options
 from bayes_rmst.models.support.validation import check_count
-from bayes_rmst.posterior.convergence import divergences
 from bayes_rmst.posterior.gformula import standardised_curves
-from bayes_rmst.posterior.sampled_models import draw, event_model
+from bayes_rmst.posterior.mcmc import build_model, sample_model
 
 # Evenly spaced draws, so few that they are nearly independent. They give 60 ranks, three to a bin.
 RANKED_DRAWS = 59
@@ -72,16 +68,17 @@ def check_sampler(
     _refuse_unfit(study, chosen)
     seed = Execution(seed=seed).seed
     rng = stream(seed, "simulation-based calibration")
-    models = [event_model(study, chosen), HazardModel.build(study.sample, "censoring", chosen)]
+    models = [build_model(study, chosen, "event"), build_model(study, chosen, "censoring")]
     truths = [HazardDraws.from_prior(model, rng, draws=replicates) for model in models]
     ranks: dict[tuple[str, str], list[int]] = {}
     diverged = dict.fromkeys((model.process for model in models), 0)
     with progress_bar("Calibrating the sampler", replicates, progress) as advance:
         for r, trial in enumerate(replicate_trials(truths[0], truths[1], rng)):
-            for truth in (truth for truth in truths if not truth.model.inert):
-                model = replace(truth.model, outcomes=outcomes_of(trial, truth.model.process))
-                sampled = draw(model, chosen, Execution(seed=int(rng.integers(2**31))))
-                diverged[model.process] += divergences(sampled) > 0
+            for truth in (truth for truth in truths if not truth.has_no_dropouts):
+                model = truth.model.with_outcomes_of(trial)
+                sampled = sample_model(model, chosen, Execution(seed=int(rng.integers(2**31))))
+                if sampled.divergences:
+                    diverged[model.process] += 1
                 for name, rank in _ranks(model, truth.take(slice(r, r + 1)), sampled, rng).items():
                     ranks.setdefault((model.process, name), []).append(rank)
             advance(1)
@@ -89,15 +86,17 @@ def check_sampler(
     warnings = []
     for process in diverged:
         if off := [r["quantity"] for r in records if r["process"] == process and not r["uniform"]]:
-            warnings.append(f"In the {process} model the true {quoted(off)} do not have uniform ranks.")
-    emit(uncoded(warnings))
+            text = f"In the {process} model the true {quoted(off)} do not have uniform ranks."
+            warnings.append(warning("ranks_not_uniform", text))
+    warnings += censorable_warnings(study)
+    emit(warnings)
     settings: Record = chosen.record() | {"replicates": replicates}
-    return finished("Simulation-based calibration", study, seed, {"ranks": records}, warnings, **settings)
+    return make_check("Simulation-based calibration", study, seed, {"ranks": records}, warnings, **settings)
 
 
 def uniformity(counts: Ints) -> float:
     """The p-value of the bin edge below which the count is most surprising, by Bonferroni over the edges."""
-    from scipy.stats import binom
+    from scipy.stats import binom  # SciPy is slow to import
 
     below, share = np.cumsum(counts)[:-1], np.arange(1, len(counts)) / len(counts)
     tails = np.minimum(binom.cdf(below, counts.sum(), share), binom.sf(below - 1, counts.sum(), share))
@@ -117,7 +116,7 @@ def _refuse_unfit(study: Study, options: BayesOptions) -> None:
 
 
 def _ranks(
-    model: HazardModel, truth: HazardDraws, draws: HazardDraws, rng: np.random.Generator
+    model: BayesHazardModel, truth: HazardDraws, draws: HazardDraws, rng: np.random.Generator
 ) -> dict[str, int]:
     kept = draws.take(np.arange(RANKED_DRAWS) * len(draws) // RANKED_DRAWS)
     joined = HazardDraws(
@@ -131,15 +130,14 @@ def _ranks(
 
 
 def _quantities(draws: HazardDraws) -> dict[str, Floats]:
-    """The likelihood is among them because a sampler that ignored the data would pass on all the others."""
-    sample, terms = draws.model.sample, draws.model.terms
+    """What is ranked. A sampler that ignored the data would pass on all but the likelihood."""
+    sample = draws.sample
     rmst = standardised_curves(draws, None) @ sample.grid.area_weights(sample.grid.tau)
     return {
-        "log-likelihood": total_log_likelihood(draws, own_subjects(draws)),
+        "log-likelihood": draws.total_log_likelihood(),
         **{f"rmst[{arm}]": rmst[:, a] for a, arm in enumerate(sample.arms)},
         **{f"rmst_difference[{arm}]": rmst[:, a] - rmst[:, 0] for a, arm in enumerate(sample.arms) if a},
-        **dict(zip(terms.names, draws.coefficient.T, strict=True)),
-        **{f"scale of {name}": draws.log_scale[:, j] for j, name in enumerate(terms.scale_names)},
+        **draws.scalar_parameters(),
     }
 
 

@@ -13,7 +13,7 @@ from bayes_rmst.delta.surface import Surface
 from bayes_rmst.models.fit import Fit
 from bayes_rmst.models.study import Study
 from bayes_rmst.models.support.errors import flag, quoted
-from bayes_rmst.models.support.messages import Message, failed_check, note, uncoded, warning
+from bayes_rmst.models.support.messages import Message, note, warning
 from bayes_rmst.models.support.records import to_jsonable
 from bayes_rmst.models.support.seeds import stream
 from bayes_rmst.models.uncertainty import Draws, Uncertain, normal_quantile
@@ -23,11 +23,11 @@ from bayes_rmst.results.summary.summarise import summarise
 
 
 def assemble(
-    study: Study, design: Shifts, surfaces: list[Surface], beside: list[Fit], options: Mapping[str, Any]
+    study: Study, shifts: Shifts, surfaces: list[Surface], beside: list[Fit], options: Mapping[str, Any]
 ) -> Sensitivity:
     """The result of a sensitivity analysis. `beside` are fits that take drop-out to be ignorable."""
     common = summarise(
-        study, [*(_ignorable(s, study.tau) for s in surfaces), *beside], design.reporting, options
+        study, [*(_ignorable(s, study.tau) for s in surfaces), *beside], shifts.reporting, options
     )
     names = {fit.estimator for fit in beside}
 
@@ -35,7 +35,7 @@ def assemble(
         return [row for surface in surfaces for row in _rows(surface, scope, study.tau, options["seed"])]
 
     rows = rows_in(0) + [DeltaRow(**asdict(row)) for row in common.rows if row.estimator in names]
-    tables = tipping_tables(surfaces, design)
+    tables = tipping_tables(surfaces, shifts)
     if study.subgroups:
         tables["subgroups"] = [
             {"subgroup": label} | asdict(row)
@@ -50,7 +50,7 @@ def assemble(
     return Sensitivity(
         study=common.study,
         rows=tuple(rows),
-        messages=(*_notes(study, design), *messages, *_warnings(study, design)),
+        messages=(*_notes(study, shifts), *messages, *_warnings(study, shifts)),
         diagnostics=common.diagnostics,
         tables=with_failed_checks(to_jsonable(tables), failed_checks_of(rows)),
         source=study,
@@ -58,38 +58,39 @@ def assemble(
 
 
 def _ignorable(surface: Surface, tau: float) -> Fit:
-    """The estimator at delta = 1, to carry its remarks into the summary."""
-    estimates = surface.at(surface.design.at(1.0)).linear(lambda x: x[..., None])
-    failed = surface.failed_check
-    checks = [failed_check("uncoded", failed, surface.warnings[0])] if failed else []
-    messages = (*checks, *uncoded(surface.warnings[len(checks) :], surface.notes))
+    """The estimator at delta = 1, to carry its messages into the summary."""
+    estimates = surface.at(surface.shifts.at(1.0)).linear(lambda x: x[..., None])
     return Fit(
-        surface.estimator, estimates, np.array([tau]), diagnostics=surface.diagnostics, messages=messages
+        surface.estimator,
+        estimates,
+        np.array([tau]),
+        diagnostics=surface.diagnostics,
+        messages=surface.messages,
     )
 
 
 def _rows(surface: Surface, scope: int, tau: float, seed: int) -> Iterator[DeltaRow]:
-    design = surface.design
+    shifts = surface.shifts
     cases: list[tuple[str, float | None, Uncertain]] = [
-        ("delta", delta, surface.at(design.at(delta), scope)) for delta in design.deltas
+        ("delta", delta, surface.at(shifts.at(delta), scope)) for delta in shifts.deltas
     ]
-    if design.options.delta_prior and isinstance(surface.values, Draws):
-        low, high = np.log(design.options.delta_prior)
+    if shifts.options.delta_prior and isinstance(surface.values, Draws):
+        low, high = np.log(shifts.options.delta_prior)
         centre, sd, count = (
             (low + high) / 2,
             (high - low) / 2 / normal_quantile(0.95),
             len(surface.values.values),
         )
-        drawn = {arm: stream(seed, "delta", arm).lognormal(centre, sd, count) for arm in design.shifted}
+        drawn = {arm: stream(seed, "delta", arm).lognormal(centre, sd, count) for arm in shifts.shifted}
         cases.append(("delta_prior", None, surface.under_prior(drawn, scope)))
-    cases += [(name, None, surface.at(shifts, scope)) for name, shifts in design.assumptions.items()]
+    cases += [(name, None, surface.at(by_arm, scope)) for name, by_arm in shifts.assumptions.items()]
     for assumption, delta, values in cases:
         name = name_under(surface.estimator, assumption)
-        for row in estimand_rows(name, values, design.arms, tau, design.reporting, surface.failed_check):
+        for row in estimand_rows(name, values, shifts.arms, tau, shifts.reporting, surface.failed_check):
             yield DeltaRow(**vars(row), delta=delta, assumption=assumption)
 
 
-def _notes(study: Study, design: Shifts) -> list[Message]:
+def _notes(study: Study, shifts: Shifts) -> list[Message]:
     sample, column = study.sample, study.keywords["dropout"]
     counts = ", ".join(
         f"{sample.dropped[rows].sum()} of {len(rows)} in {arm!r}"
@@ -100,7 +101,7 @@ def _notes(study: Study, design: Shifts) -> list[Message]:
     else:
         who = f"Only the drop-outs of column {column!r} are shifted, and no other censoring: {counts}."
     worst, best = "have the event at once", "never have the event"
-    if design.reporting.benefit == "shorter":
+    if shifts.reporting.benefit == "shorter":
         worst, best = best, worst
     meanings = {
         "jump_to_reference": f"Jump to reference: all drop-outs have the hazard of {study.reference!r}.",
@@ -109,16 +110,16 @@ def _notes(study: Study, design: Shifts) -> list[Message]:
         "least_favourable": f"Least favourable: the reference's drop-outs {best}, and all others {worst}.",
         "most_favourable": f"Most favourable: the reference's drop-outs {worst}, and all others {best}.",
     }
-    notes = [note("dropouts_shifted", who), *(note(name, meanings[name]) for name in design.assumptions)]
-    if limits := design.options.delta_prior:
+    notes = [note("dropouts_shifted", who), *(note(name, meanings[name]) for name in shifts.assumptions)]
+    if limits := shifts.options.delta_prior:
         text = f"The prior on delta is log-normal, with 95% between {limits[0]:g} and {limits[1]:g}."
         notes.append(note("delta_prior", text))
     return notes
 
 
-def _warnings(study: Study, design: Shifts) -> list[Message]:
+def _warnings(study: Study, shifts: Shifts) -> list[Message]:
     sample = study.sample
-    none = [study.arms[arm] for arm in design.shifted if not sample.dropped[sample.members[arm]].any()]
+    none = [study.arms[arm] for arm in shifts.shifted if not sample.dropped[sample.members[arm]].any()]
     if not none:
         return []
     text = f"Nobody in {quoted(none)} dropped out before tau, so delta has next to nothing to shift there."

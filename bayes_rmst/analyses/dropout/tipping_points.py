@@ -15,22 +15,22 @@ STEPS_PER_DOUBLING = 4
 CURVE_POINTS = 41
 
 
-def tipping_tables(surfaces: list[Surface], design: Shifts) -> dict[str, list[Record]]:
+def tipping_tables(surfaces: list[Surface], shifts: Shifts) -> dict[str, list[Record]]:
     """The tipping points and the curve through them; with a second grid, the map and its boundary."""
-    contrasts = [(surface, arm) for surface in surfaces for arm in design.compared]
+    contrasts = [(surface, arm) for surface in surfaces for arm in shifts.compared]
     points = [tipping_point(surface, arm) for surface, arm in contrasts]
-    marks = [1.0, *design.deltas, *(point["delta"] ** 1.25 for point in points if point["delta"])]
-    dense = sorted({*np.geomspace(min(marks), max(marks), CURVE_POINTS).tolist(), 1.0, *design.deltas})
+    marks = [1.0, *shifts.deltas, *(point["delta"] ** 1.25 for point in points if point["delta"])]
+    dense = sorted({*np.geomspace(min(marks), max(marks), CURVE_POINTS).tolist(), 1.0, *shifts.deltas})
     tables = {
         "tipping_points": points,
         "tipping_curve": [_summary(surface, arm, delta) for surface, arm in contrasts for delta in dense],
     }
-    if others := design.options.reference_delta:
+    if others := shifts.options.reference_delta:
         lines = [(surface, arm, other) for surface, arm in contrasts for other in others]
         tables["tipping_map"] = [
             _summary(surface, arm, delta, other) | {"reference_delta": other}
             for surface, arm, other in lines
-            for delta in design.deltas
+            for delta in shifts.deltas
         ]
         tables["tipping_boundary"] = [tipping_point(*line) | {"reference_delta": line[2]} for line in lines]
     return tables
@@ -38,13 +38,13 @@ def tipping_tables(surfaces: list[Surface], design: Shifts) -> dict[str, list[Re
 
 def tipping_point(surface: Surface, arm: int, reference_delta: float | None = None) -> Record:
     """The delta nearest to 1 at which an arm's benefit is lost, or why there is none."""
-    design = surface.design
+    shifts = surface.shifts
 
     def headroom(delta: float) -> float:
-        gain = _gain(surface.difference(arm, design.at(delta, reference_delta)), design)
+        gain = _gain(surface.difference(arm, shifts.at(delta, reference_delta)), shifts)
         if isinstance(gain, Draws):
-            return float(np.quantile(gain.values, 1 - design.options.threshold))
-        return float(gain.center - gain.quantile(design.options.threshold) * gain.se)
+            return float(np.quantile(gain.values, 1 - shifts.options.threshold))
+        return float(gain.center - gain.quantile(shifts.options.threshold) * gain.se)
 
     start, crossing = headroom(1.0), None
     if np.isnan(start):
@@ -60,11 +60,11 @@ def tipping_point(surface: Surface, arm: int, reference_delta: float | None = No
     return {
         "estimator": surface.estimator,
         "estimand": "rmst_difference",
-        "arm": design.arms[arm],
-        "reference": design.arms[0],
-        "delta_arm": design.options.delta_arm,
-        "threshold": design.options.threshold,
-        "margin": design.reporting.margin,
+        "arm": shifts.arms[arm],
+        "reference": shifts.arms[0],
+        "delta_arm": shifts.options.delta_arm,
+        "threshold": shifts.options.threshold,
+        "margin": shifts.reporting.margin,
         "delta": crossing if status == "found" else None,
         "status": status,
         "statement": _statement(surface, arm, status, crossing),
@@ -83,24 +83,24 @@ def _nearest_crossing(headroom: Callable[[float], float]) -> float | None:
     return None
 
 
-def _gain(difference: Uncertain, design: Shifts) -> Uncertain:
+def _gain(difference: Uncertain, shifts: Shifts) -> Uncertain:
     """The gain in RMST beyond the margin, if there is one."""
-    loss = difference.linear(lambda x: -design.reporting.direction * x)
-    return loss.subtracted_from(-(design.reporting.margin or 0.0))
+    loss = difference.linear(lambda x: -shifts.reporting.direction * x)
+    return loss.subtracted_from(-(shifts.reporting.margin or 0.0))
 
 
 def _summary(surface: Surface, arm: int, delta: float, reference_delta: float | None = None) -> Record:
-    design = surface.design
-    difference = surface.difference(arm, design.at(delta, reference_delta))
-    gain, (lower, upper) = _gain(difference, design), difference.interval(design.reporting.level)
+    shifts = surface.shifts
+    difference = surface.difference(arm, shifts.at(delta, reference_delta))
+    gain, (lower, upper) = _gain(difference, shifts), difference.interval(shifts.reporting.level)
     if isinstance(gain, Draws):
         probability = (gain.values > 0).mean()
     else:
         probability = float(gain.upper_tail(-gain.center / gain.se)) if gain.se > 0 else None
     return {
         "estimator": surface.estimator,
-        "arm": design.arms[arm],
-        "reference": design.arms[0],
+        "arm": shifts.arms[arm],
+        "reference": shifts.arms[0],
         "delta": delta,
         "estimate": difference.center,
         "lower": lower,
@@ -110,16 +110,16 @@ def _summary(surface: Surface, arm: int, delta: float, reference_delta: float | 
 
 
 def _statement(surface: Surface, arm: int, status: str, crossing: float | None) -> str:
-    design, threshold = surface.design, surface.design.options.threshold
-    margin = design.reporting.margin
-    claim = f"{'benefit' if margin is None else f'a gain above {margin:g}'} of {design.arms[arm]!r}"
+    shifts, threshold = surface.shifts, surface.shifts.options.threshold
+    margin = shifts.reporting.margin
+    claim = f"{'benefit' if margin is None else f'a gain above {margin:g}'} of {shifts.arms[arm]!r}"
     if isinstance(surface.values, Draws):
         subject, holds = f"the probability of {claim}", f"stays above {threshold:g}"
         falls, fails = f"falls below {threshold:g}", f"is below {threshold:g}"
     else:
         subject, holds = f"the one-sided p for {claim}", f"stays below {1 - threshold:g}"
         falls, fails = f"rises above {1 - threshold:g}", f"is above {1 - threshold:g}"
-    where = f"in {quoted(design.options.delta_arm or ())}"
+    where = f"in {quoted(shifts.options.delta_arm or ())}"
     if status == "found":
         return f"At delta = {crossing:.3g} {where}, {subject} {falls}."
     if status == "never":

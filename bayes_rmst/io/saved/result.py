@@ -145,12 +145,7 @@ def _study(keywords: dict[str, Any], groups: Groups) -> Study:
 
 
 def _posterior_groups(posterior: "Posterior") -> Groups:
-    from bayes_rmst.io.saved.posterior import to_datasets
-    from bayes_rmst.posterior.inference_data import estimands, sample_stats
+    from bayes_rmst.io.saved.posterior import arviz_groups, to_datasets
 
-    # These two are for ArviZ and other programs. The curves are large, and `load` can compute them again.
-    groups = {
-        "posterior": estimands(posterior).drop_vars(["curve", "time"]),
-        "sample_stats": sample_stats(posterior.event),
-    }
+    groups = arviz_groups(posterior)
     return groups | {_DRAWS + name: group for name, group in to_datasets(posterior).items()}

@@ -17,7 +17,7 @@ import numpy as np
 from numba.extending import overload
 
 from bayes_rmst.models.bayes.libraries import quiet_import
-from bayes_rmst.models.bayes.model import HazardModel
+from bayes_rmst.models.bayes.model import BayesHazardModel
 from bayes_rmst.models.support.arrays import Floats
 from bayes_rmst.models.support.compiling import cached_kernel
 
@@ -48,7 +48,9 @@ def _whitened(
     return density.item(), gradient
 
 
-def gradient_function(model: HazardModel, data: dict[str, np.ndarray], *, progress: bool = False) -> Gradient:
+def gradient_function(
+    model: BayesHazardModel, data: dict[str, np.ndarray], *, progress: bool = False
+) -> Gradient:
     """`_whitened` for the model's graph. It checks no types, and its `root` is upper triangular."""
     names = tuple(data)
     if names not in _LOADED:
@@ -58,7 +60,7 @@ def gradient_function(model: HazardModel, data: dict[str, np.ndarray], *, progre
     return _LOADED[names]
 
 
-def _dispatcher(model: HazardModel, names: tuple[str, ...], progress: bool) -> Any:
+def _dispatcher(model: BayesHazardModel, names: tuple[str, ...], progress: bool) -> Any:
     def graph(z: Any, log_scale: Any, data: Any) -> Any:
         raise NotImplementedError("Only compiled code calls this.")
 
@@ -79,7 +81,7 @@ def _dispatcher(model: HazardModel, names: tuple[str, ...], progress: bool) -> A
     return cached_kernel(function)
 
 
-def _compile_graph(model: HazardModel, names: tuple[str, ...]) -> Any:
+def _compile_graph(model: BayesHazardModel, names: tuple[str, ...]) -> Any:
     # Numba brings its own compiler and BLAS, so PyTensor need neither use nor miss the system's.
     with quiet_import("pytensor").config.change_flags(floatX="float64", cxx=""), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "PyTensor could not link to a BLAS")

@@ -54,8 +54,9 @@ def run_chains(
     settings = {"draws": draws, "tune": tune, "chains": chains, "cores": cores}
     with one_blas_thread(), progress_bar(title, steps, execution.progress) as advance:
         compiled = _for_nutpie(target, advance)
-        for attempt, acceptance in enumerate(ACCEPTANCE_RATES[int(cautious) :]):
-            advance(-steps if attempt else 0)
+        for attempt, acceptance in enumerate(ACCEPTANCE_RATES[1:] if cautious else ACCEPTANCE_RATES):
+            if attempt:
+                advance(-steps)
             positions, statistics = _run(compiled, int(rng.integers(2**31)), acceptance, settings)
             if not statistics["diverging"].any():
                 break
@@ -69,7 +70,7 @@ def one_blas_thread() -> Any:
 
 @cache
 def _thread_pools() -> Any:
-    from threadpoolctl import ThreadpoolController
+    from threadpoolctl import ThreadpoolController  # only sampling should pay for it
 
     # Compiled code calls SciPy's copy of BLAS, which must be loaded to be found.
     quiet_import("scipy.linalg")
@@ -96,7 +97,7 @@ def _for_nutpie(target: Target, advance: Callable[[int], None]) -> Any:
 def _run(
     compiled: Any, seed: int, acceptance: float, settings: dict[str, int]
 ) -> tuple[Floats, dict[str, np.ndarray]]:
-    import pyarrow
+    import pyarrow  # slow to import
 
     # A blocking call would answer Ctrl-C with a shortened trace.
     sampler = quiet_import("nutpie").sample(

@@ -9,7 +9,7 @@ import numpy as np
 
 from bayes_rmst.models.bayes.draws import HazardDraws
 from bayes_rmst.models.bayes.libraries import quiet_import
-from bayes_rmst.models.bayes.model import HazardModel
+from bayes_rmst.models.bayes.model import BayesHazardModel
 from bayes_rmst.models.bayes.sampling.compiled import gradient_function
 from bayes_rmst.models.bayes.sampling.nuts import one_blas_thread, run_chains
 from bayes_rmst.models.support.arrays import Floats
@@ -17,20 +17,20 @@ from bayes_rmst.models.support.execution import Execution
 from bayes_rmst.models.support.seeds import stream
 
 FAILURES_PER_TERM = 1
-CLIMBING_STEPS = 40
+GRADIENT_STEPS = 40
 
 
 @dataclass(frozen=True, eq=False)
 class Whitened:
     """The posterior in coordinates in which it is roughly standard normal, so that trajectories are short."""
 
-    model: HazardModel
+    model: BayesHazardModel
     centre: Floats
     root: Floats
     density: Callable[[Floats], tuple[float, Floats]]
 
     @classmethod
-    def of(cls, model: HazardModel, *, progress: bool = False) -> "Whitened":
+    def of(cls, model: BayesHazardModel, *, progress: bool = False) -> "Whitened":
         terms, data = model.terms, model.data()
         function, arrays, count = (
             gradient_function(model, data, progress=progress),
@@ -43,7 +43,7 @@ class Whitened:
         precision = (model.curvature + np.diag(prior)) * np.outer(unit, unit)
         root = np.ascontiguousarray(np.triu(np.linalg.inv(np.linalg.cholesky(precision)).T))
         density = partial(function, centre, root, count, arrays)
-        centre[: len(root)] = root @ _climb(density, len(centre), len(root))
+        centre[: len(root)] = root @ _near_mode(density, len(centre), len(root))
         return cls(model, centre, root, density)
 
     def parameters(self, positions: Floats) -> tuple[Floats, Floats]:
@@ -59,11 +59,11 @@ class Whitened:
         return np.random.default_rng(seed).uniform(-reach, reach)
 
 
-def _climb(density: Callable[[Floats], tuple[float, Floats]], size: int, free: int) -> Floats:
+def _near_mode(density: Callable[[Floats], tuple[float, Floats]], size: int, free: int) -> Floats:
     """A point near the mode of the first `free` coordinates. Gradient steps are nearly Newton's here."""
     position, step = np.zeros(size), 1.0
     height, slope = density(position)
-    for _ in range(CLIMBING_STEPS):
+    for _ in range(GRADIENT_STEPS):
         if slope[:free] @ slope[:free] < 0.1:
             break
         trial = position.copy()
@@ -77,16 +77,16 @@ def _climb(density: Callable[[Floats], tuple[float, Floats]], size: int, free: i
 
 
 def sample_hazard(
-    model: HazardModel, execution: Execution, *, draws: int, tune: int, chains: int
+    model: BayesHazardModel, execution: Execution, *, draws: int, tune: int, chains: int
 ) -> HazardDraws:
     """Posterior draws. They depend on the seed, and not on the number of cores."""
     rng = stream(execution.seed, f"{model.process} model")
-    if model.inert:
+    if model.has_no_dropouts:
         return HazardDraws.from_prior(model, rng, draws=draws, chains=chains)
     with one_blas_thread():
         target = Whitened.of(model, progress=execution.progress)
     # With few failures the posterior is far from normal, and long steps are not worth trying.
-    few = bool(model.outcomes.failed.sum() < FAILURES_PER_TERM * model.terms.slopes.stop)
+    few = bool(model.outcomes.happened.sum() < FAILURES_PER_TERM * model.terms.slopes.stop)
     quiet_import("nutpie")  # before the clock starts
     title, started = f"Sampling the {model.process} model", time.perf_counter()
     positions, statistics = run_chains(

@@ -2,13 +2,13 @@
 
 import io
 import shlex
-import sys
 from pathlib import Path
 
 import pandas as pd
 import pytest
 
 from bayes_rmst import engine
+from helpers.sampling import forbid_sampling
 
 RANDOM = "analyze COLON --estimators km,naive --bootstrap 20 --step 365 --format json"
 SHIFTED = "COLON --step 365 --delta 1,2 --delta-arm Lev+5FU --delta-estimators delta_adjusted --bootstrap 5"
@@ -103,7 +103,7 @@ def test_a_bad_sensitivity_analysis_stops_the_plan_before_any_work(run, monkeypa
 
 
 def test_a_saved_posterior_serves_without_sampling(run, monkeypatch):
-    monkeypatch.setitem(sys.modules, "bayes_rmst.models.bayes.sampling.sampler", None)
+    forbid_sampling(monkeypatch)
     saved = run(f"show {SAVED} --format json").json
     line = f"sensitivity {SAVED} --delta 1,3 --delta-estimators bayes --assumptions ''"
     shifted = run(f"{line} --format json").json

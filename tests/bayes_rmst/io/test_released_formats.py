@@ -1,6 +1,5 @@
 """Files that a release wrote must open for ever. Add a fixture for a new format; never replace one."""
 
-import sys
 from pathlib import Path
 
 import pytest
@@ -9,6 +8,7 @@ from bayes_rmst.io.saved.result import load, save
 from bayes_rmst.plans.plan import read_plan
 from bayes_rmst.plans.provenance import Provenance
 from bayes_rmst.plans.running import prepare_plan
+from helpers.sampling import forbid_sampling
 
 FORMATS = Path(__file__).parents[2] / "data/formats"
 pytestmark = pytest.mark.quick
@@ -22,7 +22,7 @@ def test_a_plan_of_format_1_describes_the_analysis_that_it_made():
 
 
 def test_a_result_of_format_1_gives_its_estimates_again_from_its_draws(monkeypatch, tmp_path):
-    monkeypatch.setitem(sys.modules, "bayes_rmst.models.bayes.sampling.sampler", None)
+    forbid_sampling(monkeypatch)
     result = load(FORMATS / "result-1.nc")
     assert result.row(estimator="km", arm="Lev+5FU").estimate == pytest.approx(111.3316, abs=1e-4)  # from R
     assert result.sensitivity[0].row(arm="Lev+5FU", estimator="bayes", delta=2).assumption == "delta"

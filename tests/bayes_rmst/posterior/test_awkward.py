@@ -6,6 +6,9 @@ import pytest
 from helpers.bayes import TAU, analysed, study_of, trial
 
 BOTH = ("bayes", "bayes_dr")
+# In standard errors. The Monte Carlo error of these draws is about 0.05, and `bayes` also feels its prior.
+# Kaplan-Meier, which ignores the covariates, lies over 0.5 away in most of these trials.
+DISTANCES = {"bayes": 0.2, "bayes_dr": 0.15}
 
 
 def at_zero(table):
@@ -29,6 +32,8 @@ AWKWARD = {
     "curves reach zero": (trial(rate=0.6, dropout=0), {}),
     "outlying covariate": (trial().assign(x=lambda t: t.x.where(t.index != 5, 500)), {}),
 }
+# Here the hazard model smooths over a curve's end, or is wrong, and only the correction must follow the TMLE.
+MODEL_DEPENDENT = {"curves reach zero", "outlying covariate"}
 
 
 @pytest.mark.parametrize("name", AWKWARD)
@@ -38,7 +43,8 @@ def test_awkward_trials(name):
     tmle = result.row(estimator="tmle")
     for estimator in BOTH:
         row = result.row(estimator=estimator)
-        assert row.estimate == pytest.approx(tmle.estimate, abs=0.6 * tmle.se)
+        distance = 0.5 if estimator == "bayes" and name in MODEL_DEPENDENT else DISTANCES[estimator]
+        assert row.estimate == pytest.approx(tmle.estimate, abs=distance * tmle.se)
         assert row.se == pytest.approx(tmle.se, rel=0.25)
         assert result.diagnostics[estimator]["divergences"] == 0
 
@@ -93,21 +99,55 @@ def test_an_early_peak_is_caught():
     assert result.row(estimator="bayes").estimate == pytest.approx(km.estimate, abs=0.25 * km.se)
 
 
+def form_of(event):
+    """What the hazards of some draws show of the model's form, for two subjects and after time 0."""
+    hazards = np.array([event.take(slice(5)).hazards(arm, np.array([0, 1]))[..., 1:] for arm in (0, 1)])
+    cloglog, logit = np.log(-np.log1p(-hazards)), np.log(hazards / (1 - hazards))
+
+    def is_constant(values):
+        return np.ptp(values, axis=-1).max() < 1e-8
+
+    shown = {
+        "constant hazard": is_constant(hazards),
+        "constant arm ratio": is_constant(cloglog[1] - cloglog[0]),
+        "constant covariate ratio": is_constant(cloglog[:, :, 1] - cloglog[:, :, 0]),
+        "constant covariate odds ratio": is_constant(logit[:, :, 1] - logit[:, :, 0]),
+        "global scale": "global" in event.parameters().labels["component"],
+    }
+    return {name for name, holds in shown.items() if holds}
+
+
 @pytest.mark.parametrize(
-    "form",
+    ("form", "shown"),
     [
-        {"link": "logit"},
-        {"baseline": "constant"},
-        {"baseline": "piecewise", "proportional": True},
-        {"time_varying_effects": True},
-        {"shrinkage": True},
+        ({}, {"constant covariate ratio"}),
+        ({"link": "logit"}, {"constant covariate odds ratio"}),
+        (
+            {"baseline": "constant"},
+            {
+                "constant hazard",
+                "constant arm ratio",
+                "constant covariate ratio",
+                "constant covariate odds ratio",
+            },
+        ),
+        ({"baseline": "piecewise", "proportional": True}, {"constant arm ratio", "constant covariate ratio"}),
+        ({"time_varying_effects": True}, set()),
+        ({"shrinkage": True}, {"constant covariate ratio", "global scale"}),
     ],
-    ids=str,
+    ids=range(6),
 )
-def test_other_forms_of_a_true_model_agree_with_the_tmle(form):
-    result = analysed(study_of(trial(300)), (*BOTH, "tmle"), **form)
-    tmle = result.row(estimator="tmle")
-    assert result.row(estimator="bayes").estimate == pytest.approx(tmle.estimate, abs=0.75 * tmle.se)
+def test_each_form_of_a_true_model_is_fitted_and_removes_confounding(form, shown):
+    pool = trial(1200)
+    # The propensity score is logistic in x. With all models right, the two robust estimators must agree.
+    propensity = 1 / (1 + np.exp(-pool.x))
+    table = pool[np.random.default_rng(1).random(1200) < np.where(pool.arm == 1, propensity, 1 - propensity)]
+    result = analysed(study_of(table, step=1), (*BOTH, "tmle", "km"), **form)
+    assert form_of(result.posterior.event) == shown
+    rates = [0.05 * np.exp(0.6 * table.x + 0.4 * table.z - 0.4 * arm) for arm in (0, 1)]
+    control, treated = (np.exp(-np.outer(rate, np.arange(TAU))).sum(axis=1).mean() for rate in rates)
+    row, tmle, km = (result.row(estimator=name) for name in ("bayes", "tmle", "km"))
+    assert abs(row.estimate - (treated - control)) < 2.5 * row.se < abs(km.estimate - (treated - control))
     assert result.row(estimator="bayes_dr").estimate == pytest.approx(tmle.estimate, abs=0.25 * tmle.se)
 
 

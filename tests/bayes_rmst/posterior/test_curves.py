@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from bayes_rmst.models.support.execution import Execution
-from bayes_rmst.posterior.bayesian_bootstrap import Bootstrap
-from bayes_rmst.posterior.censoring_weights import Uncensored
+from bayes_rmst.posterior.bayesian_bootstrap import BayesianBootstrap
+from bayes_rmst.posterior.censoring_weights import CensoringWeights
 from bayes_rmst.posterior.correction import corrections, within_range
 from bayes_rmst.posterior.gformula import standardised_curves
 from bayes_rmst.posterior.targeting import Targeting
@@ -25,7 +25,11 @@ def prepared(keywords, form, count=3):
     table = trial(50).assign(site=np.arange(50) // 5, w=1 + np.arange(50) % 3)
     table.loc[0, ["time", "event"]] = [0, 1]
     study = study_of(table, **keywords)
-    return study, random_draws(study, count=count, **form), Bootstrap(study.sample, Execution(seed=1), count)
+    return (
+        study,
+        random_draws(study, count=count, **form),
+        BayesianBootstrap(study.sample, Execution(seed=1), count),
+    )
 
 
 @pytest.mark.parametrize(("keywords", "form"), CASES, ids=str)
@@ -62,7 +66,7 @@ def test_correction_is_the_influence_function_of_diaz_et_al(keywords, form):
             residual = (sample.died[i] and m == sample.last[i]) - hazard[m]
             clever = -survival[m:] / survival[m] / (staying[m - 1] if m else 1.0)
             expected[arm, m:] += clever * residual * weight[i] / weight[sample.arm == arm].sum()
-    found = corrections(draws, bootstrap, treatment_weight, Uncensored.of(censoring))
+    found = corrections(draws, bootstrap, treatment_weight, CensoringWeights.of(censoring))
     np.testing.assert_allclose(found[0], expected, atol=1e-7)
 
 
@@ -70,8 +74,8 @@ def test_without_censoring_or_covariates_the_corrected_curve_is_the_bayesian_boo
     study = study_of(trial(50, dropout=0), covariates=[])
     sample, draws = study.sample, random_draws(study)
     bootstrap, uncensored = (
-        Bootstrap(sample, Execution(seed=1), 3),
-        Uncensored.of(random_draws(study, "censoring")),
+        BayesianBootstrap(sample, Execution(seed=1), 3),
+        CensoringWeights.of(random_draws(study, "censoring")),
     )
     curves = standardised_curves(draws, bootstrap) + corrections(draws, bootstrap, np.ones(50), uncensored)
     weights = bootstrap.weights(slice(0, 3))[sample.arm == 1]
@@ -83,8 +87,8 @@ def test_the_end_of_the_study_enters_g_by_kaplan_meier():
     table = trial(8).assign(time=[1, 1, 2, 2, 2, 4, 4, 4], event=[0, 1, 1, 0, 0, 0, 0, 0], left=0)
     censoring = random_draws(study_of(table, tau=4, covariates=[], dropout="left"), "censoring")
     # Arm 0: one of four leaves at 1; at 2 one dies first, then one of the other two leaves.
-    np.testing.assert_allclose(1 / Uncensored.of(censoring).inverse[0][0], [1, 1, 3 / 4, 3 / 8])
-    floored = Uncensored.of(censoring, 0.4)
+    np.testing.assert_allclose(1 / CensoringWeights.of(censoring).inverse[0][0], [1, 1, 3 / 4, 3 / 8])
+    floored = CensoringWeights.of(censoring, 0.4)
     assert (floored.floored, floored.smallest, floored.inverse[0].max()) == pytest.approx((1, 3 / 8, 2.5))
 
 
@@ -105,8 +109,8 @@ def test_targeted_weights_balance_the_time_that_drop_outs_had_left():
                 terms.append(weight[subject] * left * inverse[i, k + 1] * residual)
         return abs(sum(terms)) / np.linalg.norm(terms)
 
-    assert imbalance(Uncensored.of(censoring)) > 1
-    assert imbalance(Uncensored.of(censoring, targeting=Targeting(event, weight))) < 0.03
+    assert imbalance(CensoringWeights.of(censoring)) > 1
+    assert imbalance(CensoringWeights.of(censoring, targeting=Targeting(event, weight))) < 0.03
 
 
 def test_weights_are_dirichlet_and_shared_within_clusters():

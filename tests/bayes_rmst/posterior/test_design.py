@@ -41,7 +41,7 @@ def test_strata_give_the_stratified_variance():
 def test_clusters_widen_or_narrow_the_interval_as_for_the_tmle(size, sd, by_cluster):
     table = clustered(size, sd, by_cluster)
     result = analysed(study_of(table, cluster="site"), (*BOTH, "tmle"))
-    assert_tracks_tmle(result, distance=0.75, width=0.2)
+    assert_tracks_tmle(result, distance=0.2, width=0.1)
     change = result.row(estimator="bayes_dr").se / analysed(study_of(table), ["tmle"]).row().se
     assert change > 1.4 if by_cluster else change < 0.85
     assert np.exp(result.posterior.event.log_scale[:, -1]).mean() == pytest.approx(sd, rel=0.3)
@@ -54,8 +54,12 @@ def test_large_clusters_count_for_their_subjects():
     mean = np.where((size[site] > 10) & (site % 2 == 1), 30, 6) * rng.lognormal(0, 0.2, 48)[site]
     table = pd.DataFrame({"time": np.ceil(rng.exponential(mean)), "event": 1, "arm": site % 2, "site": site})
     result = analysed(study_of(table, tau=12, covariates=[], cluster="site"), ["bayes", "km"])
-    km = result.row(estimator="km")
-    assert result.row(estimator="bayes").estimate == pytest.approx(km.estimate, abs=0.75 * km.se)
+    # The true difference over these subjects, and the one in which every cluster counts alike.
+    rmst = np.exp(-np.arange(12) / np.array([[30], [6]])).sum(axis=1)
+    of_subjects, of_clusters = (rmst[0] - rmst[1]) * np.array([40 / 50, 1 / 3])
+    row, km = result.row(estimator="bayes"), result.row(estimator="km")
+    assert abs(row.estimate - of_subjects) < 2.5 * row.se < abs(row.estimate - of_clusters)
+    assert row.estimate == pytest.approx(km.estimate, abs=0.75 * km.se)
 
 
 def test_one_subject_per_cluster_is_no_clustering():

@@ -8,6 +8,7 @@ from bayes_rmst.analyses.posterior import sample_posterior
 from bayes_rmst.io.saved.posterior import from_datasets, to_datasets
 from bayes_rmst.models.bayes.priors import Priors
 from helpers.bayes import analysed, study_of, trial
+from helpers.sampling import forbid_sampling
 
 STUDY = study_of(trial(200))
 
@@ -94,6 +95,6 @@ def test_sicker_controls_do_not_change_the_population(alone):
     ],
 )
 def test_controls_that_do_not_match_are_refused_before_sampling(table, keywords, message, monkeypatch):
-    monkeypatch.delattr("bayes_rmst.models.bayes.sampling.sampler.sample_hazard")
+    forbid_sampling(monkeypatch)
     with pytest.raises(InputError, match=message):
         sample_posterior(study_of(trial(), **keywords), historical=table)

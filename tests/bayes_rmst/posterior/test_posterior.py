@@ -11,12 +11,14 @@ import xarray as xr
 
 from bayes_rmst import AnalysisWarning, InputError, Study
 from bayes_rmst.analyses.compare import compare_silently
+from bayes_rmst.analyses.horizons import horizon_summary
 from bayes_rmst.analyses.posterior import pymc_models, sample_posterior
 from bayes_rmst.io.saved.posterior import from_datasets, to_datasets
 from bayes_rmst.models.bayes.bayes_options import BayesOptions
 from bayes_rmst.models.bayes.libraries import quiet_import
-from bayes_rmst.posterior.convergence import Mixing, failed_checks
+from bayes_rmst.posterior.convergence import ConvergenceStats, failed_checks
 from helpers.bayes import QUICK, TAU, analysed, study_of, trial
+from helpers.sampling import forbid_sampling
 
 DATA = Path(__file__).parents[3] / "examples" / "data"
 
@@ -118,10 +120,10 @@ def test_a_short_run_fails_its_check_beside_every_estimate():
 
 def test_each_check_can_fail():
     noise = np.random.default_rng(0).standard_normal(4000)
-    assert not failed_checks([Mixing.of(noise, 4)], 0)
-    assert [short for short, _ in failed_checks([Mixing.of(noise, 1)], 3)] == ["3 divergent"]
-    apart = failed_checks([Mixing.of(noise + (np.arange(4000) < 1000), 4)], 0)
-    assert [short.split()[0] for short, _ in apart] == ["R-hat", "ESS"]
+    assert not failed_checks([ConvergenceStats.of(noise, 4)], 0)
+    assert [message.label for message in failed_checks([ConvergenceStats.of(noise, 1)], 3)] == ["3 divergent"]
+    apart = failed_checks([ConvergenceStats.of(noise + (np.arange(4000) < 1000), 4)], 0)
+    assert [message.code for message in apart] == ["chains_disagree", "few_effective_draws"]
 
 
 @pytest.mark.parametrize(
@@ -160,3 +162,20 @@ def test_unit_order_and_scale_change_no_answer():
     second = analysed(study_of(other, tau=TAU / 365.25, covariates=["z", "x"]))
     for name in ("bayes", "bayes_dr"):
         np.testing.assert_allclose(first.posterior.curves(name), second.posterior.curves(name), atol=1e-6)
+
+
+@pytest.mark.filterwarnings("ignore::bayes_rmst.AnalysisWarning")
+@pytest.mark.parametrize(
+    "option", [{"truncate": 0.45}, {"treatment_probability": 0.3}, {"folds": 3}], ids=str
+)
+def test_a_later_analysis_honours_new_options_of_the_weights(option, monkeypatch):
+    study, short = study_of(trial(80, dropout=0.05)), {"draws": 50}
+    first, fresh = analysed(study, **short), analysed(study, **short, **option)
+    before = first.posterior.curves("bayes_dr")
+    forbid_sampling(monkeypatch)
+    expected = fresh.row(estimator="bayes_dr").estimate
+    assert abs(expected - first.row(estimator="bayes_dr").estimate) > 1e-4
+    for source in (first, first.posterior, from_datasets(study, to_datasets(first.posterior))):
+        rows = horizon_summary(source, TAU, estimators="bayes_dr", **option).set_index("estimand")
+        assert rows.loc["rmst_difference", "estimate"] == pytest.approx(expected, abs=1e-9)
+    assert first.posterior.curves("bayes_dr") is before

@@ -167,7 +167,7 @@ def test_subjects_are_paired_across_covariates_references_and_row_orders():
     ("call", "message"),
     [
         (lambda: check_fit(analysed(study_of(trial()), ["km"])), "need a posterior"),
-        (lambda: check_fit(study_of(trial())), "A Study cannot be checked"),
+        (lambda: check_fit(study_of(trial())), "need a posterior"),
         (lambda: check_prior(right(), baseline="constant"), "keeps its prior"),
         (lambda: check_positivity(right(), level=95), "level"),
         (lambda: check_positivity(right()).table("loo"), "no table 'loo'"),
@@ -181,3 +181,13 @@ def test_subjects_are_paired_across_covariates_references_and_row_orders():
 def test_what_cannot_be_checked_is_refused(call, message):
     with pytest.raises(br.InputError, match=message):
         call()
+
+
+@pytest.mark.parametrize("check", [check_fit, check_positivity])
+def test_a_check_of_the_censoring_model_says_that_it_does_not_use_censorable(check):
+    table = trial(100).assign(id=range(100), start=0, at_risk=1)
+    result = analysed(study_of(table, id="id", start="start", censorable="at_risk"), draws=100)
+    with pytest.warns(br.AnalysisWarning, match="--censorable .* is not used"):
+        checked = check(result)
+    assert [message.code for message in checked.messages] == ["unused_censorable"]
+    assert checked.passed

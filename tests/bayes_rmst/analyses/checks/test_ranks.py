@@ -30,19 +30,19 @@ def test_a_sampler_that_ignores_the_data_fails(monkeypatch):
     def prior_only(model, options, execution):
         return HazardDraws.from_prior(model, np.random.default_rng(execution.seed), draws=options.draws)
 
-    monkeypatch.setattr(ranks, "draw", prior_only)
+    monkeypatch.setattr(ranks, "sample_model", prior_only)
     with pytest.warns(br.AnalysisWarning, match="'log-likelihood' do not have uniform ranks"):
         assert not check_sampler(study(), replicates=30, **SMALL).passed
 
 
 def test_an_overconfident_posterior_fails(monkeypatch):
-    honest = ranks.draw
+    honest = ranks.sample_model
 
     def overconfident(model, options, execution):
         outcomes = replace(model.outcomes, weight=9 * model.outcomes.weight)
         return honest(replace(model, outcomes=outcomes), options, execution)
 
-    monkeypatch.setattr(ranks, "draw", overconfident)
+    monkeypatch.setattr(ranks, "sample_model", overconfident)
     with pytest.warns(br.AnalysisWarning, match="In the event model"):
         check_sampler(study(rate=0), replicates=30, baseline="constant", **SMALL)
 

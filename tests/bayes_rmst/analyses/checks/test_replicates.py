@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from bayes_rmst.analyses.checks.replicates import failure_indices, kaplan_meier, replicate_trials
+from bayes_rmst.analyses.checks.replicates import kaplan_meier, replicate_trials
 from helpers.bayes import random_draws, study_of, trial
 
 
@@ -14,7 +14,7 @@ def test_failure_times_follow_the_models_survival(link, periods):
     # Hazards this large set the two links far apart.
     draw = random_draws(study_of(trial(rate=0.25)), count=1, link=link, time_varying_effects=periods)
     subjects = np.full(40_000, 150)
-    failures = failure_indices(draw, 1, subjects, np.random.default_rng(0))
+    failures = draw.simulate_failures(0, 1, subjects, np.random.default_rng(0))
     survival = np.exp(draw.log_survival(1, subjects[:1]))[0, 0]
     seen = (failures[:, None] > np.arange(len(survival))).mean(axis=0)
     assert np.abs(seen - survival).max() < 1.95 / np.sqrt(len(subjects))  # Kolmogorov's 0.1% point

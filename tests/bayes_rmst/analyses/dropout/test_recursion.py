@@ -5,10 +5,10 @@ import pandas as pd
 import pytest
 
 from bayes_rmst.analyses.dropout.api import sensitivity_silently
-from bayes_rmst.delta.from_draws import Mixture
-from bayes_rmst.delta.recursion import dropping_chances, leaving_chances, shifts
 from bayes_rmst.delta.shifts import KNOTS
 from bayes_rmst.delta.surface import interpolation
+from bayes_rmst.models.bayes.factored_dropout import subject_by_subject
+from bayes_rmst.models.bayes.recursion import added_by_deltas, dropping_chances, leaving_chances
 from helpers.bayes import random_draws, study_of, trial
 
 DELTAS = np.array([0.0, 0.3, 1.0, 3.0, 200.0, np.inf])
@@ -27,7 +27,7 @@ def test_delta_first_applies_in_the_interval_after_the_drop_out():
         ([0, 0, 1, 0], 1 / 16 - 1 / 8),
         ([0, 0, 0, 1], 1 / 64 - 1 / 16),
     ]:
-        at_time, at_tau = shifts(leaving, event, np.array(weights, float), np.array([2.0])).ravel()
+        at_time, at_tau = added_by_deltas(leaving, event, np.array(weights, float), np.array([2.0])).ravel()
         assert (at_time, at_tau) == pytest.approx((expected, 1 / 64 - 1 / 16), abs=1e-9)
 
 
@@ -98,12 +98,16 @@ def test_the_fast_paths_agree_with_the_plain_loop(keywords, options):
             total = total + share * np.einsum("jdik,id,mk->jmd", curves, weights, at_tau)
         return total
 
-    mixture, truth = Mixture(event, dropout, np.arange(80), weights), expected(1, DELTAS)
+    everybody, truth, own = np.arange(80), expected(1, DELTAS), event.factored(1)
     assert np.abs(truth[-1, 0]).min() > 0.01
-    assert mixture.subject_by_subject(1, DELTAS, after=1) == pytest.approx(truth, abs=1e-7)
-    assert mixture.subject_by_subject(1, np.ones(1), after=0) == pytest.approx(expected(0, [1]), abs=1e-7)
+    assert subject_by_subject(own, dropout.factored(1), own, weights, at_tau[0], DELTAS) == pytest.approx(
+        truth, abs=1e-7
+    )
+    assert event.summed_jump(dropout, 1, everybody, weights) == pytest.approx(expected(0, [1]), abs=1e-7)
     span = np.array([study.tau, 1])[:, None]
-    assert mixture.shifted(1, DELTAS) / span == pytest.approx(truth / span, abs=1e-5)
+    assert event.summed_shifts(dropout, 1, everybody, weights, DELTAS) / span == pytest.approx(
+        truth / span, abs=1e-5
+    )
 
 
 @pytest.mark.parametrize("cumulative_hazard", [0.01, 0.3, 3])

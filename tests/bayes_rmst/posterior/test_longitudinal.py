@@ -10,20 +10,21 @@ import bayes_rmst as br
 from bayes_rmst.analyses.dropout.api import sensitivity_silently
 from bayes_rmst.models.bayes.bayes_options import ModelOptions
 from bayes_rmst.models.bayes.draws import HazardDraws
+from bayes_rmst.models.bayes.longitudinal import LongitudinalDraws, transition_shape
 from bayes_rmst.models.bayes.sampling.sampler import Whitened
-from bayes_rmst.models.bayes.spells import SpellModel
+from bayes_rmst.models.bayes.spells import model_along_paths
 from bayes_rmst.models.bayes.transitions import sample_transition, transition_models
 from bayes_rmst.models.support.execution import Execution
-from bayes_rmst.posterior.bayesian_bootstrap import Bootstrap
+from bayes_rmst.posterior.bayesian_bootstrap import BayesianBootstrap
 from bayes_rmst.posterior.correction import corrections
 from bayes_rmst.posterior.gformula import standardised_curves
-from bayes_rmst.posterior.longitudinal.draws import LongitudinalDraws, transition_shape
-from bayes_rmst.posterior.longitudinal.gformula import longitudinal_curves
+from bayes_rmst.posterior.longitudinal import longitudinal_curves
 from helpers.bayes import analysed
+from helpers.sampling import forbid_sampling
 from helpers.trials import example
 
 ROWS = {"id": "id", "start": "start", "time": "stop", "event": "event", "arm": "arm"}
-BASELINE_ONLY = "Only baseline covariates were used"
+BASELINE_ONLY = "--time-varying (time_varying=) is not used"
 
 
 def kawahara(varying, subjects=None, **keywords):
@@ -81,7 +82,7 @@ def test_it_recovers_the_truth_that_baseline_covariates_miss():
 def test_the_likelihood_is_that_of_the_long_form(options):
     table = example("pbcseq").query("id <= 40").rename(columns={"death": "event"})
     study = br.Study(table, **ROWS, tau=3000, covariates=["age"], time_varying=["bili", "albumin"])
-    sample, model = study.sample, SpellModel.along_paths(study.sample, ModelOptions(**options), ())
+    sample, model = study.sample, model_along_paths(study.sample, ModelOptions(**options), ())
     target, k = Whitened.of(model), np.arange(sample.grid.size)
     positions = np.random.default_rng(0).normal(0, 0.5, (2, len(target.centre)))
     positions[:, len(model.terms.names) :] = 0.0
@@ -131,7 +132,7 @@ def test_the_simulated_paths_agree_with_quadrature():
     # Two visits. At the second, l is normal given the old l and u, and then u is logistic given both l.
     study = kawahara(["l", "u"], 50, tau=2)
     sample, visits, count = study.sample, np.array([0, 2]), 2048
-    model = SpellModel.along_paths(sample, ModelOptions(), ())
+    model = model_along_paths(sample, ModelOptions(), ())
     parameters = np.random.default_rng(1).normal(0, 0.7, len(model.terms.names))
     event = HazardDraws(
         model, np.tile(parameters, (count, 1)), np.zeros((count, len(model.terms.scale_names)))
@@ -140,7 +141,7 @@ def test_the_simulated_paths_agree_with_quadrature():
     steps = np.array([[0.3, -0.1, 0.2, 0.8, -0.4, 0, 0], [-0.5, 0.2, 0.3, 0.1, 1.0, -1.5, 0]])
     coefficient = np.broadcast_to(steps, (count, *transition_shape(study, visits)))
     draws = LongitudinalDraws(event, visits, coefficient, np.broadcast_to([0.9, 1.0], (count, 2, 2)), 0)
-    bootstrap = Bootstrap(sample, Execution(seed=1, jobs=1), count)
+    bootstrap = BayesianBootstrap(sample, Execution(seed=1, jobs=1), count)
     shares = np.hstack([bootstrap.shares(block) for block in bootstrap.blocks()])
 
     x, expected = model.features, np.zeros(sample.n)
@@ -166,7 +167,7 @@ def test_a_covariate_that_never_changes_or_moves_without_noise_is_no_obstacle():
 
 def test_it_saves_and_loads_without_sampling(small, tmp_path, monkeypatch):
     br.save(small, tmp_path / "paths.nc")
-    monkeypatch.setattr("bayes_rmst.models.bayes.sampling.nuts._run", lambda *_: pytest.fail("sampled"))
+    forbid_sampling(monkeypatch)
     loaded = br.load(tmp_path / "paths.nc").posterior
     assert np.array_equal(loaded.curves(), small.posterior.curves())
     assert np.array_equal(loaded.subgroup_curves("bayes", 1), small.posterior.subgroup_curves("bayes", 1))

@@ -1,0 +1,91 @@
+"""A study's Bayesian models, each sampled at most once. No analysis starts MCMC anywhere else."""
+
+from dataclasses import replace
+from functools import cached_property
+
+from bayes_rmst.models.bayes.bayes_options import BayesOptions
+from bayes_rmst.models.bayes.draws import HazardDraws
+from bayes_rmst.models.bayes.hazard_posterior import HazardPosterior
+from bayes_rmst.models.bayes.longitudinal import LongitudinalDraws
+from bayes_rmst.models.bayes.model import BayesHazardModel
+from bayes_rmst.models.follow_up.risk_sets import Process
+from bayes_rmst.models.study import Study
+from bayes_rmst.models.support.execution import Execution
+from bayes_rmst.posterior.borrowing import patients_borrowed, read_controls
+from bayes_rmst.posterior.longitudinal import follows_paths
+
+
+def build_model(study: Study, options: BayesOptions, process: Process = "event") -> BayesHazardModel:
+    """The built-in model. Raises an InputError for what is wrong with the controls or the priors."""
+    if process == "censoring":
+        return BayesHazardModel.build(study.sample, process, options)
+    controls = read_controls(study, options)
+    return BayesHazardModel.build(
+        study.sample, process, options, subgroups=study.subgroups, controls=controls
+    )
+
+
+def sample_model(model: BayesHazardModel, options: BayesOptions, execution: Execution) -> HazardDraws:
+    """Draws from the model's posterior, by MCMC."""
+    from bayes_rmst.models.bayes.sampling.sampler import sample_hazard  # Numba is slow to import
+
+    return sample_hazard(model, execution, draws=options.draws, tune=options.tune, chains=options.chains)
+
+
+class Mcmc:
+    """The draws of a study's models. Those that are not given are sampled when they are first asked for.
+
+    Attributes:
+        drawn: The draws of the event and censoring models so far.
+    """
+
+    def __init__(
+        self,
+        study: Study,
+        options: BayesOptions,
+        execution: Execution,
+        *,
+        event: HazardPosterior | None = None,
+        censoring: HazardPosterior | None = None,
+        longitudinal: LongitudinalDraws | None = None,
+        patients_borrowed: float | None = None,
+    ) -> None:
+        self.study, self.execution, self._given_options = study, execution, options
+        given: dict[Process, HazardPosterior | None] = {"event": event, "censoring": censoring}
+        self.drawn = {process: draws for process, draws in given.items() if draws is not None}
+        self._longitudinal, self._patients_borrowed = longitudinal, patients_borrowed
+        self._models = {
+            name: draws.model for name, draws in self.drawn.items() if isinstance(draws, HazardDraws)
+        }
+
+    @cached_property
+    def options(self) -> BayesOptions:
+        """The options, with any historical controls read from their table."""
+        return replace(self._given_options, historical=read_controls(self.study, self._given_options))
+
+    def model(self, process: Process) -> BayesHazardModel:
+        """The built-in model of the event or of censoring, without sampling it."""
+        if process not in self._models:
+            self._models[process] = build_model(self.study, self.options, process)
+        return self._models[process]
+
+    def get_or_sample(self, process: Process) -> HazardPosterior:
+        """The draws of the event or the censoring model, both of which keep to the baseline covariates."""
+        if process not in self.drawn:
+            self.drawn[process] = sample_model(self.model(process), self.options, self.execution)
+        return self.drawn[process]
+
+    def get_or_sample_longitudinal(self) -> LongitudinalDraws | None:
+        """The draws of the models along covariate paths, or None if no paths can be followed."""
+        if self._longitudinal is None and follows_paths(self.study.sample, self.options):
+            self._longitudinal = LongitudinalDraws.sample(self.study, self.options, self.execution)
+        return self._longitudinal
+
+    def get_or_sample_patients_borrowed(self) -> float | None:
+        """The effective number of historical controls, if any. It needs the posterior without them too."""
+        if self._patients_borrowed is None and self.options.historical is not None:
+            alone = build_model(self.study, replace(self.options, historical=None, historical_weight=None))
+            self._patients_borrowed = patients_borrowed(
+                self.get_or_sample("event"), sample_model(alone, self.options, self.execution)
+            )
+        return self._patients_borrowed

@@ -1,0 +1,86 @@
+"""Hazards that are a subject's risk times a rate over time, and their fast sums over subjects."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from bayes_rmst.models.support.arrays import Bools, Floats, Ints
+
+# At this spacing of log risks, interpolation gives a survival to 1e-7.
+LATTICE_STEP = 0.1
+
+
+@dataclass(frozen=True, eq=False)
+class FactoredHazards:
+    """Some subjects' hazards under one arm. The intensity x at grid time k is risks[period[k]] x rates[k].
+
+    Attributes:
+        risks: Shape (periods, subjects, draws).
+        rates: Shape (K + 1, draws).
+        period: The period of each grid time.
+        logit: The hazard is x / (1 + x), and not 1 - exp(-x).
+        frailties: Factors of the risk that stand for the clusters, shape (nodes, draws).
+        node_weights: The share of the clusters that each node stands for.
+    """
+
+    risks: Floats
+    rates: Floats
+    period: Ints
+    logit: bool
+    frailties: Floats
+    node_weights: Floats
+
+    def summed_survival(self, weights: Floats, *, condense: bool = True) -> Floats:
+        """As `HazardPosterior.summed_survival`. With `condense`, by interpolation where that is quicker."""
+        hazards = self
+        if condense and len(self.risks) == 1:
+            hazards, weights = self._condensed(weights)
+        unused = np.zeros(len(weights), np.int64)
+        return hazards.summed_residuals(weights, np.zeros((0, 0)), unused, unused.astype(bool))
+
+    def summed_residuals(
+        self, weights: Floats, inverse_uncensored: Floats, last: Ints, died: Bools
+    ) -> Floats:
+        """As `HazardPosterior.summed_residuals`. If `inverse_uncensored` has no rows, the sum of survival."""
+        from bayes_rmst.models.bayes.kernels import weighted_curves  # Numba is slow to import
+
+        return weighted_curves(
+            np.ascontiguousarray(self.risks),
+            np.ascontiguousarray(self.rates),
+            self.period.astype(np.int64),
+            self.logit,
+            self.frailties,
+            self.node_weights,
+            np.ascontiguousarray(weights),
+            inverse_uncensored,
+            last.astype(np.int64),
+            died,
+        ).T
+
+    def steps_at(self, risks: Floats) -> Floats:
+        """-log(1 - hazard) for other risks of shape (nodes, draws); shape (nodes, K + 1, draws)."""
+        intensity = risks[:, None] * self.rates
+        return np.log1p(intensity) if self.logit else intensity
+
+    def _condensed(self, weights: Floats) -> tuple["FactoredHazards", Floats]:
+        """Survival is a smooth function of the one log risk, so a few dozen risks can stand for everybody."""
+        risks, weights = _on_lattice(self.risks[0], weights)
+        risks, weights = _on_lattice(
+            np.concatenate(self.frailties[:, None] * risks),
+            np.concatenate(self.node_weights[:, None, None] * weights),
+        )
+        no_frailty = np.ones((1, risks.shape[1]))
+        return replace(self, risks=risks[None], frailties=no_frailty, node_weights=np.ones(1)), weights
+
+
+def _on_lattice(risks: Floats, weights: Floats) -> tuple[Floats, Floats]:
+    """Fewer risks, if a lattice has fewer, and weights that give them the same mean survival."""
+    from bayes_rmst.models.bayes.kernels import onto_lattice  # Numba is slow to import
+
+    position = np.log(risks) / LATTICE_STEP
+    first, last = np.floor(position.min()) - 2, np.floor(position.max()) + 4
+    if not last - first + 1 < len(risks):
+        return risks, weights
+    lattice = np.exp(LATTICE_STEP * np.arange(first, last + 1))
+    spread = onto_lattice(position - first, np.ascontiguousarray(weights), len(lattice))
+    return np.broadcast_to(lattice[:, None], spread.shape), spread

@@ -1,0 +1,230 @@
+"""What the G-formula, its correction, the shifts after drop-out and the model checks ask of a model."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Self
+
+import numpy as np
+
+from bayes_rmst.models.bayes.outcomes import likelihood_weights
+from bayes_rmst.models.bayes.recursion import (
+    added_by_deltas,
+    added_by_jump,
+    dropping_chances,
+    hazard_steps,
+    leaving_chances,
+)
+from bayes_rmst.models.follow_up.risk_sets import Process, RiskSets
+from bayes_rmst.models.follow_up.sample import Sample
+from bayes_rmst.models.support.arrays import Floats, Ints, blocks
+
+DRAWS_AVERAGED = 500
+SUBJECTS_AT_ONCE = 1000
+
+
+@dataclass(frozen=True, eq=False)
+class Parameters:
+    """Draws of a model's parameters: each one's dimensions after the draws, its values, and their labels."""
+
+    variables: Mapping[str, tuple[tuple[str, ...], Floats]] = field(default_factory=dict)
+    labels: Mapping[str, Sequence[str]] = field(default_factory=dict)
+
+
+class HazardPosterior(ABC):
+    """Draws of the hazard of the event or of drop-out, chain after chain, from any model.
+
+    A model supplies the abstract members. All the others follow from `hazards` and are written here as
+    they are defined; a model overrides those that it can compute faster. Subjects are rows of `sample`.
+
+    Attributes:
+        chains: The number of chains.
+        statistics: The sampler's statistics for each draw, by ArviZ's names.
+    """
+
+    chains: int
+    statistics: Mapping[str, np.ndarray]
+
+    @property
+    @abstractmethod
+    def sample(self) -> Sample:
+        """The subjects and the grid."""
+
+    @property
+    @abstractmethod
+    def process(self) -> Process:
+        """Whose hazard it is."""
+
+    @abstractmethod
+    def __len__(self) -> int:
+        """The number of draws."""
+
+    @abstractmethod
+    def take(self, which: Ints | slice) -> Self:
+        """Some of the draws, as one chain."""
+
+    @abstractmethod
+    def hazards(self, arm: int, subjects: Ints) -> Floats:
+        """The discrete hazard at each grid time, under an arm; shape (draws, subjects, K + 1)."""
+
+    @abstractmethod
+    def prior_draws(self, count: int, rng: np.random.Generator) -> Self:
+        """Draws from the same model's prior."""
+
+    @abstractmethod
+    def stated_log_prior(self) -> Floats:
+        """Each draw's log density under the top level of the prior, up to a constant."""
+
+    # What describes the model.
+
+    @property
+    def divergences(self) -> int:
+        """The number of the sampler's transitions that diverged."""
+        return int(np.sum(self.statistics.get("diverging", 0)))
+
+    @property
+    def has_no_dropouts(self) -> bool:
+        """Whether this is the hazard of drop-out where nobody dropped out, which is 0 in every draw."""
+        return self.process == "censoring" and not self.sample.dropped.any()
+
+    @property
+    def has_random_intercepts(self) -> bool:
+        """Whether `hazards` averages over clusters, and `log_likelihood` is given a subject's own."""
+        return False
+
+    @property
+    def features(self) -> Floats:
+        """A row for each subject. Subjects with equal rows have equal hazards, and are computed once."""
+        return np.arange(self.sample.n)[:, None]
+
+    def risk_sets(self) -> RiskSets:
+        """When each of the study's subjects is at risk of this outcome."""
+        return RiskSets.of(self.sample, self.process)
+
+    def parameters(self) -> Parameters:
+        """The draws of the parameters, for ArviZ."""
+        return Parameters()
+
+    def thinned(self, most: int) -> Self:
+        """At most that many draws, evenly spaced."""
+        return self.take(slice(None, None, int(np.ceil(len(self) / most))))
+
+    # Survival, for the G-formula and its correction.
+
+    def log_survival(self, arm: int, subjects: Ints) -> Floats:
+        """The log chance of coming through each grid time; shape (draws, subjects, K + 1)."""
+        return -np.cumsum(hazard_steps(self.hazards(arm, subjects)), axis=-1)
+
+    def log_survival_at(self, arm: int, subjects: Ints, index: int) -> Floats:
+        """`log_survival` at one grid time; shape (draws, subjects)."""
+        return np.hstack(
+            [self.log_survival(arm, subjects[part])[..., index] for part in self._parts(subjects)]
+        )
+
+    def mean_log_survival(self, arm: int, subjects: Ints) -> Floats:
+        """The posterior mean of `log_survival`; shape (subjects, K + 1)."""
+        draws = self.thinned(DRAWS_AVERAGED)
+        return np.vstack([draws.log_survival(arm, subjects[part]).mean(0) for part in draws._parts(subjects)])
+
+    def central_log_survival(self, arm: int, subjects: Ints) -> Floats:
+        """`log_survival` at the posterior's centre, the mean of log(-log(1 - h)); shape (subjects, K + 1)."""
+        with np.errstate(divide="ignore"):
+            log_steps = [
+                np.log(hazard_steps(self.hazards(arm, subjects[part]))).mean(axis=0)
+                for part in self._parts(subjects)
+            ]
+        return -np.cumsum(np.exp(np.vstack(log_steps)), axis=-1)
+
+    def summed_survival(self, arm: int, subjects: Ints, weights: Floats) -> Floats:
+        """sum_i w_i S(k | arm, x_i) for weights of shape (subjects, draws); shape (draws, K + 1)."""
+        total = np.zeros((len(self), self.sample.grid.size))
+        for part in self._parts(subjects):
+            total += np.einsum("id,dik->dk", weights[part], np.exp(self.log_survival(arm, subjects[part])))
+        return total
+
+    def summed_residuals(
+        self, arm: int, subjects: Ints, weights: Floats, inverse_uncensored: Floats
+    ) -> Floats:
+        """sum_i w_i y_i[k] over subjects of the arm itself; shape (draws, K + 1).
+
+        y[k] = y[k-1] (1 - h[k]) + (at risk at k x h[k] - event at k) / G[k] is the censoring part of the
+        efficient influence function of survival. `inverse_uncensored` is 1 / G, of shape (subjects, K + 1).
+        """
+        sample, risk_sets = self.sample, self.risk_sets()
+        total = np.zeros((len(self), sample.grid.size))
+        for part in self._parts(subjects):
+            rows = subjects[part]
+            hazards, y = self.hazards(arm, rows), np.zeros((len(self), len(rows)))
+            residuals = np.where(risk_sets.is_at_risk(rows), hazards - risk_sets.has_outcome(rows), 0.0)
+            for k in range(sample.grid.size):
+                y = y * (1 - hazards[..., k]) + residuals[..., k] * inverse_uncensored[part, k]
+                total[:, k] += (weights[part].T * y).sum(axis=1)
+        return total
+
+    # Departures from ignorable drop-out.
+
+    def summed_shifts(
+        self, dropout: "HazardPosterior", arm: int, subjects: Ints, weights: Floats, deltas: Floats
+    ) -> Floats:
+        """What each hazard ratio after drop-out adds to the RMST and survival; shape (deltas, 2, draws)."""
+        area = self.sample.grid.area_weights(self.sample.grid.tau)
+        total = np.zeros((len(deltas), 2, len(self)))
+        for _, leaving, step in self._leaving(dropout, arm, subjects, weights):
+            total += added_by_deltas(leaving, step, area, deltas)
+        return total
+
+    def summed_jump(self, dropout: "HazardPosterior", arm: int, subjects: Ints, weights: Floats) -> Floats:
+        """The same where the drop-outs get the reference arm's hazard; shape (1, 2, draws)."""
+        area = self.sample.grid.area_weights(self.sample.grid.tau)
+        total = np.zeros((1, 2, len(self)))
+        for rows, leaving, step in self._leaving(dropout, arm, subjects, weights):
+            total += added_by_jump(leaving, step, self._steps(0, rows), area)
+        return total
+
+    # The likelihood and simulated follow-up, for the checks.
+
+    def log_likelihood(self, subjects: Ints) -> Floats:
+        """The unweighted log-likelihood of each subject's own follow-up; shape (draws, subjects)."""
+        risk_sets, result = self.risk_sets(), np.empty((len(self), len(subjects)))
+        for arm in range(self.sample.n_arms):
+            own = np.flatnonzero(risk_sets.arm[subjects] == arm)
+            for part in self._parts(own):
+                rows = subjects[own[part]]
+                hazards = self.hazards(arm, rows)
+                chances = np.where(risk_sets.has_outcome(rows), hazards, 1 - hazards)
+                result[:, own[part]] = np.log(np.where(risk_sets.is_at_risk(rows), chances, 1.0)).sum(axis=-1)
+        return result
+
+    def weighted_log_likelihoods(self) -> Iterator[tuple[Ints, Floats]]:
+        """Blocks of the study's subjects, each with its terms of the likelihood that was sampled."""
+        subjects, weight = np.flatnonzero(self.sample.observed), likelihood_weights(self.sample)
+        for first in range(0, len(subjects), SUBJECTS_AT_ONCE):
+            rows = subjects[first : first + SUBJECTS_AT_ONCE]
+            yield rows, self.log_likelihood(rows) * weight[rows]
+
+    def total_log_likelihood(self) -> Floats:
+        """The weighted log-likelihood of the study's subjects together, in each draw."""
+        return np.sum([terms.sum(axis=1) for _, terms in self.weighted_log_likelihoods()], axis=0)
+
+    def simulate_failures(self, draw: int, arm: int, subjects: Ints, rng: np.random.Generator) -> Ints:
+        """The grid index at which each subject fails under one of the draws, or K + 1 for never."""
+        cumulative = -self.take(slice(draw, draw + 1)).log_survival(arm, subjects)[0]
+        return (cumulative <= rng.standard_exponential(len(subjects))[:, None]).sum(axis=1)
+
+    def _parts(self, subjects: Ints) -> Iterator[Ints]:
+        """Positions among the subjects, in blocks whose hazards take little memory."""
+        return blocks(np.arange(len(subjects)), len(self) * self.sample.grid.size)
+
+    def _steps(self, arm: int, subjects: Ints) -> Floats:
+        """-log(1 - h) as the recursion takes it; shape (subjects, K + 1, draws)."""
+        return hazard_steps(self.hazards(arm, subjects).transpose(1, 2, 0))
+
+    def _leaving(
+        self, dropout: "HazardPosterior", arm: int, subjects: Ints, weights: Floats
+    ) -> Iterator[tuple[Ints, Floats, Floats]]:
+        """Blocks of the subjects, with their weighted chances of dropping out and their `_steps`."""
+        for part in self._parts(subjects):
+            rows = subjects[part]
+            step = self._steps(arm, rows)
+            leaving = leaving_chances(step, dropping_chances(dropout._steps(arm, rows)))
+            yield rows, weights[part, None] * leaving, step

@@ -1,0 +1,234 @@
+"""The compiled loops over subjects, grid times and draws. Draws are innermost, for the vector units.
+
+They take 1 - exp(-x) from a series, since a call of `expm1` keeps a loop off those units. On 500 subjects,
+200 times and 128 draws, `weighted_curves` takes 5 ms (small hazards) to 9 ms (large), and 48 ms by `expm1`.
+
+All that use the series are in this file, because Numba's cache does not notice a change in another one.
+"""
+
+import numpy as np
+
+from bayes_rmst.models.support.arrays import Bools, Floats, Ints
+from bayes_rmst.models.support.compiling import cached_kernel
+
+# Below this exponent five terms of the series of 1 - exp(-x) are good to 1e-11.
+SMALL = 0.04
+
+
+def _series(x: float) -> float:
+    """1 - exp(-x) for x below SMALL."""
+    return x * (1 - x * (1 / 2 - x * (1 / 6 - x * (1 / 24 - x * (1 / 120)))))
+
+
+def _doubled(x: float) -> float:
+    """1 - exp(-x) for any x: the series for a 256th of it, doubled eight times."""
+    hazard = series(min(x, 40.0) / 256)
+    for _ in range(8):
+        hazard *= 2 - hazard
+    return hazard
+
+
+def _weighted_curves(
+    risks: Floats,
+    rates: Floats,
+    period: Ints,
+    logit: bool,
+    frailties: Floats,
+    node_weights: Floats,
+    weights: Floats,
+    inverse_uncensored: Floats,
+    last: Ints,
+    died: Bools,
+) -> Floats:
+    """The weighted sum over subjects of y[k] = y[k-1] (1 - h[k]) + (at risk x h[k] - event) / G[k].
+
+    Without `inverse_uncensored` (no rows) y starts at 1 and has no second term: it is the survival. With
+    it y starts at 0 and is the censoring part of the survival's efficient influence function.
+
+    risks: (periods, subjects, draws). rates and the result: (K + 1, draws). weights: (subjects, draws).
+    """
+    size, draws = rates.shape
+    nodes, correcting = len(node_weights), len(inverse_uncensored) > 0
+    total, top_rate, top_frailty = np.zeros((size, draws)), np.zeros(size), np.zeros(nodes)
+    for d in range(draws):
+        for k in range(size):
+            top_rate[k] = max(top_rate[k], rates[k, d])
+        for q in range(nodes):
+            top_frailty[q] = max(top_frailty[q], frailties[q, d])
+    state, hazard, mixed, mass = np.empty(draws), np.empty(draws), np.empty(draws), np.empty(draws)
+    risk, alive = np.empty((nodes, draws)), np.empty((nodes, draws))
+    for i in range(risks.shape[1]):
+        top_risk = 0.0
+        for d in range(draws):
+            state[d] = 0.0 if correcting else 1.0
+        for q in range(nodes):
+            for d in range(draws):
+                alive[q, d] = node_weights[q]
+        for k in range(size):
+            if k == 0 or period[k] != period[k - 1]:
+                top_risk = 0.0
+                for d in range(draws):
+                    top_risk = max(top_risk, risks[period[k], i, d])
+                for q in range(nodes):
+                    for d in range(draws):
+                        risk[q, d] = risks[period[k], i, d] * frailties[q, d]
+            for q in range(nodes):
+                if logit:
+                    for d in range(draws):
+                        x = risk[q, d] * rates[k, d]
+                        hazard[d] = x / (1 + x)
+                elif top_risk * top_frailty[q] * top_rate[k] < SMALL:
+                    for d in range(draws):
+                        hazard[d] = series(risk[q, d] * rates[k, d])
+                else:
+                    for d in range(draws):
+                        hazard[d] = doubled(risk[q, d] * rates[k, d])
+                if nodes > 1:
+                    # Over clusters, the hazard is the mean among those who are left.
+                    for d in range(draws):
+                        mass[d] = (mass[d] if q > 0 else 1e-300) + alive[q, d]
+                        mixed[d] = (mixed[d] if q > 0 else 0.0) + alive[q, d] * hazard[d]
+                        alive[q, d] *= 1 - hazard[d]
+            if nodes > 1:
+                for d in range(draws):
+                    hazard[d] = mixed[d] / mass[d]
+            inverse = inverse_uncensored[i, k] if correcting and k <= last[i] else 0.0
+            jump = inverse if correcting and k == last[i] and died[i] else 0.0
+            for d in range(draws):
+                state[d] += hazard[d] * (inverse - state[d]) - jump
+                total[k, d] += weights[i, d] * state[d]
+    return total
+
+
+weighted_curves = cached_kernel(_weighted_curves, error_model="numpy", fastmath={"contract"})
+
+
+def _onto_lattice(position: Floats, weights: Floats, count: int) -> Floats:
+    """Weights on the points 0 ... count - 1 that give a smooth function the same weighted sum.
+
+    Each weight goes to the six points around its position, by Lagrange's interpolation formula.
+
+    position, weights: (subjects, draws), with every position from 2 to count - 4. The result: (count, draws).
+    """
+    spread = np.zeros((count, position.shape[1]))
+    for i in range(position.shape[0]):
+        for d in range(position.shape[1]):
+            j = int(position[i, d])
+            x, weight = position[i, d] - j, weights[i, d]
+            outer, middle, inner = (x + 2) * (x - 3), (x + 1) * (x - 2), x * (x - 1)
+            spread[j - 2, d] -= weight * (x - 3) * middle * inner * (1 / 120)
+            spread[j - 1, d] += weight * outer * (x - 2) * inner * (1 / 24)
+            spread[j, d] -= weight * outer * middle * (x - 1) * (1 / 12)
+            spread[j + 1, d] += weight * outer * middle * x * (1 / 12)
+            spread[j + 2, d] -= weight * outer * (x + 1) * inner * (1 / 24)
+            spread[j + 3, d] += weight * (x + 2) * middle * inner * (1 / 120)
+    return spread
+
+
+onto_lattice = cached_kernel(_onto_lattice)
+
+
+def _from_steps(leaving: Floats, step: Floats, area: Floats, deltas: Floats) -> Floats:
+    """The area under off[k] = (off[k-1] + leaving[k-1]) (1 - h[k])^delta, and its last value.
+
+    `leaving` and step = -log(1 - h) have shape (groups, K + 1, draws). The result is summed over the groups,
+    and has shape (deltas, 2, draws). An infinite delta is the event at the next grid time.
+    """
+    groups, size, n_draws = step.shape
+    out, off, top = np.zeros((len(deltas), 2, n_draws)), np.empty(n_draws), np.empty(size)
+    total = np.empty(n_draws)
+    for g in range(groups):
+        for k in range(size):
+            top[k] = step[g, k].max()
+        for j in range(len(deltas)):
+            delta = deltas[j]
+            if delta == np.inf:
+                continue
+            for d in range(n_draws):
+                off[d], total[d] = 0.0, 0.0
+            for k in range(1, size):
+                weight = area[k]
+                if delta * top[k] < SMALL:
+                    for d in range(n_draws):
+                        off[d] = (off[d] + leaving[g, k - 1, d]) * (1 - series(delta * step[g, k, d]))
+                        total[d] += weight * off[d]
+                else:
+                    for d in range(n_draws):
+                        off[d] = (off[d] + leaving[g, k - 1, d]) * (1 - doubled(delta * step[g, k, d]))
+                        total[d] += weight * off[d]
+            for d in range(n_draws):
+                out[j, 0, d] += total[d]
+                out[j, 1, d] += off[d]
+    return out
+
+
+def _hazards(out: Floats, risk: Floats, rate: Floats, delta: float, top: float, logit: bool) -> None:
+    """1 - (1 - h)^delta for the intensities risk x rate, none of which is above `top`."""
+    if logit and delta == 1:
+        for d in range(len(out)):
+            out[d] = 1 - 1 / (1 + risk[d] * rate[d])
+    elif logit:
+        for d in range(len(out)):
+            out[d] = doubled(delta * np.log1p(risk[d] * rate[d]))
+    elif delta * top < SMALL:
+        for d in range(len(out)):
+            out[d] = series(delta * (risk[d] * rate[d]))
+    else:
+        for d in range(len(out)):
+            out[d] = doubled(delta * (risk[d] * rate[d]))
+
+
+def _by_subject(
+    risks: Floats, rates: Floats, period: Ints, logit: bool, weights: Floats, area: Floats, deltas: Floats
+) -> Floats:
+    """off(delta) - off(ignorable), summed over subjects, as the area and the last value.
+
+    risks: (3, periods, subjects, draws), and rates: (3, K + 1, draws), of the event before drop-out, of
+    drop-out, and of the event after it. weights: (subjects, draws).
+    """
+    _, size, n_draws = rates.shape
+    out, off = np.zeros((len(deltas), 2, n_draws)), np.empty((len(deltas), n_draws))
+    on, leaving, ignorable = np.empty(n_draws), np.empty(n_draws), np.empty(n_draws)
+    hazard, top_rate, top_risk = np.empty(n_draws), np.empty((3, size)), np.empty(3)
+    for m in range(3):
+        for k in range(size):
+            top_rate[m, k] = rates[m, k].max()
+    for i in range(len(weights)):
+        off[:] = 0.0
+        for d in range(n_draws):
+            on[d], leaving[d], ignorable[d] = weights[i, d], 0.0, 0.0
+        for k in range(size):
+            p, weight = period[k], area[k]
+            if k == 0 or p != period[k - 1]:
+                for m in range(3):
+                    top_risk[m] = risks[m, p, i].max()
+            hazards(hazard, risks[0, p, i], rates[0, k], 1.0, top_risk[0] * top_rate[0, k], logit)
+            for d in range(n_draws):
+                on[d] *= 1 - hazard[d]
+                ignorable[d] = (ignorable[d] + leaving[d]) * (1 - hazard[d])
+            for j in range(len(deltas)):
+                if deltas[j] == np.inf:
+                    hazard[:] = 1.0
+                else:
+                    top = top_risk[2] * top_rate[2, k]
+                    hazards(hazard, risks[2, p, i], rates[2, k], deltas[j], top, logit)
+                for d in range(n_draws):
+                    off[j, d] = (off[j, d] + leaving[d]) * (1 - hazard[d])
+                    out[j, 0, d] += weight * (off[j, d] - ignorable[d])
+            hazards(hazard, risks[1, p, i], rates[1, k], 1.0, top_risk[1] * top_rate[1, k], logit)
+            for d in range(n_draws):
+                leaving[d] = on[d] * hazard[d]
+                on[d] -= leaving[d]
+        for j in range(len(deltas)):
+            for d in range(n_draws):
+                out[j, 1, d] += off[j, d] - ignorable[d]
+    return out
+
+
+series, doubled, hazards = (
+    cached_kernel(part, error_model="numpy", fastmath={"contract"}, inline="always")
+    for part in (_series, _doubled, _hazards)
+)
+from_steps, by_subject = (
+    cached_kernel(kernel, error_model="numpy", fastmath={"contract"}) for kernel in (_from_steps, _by_subject)
+)

@@ -101,9 +101,7 @@ def test_a_failed_check_stands_in_every_tipping_table(monkeypatch):
     entry = DELTA_CATALOGUE["delta_adjusted"]
     failing = replace(
         entry,
-        function=lambda *given: replace(
-            entry.function(*given), failed_check=FAILURE.label, warnings=(FAILURE.text,)
-        ),
+        function=lambda *given: replace(entry.function(*given), messages=(FAILURE,)),
     )
     monkeypatch.setitem(DELTA_CATALOGUE, entry.name, failing)
     deltas = {"delta": [1, 3], "reference_delta": [1, 2], "delta_estimators": entry.name}

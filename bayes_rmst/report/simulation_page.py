@@ -80,6 +80,8 @@ def _performance(result: Simulation) -> list[str]:
         )
         if row.failed_check:
             sentences[-1] += f" It {row.failed_check}."
+            if row.quiet_misses is not None:
+                sentences[-1] += f" Its interval missed without one in {row.quiet_misses:.1%} of the trials."
     return sentences
 
 

@@ -43,6 +43,13 @@ class Estimates:
     def with_interval(self) -> Bools:
         return self.given & np.isfinite(self["lower"]) & np.isfinite(self["upper"])
 
+    @property
+    def passed(self) -> Bools:
+        """The trials with an estimate and no failed check."""
+        passed = self.given
+        passed[list(self.failed_checks)] = False
+        return passed
+
     def add(self, replicate: int, fit: Record, target: tuple[str, str]) -> None:
         count = self.numbers.shape[1]
         for estimand, arm, *numbers in fit.get("rows", []):

@@ -72,6 +72,20 @@ def se_over_sd(se: Floats, estimates: Floats) -> Measured:
     return Measured(ratio, mean(se / spread - ratio * terms / (2 * terms.mean())).mcse)
 
 
+def median_se_over_sd(se: Floats, estimates: Floats) -> Measured:
+    """The median standard error over the SD of the estimates, in the same trials."""
+    terms = squared_deviations(estimates)
+    if not len(terms) or not terms.mean() > 0:
+        return Measured()
+    spread = np.sqrt(terms.mean())
+    reach = len(se) ** (-1 / 3) / 2
+    low, median, high = np.quantile(se, [0.5 - reach, 0.5, 0.5 + reach])
+    # A median's influence is the sign over twice the density, which the quantiles around it give.
+    influence = np.sign(se - median) * (high - low) / (4 * reach)
+    ratio = float(median / spread)
+    return Measured(ratio, mean(influence / spread - ratio * terms / (2 * terms.mean())).mcse)
+
+
 def upper_quantile(values: Floats, alpha: float) -> Measured:
     """The smallest of the values that at most a share alpha of them exceed.
 

@@ -25,6 +25,7 @@ def performance(cell_results: CellResults, name: str, truth: float) -> Performan
         "sd": measures.sd(estimate),
         "mean_se": measures.mean(se),
         "se_ratio": measures.se_over_sd(se, own["estimate"][bounded]),
+        "median_se_ratio": measures.median_se_over_sd(se, own["estimate"][bounded]),
         "rmse": measures.root_mean_square(estimate - truth),
         "coverage": measures.share((lower <= truth) & (truth <= upper)),
         "above": measures.share(lower > truth),
@@ -34,13 +35,24 @@ def performance(cell_results: CellResults, name: str, truth: float) -> Performan
     }
     return Performance(
         estimator=name,
-        **flattened(figures),
+        **flattened(figures | _quiet_misses(own, truth)),
         failures=len(own.errors),
         failures_mcse=float(np.sqrt(len(own.errors) * own.given.mean())),
         intervals=int(bounded.sum()),
         failed_checks=len(own.failed_checks),
         failed_check=failed_check_label([cell_results], name),
     )
+
+
+def _quiet_misses(own: Estimates, truth: float) -> dict[str, measures.Measured]:
+    """The shares of all trials that fail a check, and whose interval misses the truth without one."""
+    quiet = own.with_interval & own.passed
+    above, below = quiet & (own["lower"] > truth), quiet & (own["upper"] < truth)
+    misses = {"quiet_misses": above | below, "quiet_above": above, "quiet_below": below}
+    return {"failed_check_rate": measures.share(~own.passed)} | {
+        name: measures.share(missed) if own.with_interval.any() else measures.Measured()
+        for name, missed in misses.items()
+    }
 
 
 def flattened(figures: dict[str, measures.Measured]) -> dict[str, Any]:

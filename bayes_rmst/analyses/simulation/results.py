@@ -35,6 +35,11 @@ class Performance:
         intervals: The number of trials with an interval.
         failed_checks: The number of estimates that failed a diagnostic. They count like any other.
         failed_check: If there are any, how many of the trials they are, and the first one's check.
+        median_se_ratio: The median standard error or posterior SD over `sd`.
+        failed_check_rate: The share of all trials that failed a check, or gave no estimate.
+        quiet_misses: The share of all trials whose interval misses the truth and has no failed check.
+        quiet_above: Of all trials, the share of such intervals that lie above the truth.
+        quiet_below: The same, below the truth.
     """
 
     estimator: str
@@ -63,6 +68,16 @@ class Performance:
     intervals: int
     failed_checks: int
     failed_check: str | None = None
+    median_se_ratio: float | None = None
+    median_se_ratio_mcse: float | None = None
+    failed_check_rate: float | None = None
+    failed_check_rate_mcse: float | None = None
+    quiet_misses: float | None = None
+    quiet_misses_mcse: float | None = None
+    quiet_above: float | None = None
+    quiet_above_mcse: float | None = None
+    quiet_below: float | None = None
+    quiet_below_mcse: float | None = None
 
 
 @dataclass(frozen=True, kw_only=True)

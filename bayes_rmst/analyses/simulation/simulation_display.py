@@ -20,6 +20,9 @@ def simulation_parts(found: Record, *, warnings: bool = True) -> list[Part]:
     accuracy["relative_efficiency"] = ("efficiency", 2)
     intervals = {"mean_se": ("mean SE", places), "se_ratio": ("SE / SD", 2)}
     intervals |= {"coverage": ("cover %", PERCENT), "rejection_rate": ("reject %", PERCENT)}
+    quiet = {"failed_check_rate": ("fail %", PERCENT), "quiet_misses": ("quiet %", PERCENT)}
+    quiet |= {"quiet_above": ("above", PERCENT), "quiet_below": ("below", PERCENT)}
+    quiet["median_se_ratio"] = ("median SE / SD", 2)
     tracking = {"rms_distance": ("distance", 2), "correlation": ("correlation", 3)}
     tracking |= {"width_ratio": ("width", 2), "rmse_ratio": ("RMSE", 2)}
     bands = {"coverage": ("band", PERCENT), "pointwise": ("pointwise intervals", PERCENT)}
@@ -31,6 +34,12 @@ def simulation_parts(found: Record, *, warnings: bool = True) -> list[Part]:
             rows,
             intervals,
             count="failures",
+        ),
+        _table(
+            "Trials that fail a check, and quiet misses: intervals that lie above or below the truth with "
+            "no failed check.",
+            rows,
+            quiet,
         ),
         _table(
             "Trial by trial against tmle: the root mean square distance in its standard errors, and the "

@@ -14,6 +14,7 @@ def test_measures_by_hand():
     assert measures.share(values > 1) == pytest.approx((2 / 3, np.sqrt(2 / 27)))
     assert measures.ratio_of_means(2 * values, values) == pytest.approx((2, 0))
     assert measures.se_over_sd(np.full(3, 7.0), values).value == pytest.approx(np.sqrt(7))
+    assert measures.median_se_over_sd(values, values).value == pytest.approx(2 / np.sqrt(7))
     assert measures.correlation(values, np.array([0.0, 1.0, 2.0])).value == pytest.approx(5 / np.sqrt(28))
 
 
@@ -31,6 +32,7 @@ def test_too_few_trials_give_none(count):
     for found in (
         measures.sd(values),
         measures.se_over_sd(values, values),
+        measures.median_se_over_sd(values, values),
         measures.correlation(values, values),
     ):
         assert found == (None, None)
@@ -45,6 +47,7 @@ def test_too_few_trials_give_none(count):
         lambda x, y: measures.root_mean_square(x + 1),
         lambda x, y: measures.ratio_of_means(x**2, y**2),
         lambda x, y: measures.se_over_sd(1 + np.abs(y), x),
+        lambda x, y: measures.median_se_over_sd(1 + np.abs(y), x),
         lambda x, y: measures.correlation(x, y),
         lambda x, y: measures.upper_quantile(x, 0.05),
     ],

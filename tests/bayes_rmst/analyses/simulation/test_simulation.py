@@ -14,6 +14,8 @@ from scipy import stats
 from bayes_rmst import AnalysisWarning, InputError, Study
 from bayes_rmst.analyses.compare import compare_silently
 from bayes_rmst.analyses.simulation import replicate
+from bayes_rmst.analyses.simulation.cell_results import CellResults
+from bayes_rmst.analyses.simulation.performance import performance
 from bayes_rmst.analyses.simulation.scenario import Scenario
 from bayes_rmst.analyses.simulation.simulate import simulate
 from helpers.cluster import local_cluster
@@ -49,6 +51,22 @@ def test_figures_follow_from_the_single_trials(found):
     assert row.coverage == pytest.approx(1 - row.above - row.below)
 
 
+def test_a_miss_is_quiet_only_without_a_failed_check():
+    def interval(lower, upper, **more):
+        return {"rows": [["rmst_difference", "1", (lower + upper) / 2, 1, lower, upper, None, None]], **more}
+
+    fits = [interval(1, 2)] * 2 + [interval(-2, -1)] + [interval(-1, 1)] * 4
+    fits += [interval(1, 2, failed_check="few events"), interval(-1, 1, failed_check="few events")]
+    fits += [{"error": "No estimate."}]
+    results = CellResults(replicate.Cell(exponential(), 200, {}), ["km"], 10, ("rmst_difference", "1"))
+    for k, fit in enumerate(fits):
+        results.add({"replicate": k, "fits": {"km": fit}, "messages": []})
+    row = performance(results, "km", truth=0.0)
+    assert (row.failed_check_rate, row.quiet_misses, row.quiet_above, row.quiet_below) == (0.3, 0.3, 0.2, 0.1)
+    assert row.quiet_above_mcse == pytest.approx(np.sqrt(0.2 * 0.8 / 10))
+    assert row.above == pytest.approx(3 / 9)
+
+
 def test_outputs(found):
     data = json.loads(found.to_json())
     assert data == found.to_dict()
@@ -59,6 +77,7 @@ def test_outputs(found):
     (line,) = csv.DictReader(io.StringIO(found.to_csv()))
     assert (float(line["bias"]), float(line["truth"])) == (found.row("km").bias, data["truth"])
     assert f"{100 * found.row('km').coverage:.1f} (" in str(found)
+    assert f"{100 * found.row('km').quiet_misses:.1f} (" in str(found).partition("quiet %")[2]
     assert max(map(len, str(found).splitlines())) <= 80
     assert pickle.loads(pickle.dumps(found)).to_dict() == data
 

@@ -61,6 +61,17 @@ SCENARIOS: dict[str, str] = {
     "cluster-randomised-ignored": "Randomised clusters, analysed as independent subjects",
     "cluster-paired": "Correlated pairs with one subject in each arm",
     "cluster-paired-ignored": "Correlated pairs, analysed as independent subjects",
+    "matched-clusters": "16 matched pairs of randomised clusters of 25",
+    "cluster-covariates": "32 randomised clusters with four cluster-level covariates",
+    "small-strata": "40 strata of 2 controls and 6 treated subjects",
+    "cluster-subgroup": "40 randomised clusters, 6 of which are a subgroup",
+    "rare-events": "600 subjects at 3:1 with rare events",
+    "many-sites": "400 subjects at 3:1, adjusted for 30 sites",
+    "sparse-sites": "100 subjects, adjusted for 40 sites",
+    "varying-centres": "Randomised within 20 centres whose hazard ratios differ",
+    "ordinary-delayed": "Ordinary trial of 300 subjects at 2:1 with a delayed effect",
+    "ordinary-large": "Ordinary trial of 1,000 subjects with about 100 events",
+    "ordinary-small": "Ordinary trial of 60 subjects",
 }
 
 

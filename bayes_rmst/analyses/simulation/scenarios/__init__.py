@@ -3,7 +3,15 @@
 from difflib import get_close_matches
 
 from bayes_rmst.analyses.simulation.names import NULL_SUFFIX, SCENARIOS
-from bayes_rmst.analyses.simulation.scenarios import diaz, kawahara, trials, voinot, zhang2011, zhang2012
+from bayes_rmst.analyses.simulation.scenarios import (
+    coverage,
+    diaz,
+    kawahara,
+    trials,
+    voinot,
+    zhang2011,
+    zhang2012,
+)
 from bayes_rmst.analyses.simulation.scenarios.parts import ScenarioFields
 from bayes_rmst.models.support.errors import InputError, quoted
 
@@ -25,7 +33,7 @@ def built_in(name: str) -> tuple[ScenarioFields, ScenarioFields | None]:
         guess = f" Did you mean {quoted(near)}?" if near else ""
         raise InputError(f"There is no scenario {name!r}.{guess} `bayes-rmst scenarios` lists them all.")
     words = base.split("-")
-    build = _PAPERS.get(words[0], trials.scenario)
+    build = coverage.scenario if base in coverage.DESIGNS else _PAPERS.get(words[0], trials.scenario)
     null = build(words, False)
     null["name"], null["description"] = base + NULL_SUFFIX, f"{SCENARIOS[base]}; no effect"
     if name != base:

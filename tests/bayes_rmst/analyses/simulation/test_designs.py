@@ -9,7 +9,7 @@ from scipy import integrate, stats
 
 from bayes_rmst.analyses.simulation.names import SCENARIOS, scenarios_text
 from bayes_rmst.analyses.simulation.scenario import Scenario
-from bayes_rmst.analyses.simulation.scenarios import diaz
+from bayes_rmst.analyses.simulation.scenarios import coverage, diaz
 from bayes_rmst.models.study import Study
 from bayes_rmst.models.support.errors import InputError
 
@@ -109,6 +109,19 @@ def test_a_large_draw_agrees_with_the_truth(name, suffix):
     within = 4 * 0.4 * tau / np.sqrt(LARGE / 2) * (2 if "randomised" in name else 1)
     for arm, rows in table.groupby("arm"):
         assert weighted_rmst(rows, tau) == pytest.approx(scenario.true_value("rmst", arm=arm), abs=within)
+
+
+@pytest.mark.parametrize("name", coverage.DESIGNS)
+def test_a_large_draw_of_a_coverage_trial_agrees_with_the_truth(name):
+    scenario = Scenario.named(name)
+    table = scenario.draw(2 * LARGE, seed=2).assign(weight=1.0)
+    tau = scenario.study["tau"]
+    for arm, rows in table.groupby("arm"):
+        # The error of a mean over independent groups of 200, which hold whole clusters and strata.
+        means = rows.time.clip(upper=tau).groupby(rows.index // 200).mean()
+        assert weighted_rmst(rows, tau) == pytest.approx(
+            scenario.true_value("rmst", arm=arm), abs=4 * means.sem()
+        )
 
 
 def test_diaz_censoring_is_the_papers():

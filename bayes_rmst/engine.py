@@ -117,7 +117,7 @@ def run_shifted(analysis: Analysis, shifts: Shifts) -> tuple[list[Surface], list
             failures.append(warning("no_surface", f"{entry.name} has no estimate. {error}"))
     if not surfaces:
         raise EstimationError(" ".join(map(str, failures)))
-    return surfaces, failures
+    return surfaces, [*failures, *(() if analysis.posterior is None else analysis.posterior.mcmc.messages)]
 
 
 def result_of(analysis: Analysis, fits: Sequence[Fit]) -> Result:

@@ -51,6 +51,8 @@ def compare(
     draws: int = 1000,
     tune: int = 500,
     chains: int = 4,
+    sampler: Literal["nutpie", "pymc"] = "nutpie",
+    target_accept: float | None = None,
     historical: Any = None,
     historical_weight: float | None = None,
 ) -> Result:
@@ -101,6 +103,8 @@ def estimate(
     draws: int = 1000,
     tune: int = 500,
     chains: int = 4,
+    sampler: Literal["nutpie", "pymc"] = "nutpie",
+    target_accept: float | None = None,
     historical: Any = None,
     historical_weight: float | None = None,
 ) -> Result:

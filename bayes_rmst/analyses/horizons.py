@@ -116,6 +116,8 @@ def horizon_summary(
     draws: int = INHERITED,
     tune: int = INHERITED,
     chains: int = INHERITED,
+    sampler: Literal["nutpie", "pymc"] = INHERITED,
+    target_accept: float | None = INHERITED,
     historical: Any = INHERITED,
     historical_weight: float | None = INHERITED,
 ) -> pd.DataFrame:

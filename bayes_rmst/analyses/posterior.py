@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any, Literal, get_args
 
 import numpy as np
 
@@ -68,7 +68,7 @@ class Posterior(SampledModels):
     @property
     def models(self) -> dict[str, "pm.Model"]:
         """The PyMC models, as `pymc_models` gives them."""
-        models = {"event": self.mcmc.model("event").pymc(), "censoring": self.mcmc.model("censoring").pymc()}
+        models = {name: self.mcmc.model(name).pymc(self.study.subject_ids) for name in get_args(Process)}
         if follows_paths(self.study.sample, self.options):
             models |= longitudinal_models(self.study, self.options)
         return models
@@ -190,6 +190,8 @@ def sample_posterior(
     draws: int = 1000,
     tune: int = 500,
     chains: int = 4,
+    sampler: Literal["nutpie", "pymc"] = "nutpie",
+    target_accept: float | None = None,
     historical: Any = None,
     historical_weight: float | None = None,
     seed: int | None = None,
@@ -239,6 +241,8 @@ def pymc_models(
     draws: int = 1000,
     tune: int = 500,
     chains: int = 4,
+    sampler: Literal["nutpie", "pymc"] = "nutpie",
+    target_accept: float | None = None,
     historical: Any = None,
     historical_weight: float | None = None,
 ) -> dict[str, "pm.Model"]:

@@ -11,6 +11,7 @@ from bayes_rmst.models.bayes.model import BayesHazardModel
 from bayes_rmst.models.follow_up.risk_sets import Process
 from bayes_rmst.models.study import Study
 from bayes_rmst.models.support.execution import Execution
+from bayes_rmst.models.support.messages import Message, merged
 from bayes_rmst.posterior.borrowing import patients_borrowed, read_controls
 from bayes_rmst.posterior.longitudinal import follows_paths
 
@@ -29,7 +30,7 @@ def sample_model(model: BayesHazardModel, options: BayesOptions, execution: Exec
     """Draws from the model's posterior, by MCMC."""
     from bayes_rmst.models.bayes.sampling.sampler import sample_hazard  # Numba is slow to import
 
-    return sample_hazard(model, execution, draws=options.draws, tune=options.tune, chains=options.chains)
+    return sample_hazard(model, options, execution)
 
 
 class Mcmc:
@@ -62,6 +63,14 @@ class Mcmc:
     def options(self) -> BayesOptions:
         """The options, with any historical controls read from their table."""
         return replace(self._given_options, historical=read_controls(self.study, self._given_options))
+
+    @property
+    def messages(self) -> tuple[Message, ...]:
+        """The samplers' warnings on the draws so far."""
+        along_paths = () if self._longitudinal is None else self._longitudinal.messages
+        return merged(
+            [*along_paths, *(message for draws in self.drawn.values() for message in draws.messages)]
+        )
 
     def model(self, process: Process) -> BayesHazardModel:
         """The built-in model of the event or of censoring, without sampling it."""

@@ -31,5 +31,5 @@ def _fit(models: SampledModels, entry: Estimator, horizons: Floats) -> Fit:
         curve=(grid.times, drawn.curves.mean(axis=0)),
         subgroups=Draws(np.stack(subgroups, axis=1)) if subgroups else None,
         diagnostics=drawn.diagnostics,
-        messages=drawn.all_messages,
+        messages=(*drawn.all_messages, *models.mcmc.messages),
     )

@@ -50,6 +50,10 @@ class BayesOptions(ModelOptions):
         draws: The draws kept from each chain.
         tune: The warm-up draws of each chain.
         chains: The number of chains.
+        sampler: nutpie on the compiled density, or the slower `pm.sample` on the PyMC model. The second
+            takes over, with a warning, if the first fails.
+        target_accept: The acceptance rate that NUTS tunes its steps to; higher means smaller steps. By
+            default 0.8, or 0.9 with few events. After a divergence the chains run again with a higher one.
         historical: A table of historical controls to borrow from, with the study's columns.
         historical_weight: The weight of a power prior on them, up to 1. Without it a commensurate
             prior borrows as far as they agree with the trial's controls.
@@ -58,6 +62,8 @@ class BayesOptions(ModelOptions):
     draws: int = 1000
     tune: int = 500
     chains: int = 4
+    sampler: Literal["nutpie", "pymc"] = "nutpie"
+    target_accept: float | None = None
     historical: Any = field(default=None, compare=False, repr=False)
     historical_weight: float | None = None
 
@@ -65,6 +71,10 @@ class BayesOptions(ModelOptions):
         super().__post_init__()
         for name, least, most in (("draws", 10, 100_000), ("tune", 20, 100_000), ("chains", 1, 64)):
             object.__setattr__(self, name, check_count(name, getattr(self, name), least=least, most=most))
+        check_choice("sampler", self.sampler, ("nutpie", "pymc"))
+        if self.target_accept is not None:
+            rate = check_number("target_accept", self.target_accept, above=0, below=1)
+            object.__setattr__(self, "target_accept", rate)
         if self.historical_weight is not None:
             if check_number("historical_weight", self.historical_weight, above=0) > 1:
                 raise InputError(f"{flag('historical_weight')} is {self.historical_weight}. Give at most 1.")

@@ -18,6 +18,7 @@ from bayes_rmst.models.bayes.model import BayesHazardModel
 from bayes_rmst.models.follow_up.risk_sets import Process
 from bayes_rmst.models.follow_up.sample import Sample
 from bayes_rmst.models.support.arrays import Floats, Ints, blocks
+from bayes_rmst.models.support.messages import Message
 
 # A standard normal by the trapezoidal rule, for averaging over a cluster's intercept.
 _NODES = np.linspace(-4.2, 4.2, 13)
@@ -53,6 +54,7 @@ class HazardDraws(HazardPosterior):
     chains: int = 1
     statistics: Mapping[str, np.ndarray] = field(default_factory=dict)
     seconds: float = 0.0
+    messages: tuple[Message, ...] = ()
 
     @classmethod
     def from_prior(

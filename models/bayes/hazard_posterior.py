@@ -18,6 +18,7 @@ from bayes_rmst.models.bayes.recursion import (
 from bayes_rmst.models.follow_up.risk_sets import Process, RiskSets
 from bayes_rmst.models.follow_up.sample import Sample
 from bayes_rmst.models.support.arrays import Floats, Ints, blocks
+from bayes_rmst.models.support.messages import Message
 
 DRAWS_AVERAGED = 500
 SUBJECTS_AT_ONCE = 1000
@@ -40,10 +41,12 @@ class HazardPosterior(ABC):
     Attributes:
         chains: The number of chains.
         statistics: The sampler's statistics for each draw, by ArviZ's names.
+        messages: The sampler's warnings.
     """
 
     chains: int
     statistics: Mapping[str, np.ndarray]
+    messages: tuple[Message, ...] = ()
 
     @property
     @abstractmethod

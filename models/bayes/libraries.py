@@ -1,12 +1,60 @@
 """Imports of the heavy libraries, at the moment when they are needed."""
 
+import atexit
+import os
+import shutil
+import sys
+import tempfile
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cache
 from importlib import import_module
+from pathlib import Path
 from typing import Any
 
 
 def quiet_import(name: str) -> Any:
     """The module, without the notice of its own next release that ArviZ gives once a day on import."""
-    with warnings.catch_warnings():
+    if name in sys.modules:
+        return import_module(name)
+    with warnings.catch_warnings(), _writable_home():
         warnings.filterwarnings("ignore", r"\s*ArviZ is undergoing", FutureWarning)
         return import_module(name)
+
+
+@contextmanager
+def _writable_home() -> Iterator[None]:
+    """ArviZ, Matplotlib and PyTensor write to the home folder on import, which a container may forbid.
+
+    They are then shown a temporary one. Each remembers its folder, so the environment is restored at once.
+    """
+    home = Path(os.path.expanduser("~"))
+    folders = {"HOME": home, "XDG_CACHE_HOME": Path(os.environ.get("XDG_CACHE_HOME") or home / ".cache")}
+    before = {name: os.environ.get(name) for name, folder in folders.items() if not _can_write(folder)}
+    os.environ.update({name: _temporary_home() for name in before})
+    try:
+        yield
+    finally:
+        for name, value in before.items():
+            if value is None:
+                del os.environ[name]
+            else:
+                os.environ[name] = value
+
+
+def _can_write(folder: Path) -> bool:
+    """Whether a file can be made in the folder or, if that is missing, where it would be made."""
+    try:
+        nearest = next(path for path in (folder, *folder.parents) if path.exists())
+        tempfile.TemporaryFile(dir=nearest).close()
+    except OSError:
+        return False
+    return True
+
+
+@cache
+def _temporary_home() -> str:
+    folder = tempfile.mkdtemp(prefix="bayes-rmst-")
+    atexit.register(shutil.rmtree, folder, ignore_errors=True)
+    return folder

@@ -11,11 +11,12 @@ from bayes_rmst.models.bayes.draws import LARGEST_LOG, HazardDraws
 from bayes_rmst.models.bayes.factored import FactoredHazards
 from bayes_rmst.models.bayes.outcomes import features_of
 from bayes_rmst.models.bayes.spells import model_along_paths
-from bayes_rmst.models.bayes.transitions import TransitionModel, sample_transition, transition_models
+from bayes_rmst.models.bayes.transitions import TransitionModel, transition_models
 from bayes_rmst.models.learners.transitions import visit_indices
 from bayes_rmst.models.study import Study
 from bayes_rmst.models.support.arrays import Floats, Ints
 from bayes_rmst.models.support.execution import Execution
+from bayes_rmst.models.support.messages import Message
 from bayes_rmst.models.support.seeds import stream
 
 if TYPE_CHECKING:
@@ -34,7 +35,7 @@ class LongitudinalDraws:
     coefficient: of the transitions, shape (draws, arms, covariates, terms). Each covariate has the terms of
         its `TransitionModel`, filled up with zeros to those of a covariate after the last.
     sd: the transitions' residual SD, shape (draws, arms, covariates); 1 for a binary covariate.
-    divergences: those of the transition models.
+    divergences: those of the transition models. messages: the samplers' warnings on all the models.
     """
 
     event: HazardDraws
@@ -42,23 +43,26 @@ class LongitudinalDraws:
     coefficient: Floats
     sd: Floats
     divergences: int
+    messages: tuple[Message, ...] = ()
 
     @classmethod
     def sample(cls, study: Study, options: BayesOptions, execution: Execution) -> "LongitudinalDraws":
-        from bayes_rmst.models.bayes.sampling.sampler import sample_hazard  # Numba is slow to import
+        # Numba is slow to import.
+        from bayes_rmst.models.bayes.sampling.sampler import sample_hazard, sample_transition
 
-        sample, sizes = study.sample, {name: getattr(options, name) for name in ("draws", "tune", "chains")}
-        event = sample_hazard(model_along_paths(sample, options, study.subgroups), execution, **sizes)
-        visits, divergences = visit_indices(sample)[0], 0
+        sample = study.sample
+        event = sample_hazard(model_along_paths(sample, options, study.subgroups), options, execution)
+        visits, divergences, messages = visit_indices(sample)[0], 0, event.messages
         coefficient = np.zeros((len(event), *transition_shape(study, visits)))
         sd = np.ones(coefficient.shape[:-1])
         for arm in range(sample.n_arms):
             for j, model in enumerate(_transitions(study, arm)):
-                drawn, diverged = sample_transition(model, execution, **sizes)
-                coefficient[:, arm, j, : len(model.names)] = drawn[:, :-1]
-                sd[:, arm, j] = 1.0 if model.binary else np.exp(drawn[:, -1])
-                divergences += diverged
-        return cls(event, visits, coefficient, sd, divergences)
+                chains = sample_transition(model, options, execution)
+                coefficient[:, arm, j, : len(model.names)] = chains.values["coefficient"]
+                sd[:, arm, j] = 1.0 if model.binary else np.exp(chains.values["log_scale"][:, 0])
+                divergences += int(chains.statistics["diverging"].sum())
+                messages += chains.messages
+        return cls(event, visits, coefficient, sd, divergences, messages)
 
 
 def transition_shape(study: Study, visits: Ints) -> tuple[int, int, int]:
@@ -73,7 +77,9 @@ def longitudinal_models(study: Study, options: BayesOptions) -> dict[str, "pm.Mo
     """The PyMC models: "longitudinal_event", and "transition[covariate, arm]" for each of those."""
     event = model_along_paths(study.sample, options, study.subgroups)
     transitions = (model for arm in range(len(study.arms)) for model in _transitions(study, arm))
-    return {"longitudinal_event": event.pymc()} | {f"transition[{m.label}]": m.pymc() for m in transitions}
+    return {"longitudinal_event": event.pymc(study.subject_ids)} | {
+        f"transition[{m.label}]": m.pymc() for m in transitions
+    }
 
 
 def _transitions(study: Study, arm: int) -> list[TransitionModel]:

@@ -1,4 +1,4 @@
-"""One hazard model of one study, and the arrays that its PyMC graph takes as data."""
+"""One hazard model of one study: its terms, and what they are fitted to."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -11,6 +11,7 @@ from bayes_rmst.models.bayes.bayes_options import ModelOptions
 from bayes_rmst.models.bayes.difference import DifferencePrior
 from bayes_rmst.models.bayes.libraries import quiet_import
 from bayes_rmst.models.bayes.outcomes import Controls, features_of, intercept_codes, outcomes_of
+from bayes_rmst.models.bayes.rows import LikelihoodRows
 from bayes_rmst.models.bayes.terms import Terms, build_terms
 from bayes_rmst.models.follow_up.risk_sets import Process, RiskSets
 from bayes_rmst.models.follow_up.sample import Sample
@@ -69,49 +70,39 @@ class BayesHazardModel:
         """The same terms and priors, to be fitted to another trial of the same subjects."""
         return replace(self, outcomes=outcomes_of(trial, self.process))
 
-    def pymc(self) -> "pm.Model":
-        """The model in PyMC, with its data."""
-        graph = quiet_import("bayes_rmst.models.bayes.graph")
-        return graph.build_graph(self.data(), self.terms.names, self.terms.scale_names)
+    @property
+    def prior_mean(self) -> Floats:
+        """The prior mean of each coefficient."""
+        return np.zeros(len(self.terms.names))
 
-    def data(self) -> dict[str, np.ndarray]:
-        """The graph's data. A row is a subject within one period, and a cell is a group at one grid time."""
-        terms, outcomes, size = self.terms, self.outcomes, self.sample.grid.size
-        subject, period, start, stop, fails = self._rows()
-        first_cell = outcomes.arm[subject] * size
-        cluster = self.cluster[subject]
-        design = self._design(subject, period)
-        arrays = {
-            "crude": terms.crude,
-            "basis": terms.basis.T,
-            "time_map": terms.time_map.reshape(-1, terms.times.stop),
-            "time_terms": np.arange(terms.times.stop),
-            # The index after the last coefficient reads 0. It also stands in for an empty design.
-            "design": design if design.shape[1] else np.zeros((len(design), 1)),
-            "slope_terms": np.r_[terms.slopes] if design.shape[1] else np.array([len(terms.names)]),
-            "cluster_term": np.where(cluster < 0, len(terms.names), terms.slopes.stop + cluster),
-            "weight": outcomes.weight[subject],
-            "failed_row": np.flatnonzero(fails),
-            "failed_cell": (first_cell + stop)[fails],
-            "failed_weight": outcomes.weight[subject][fails],
-            "log_spread": np.log(terms.spread),
-            "loading": terms.loading,
-            "log_scale_mean": np.log(terms.scale_median),
-            "log_scale_sd": terms.scale_width,
-            "information": self.information,
-        }
-        if terms.link == "cloglog":
-            arrays |= {"start_cell": first_cell + start, "stop_cell": first_cell + stop}
-        else:
-            k = np.arange(size)
-            arrays["survived"] = ((start[:, None] <= k) & (k < stop[:, None])).astype(float)
-            arrays["membership"] = np.eye(len(terms.time_map))[outcomes.arm[subject]]
-        if self.difference is not None:
-            arrays |= self.difference.data()
-        return {
-            name: np.array(array, np.int32 if array.dtype.kind == "i" else np.float64, order="C")
-            for name, array in arrays.items()
-        }
+    @property
+    def random_terms(self) -> Ints:
+        """The random terms of each of the `outcomes`, as `LikelihoodRows` has them."""
+        terms = self.terms
+        if not terms.clustered:
+            return np.zeros((len(self.cluster), 0), int)
+        return np.where(self.cluster < 0, len(terms.names), terms.slopes.stop + self.cluster)[:, None]
+
+    def rows(self) -> LikelihoodRows:
+        """What the likelihood is summed over."""
+        return LikelihoodRows.of(self.outcomes, self.terms.period, self.random_terms)
+
+    def pymc(self, subject_ids: np.ndarray | None = None) -> "pm.Model":
+        """The model in PyMC, with its data. `subject_ids` labels the rows of the sample."""
+        rows, own = self.rows(), np.flatnonzero(self.sample.observed)
+        subjects = (own if subject_ids is None else subject_ids[own]).tolist()
+        if historical := len(rows.weight) - len(own):
+            subjects = [*map(str, subjects), *(f"historical {i}" for i in range(historical))]
+        # PyMC is slow to import, and the default sampler does without it.
+        return quiet_import("bayes_rmst.models.bayes.graph").build_graph(
+            self.terms,
+            rows,
+            self.difference,
+            prior_mean=self.prior_mean,
+            information=self.information,
+            arms=self.sample.arms,
+            subjects=subjects,
+        )
 
     @cached_property
     def curvature(self) -> Floats:
@@ -133,25 +124,9 @@ class BayesHazardModel:
         prior = terms.prior_sd(np.log(terms.scale_median))[: terms.slopes.stop] ** -2
         marginal = 1 / np.diag(np.linalg.inv(self.curvature + np.diag(prior))) - prior
         expected = outcomes.weight * np.append(0.0, np.cumsum(terms.crude))[outcomes.exit + 1]
-        clusters = np.bincount(self.cluster + 1, expected)[1:]
-        return np.maximum(np.concatenate([marginal, clusters]), 0.0)
-
-    def _rows(self) -> tuple[Ints, Ints, Ints, Ints, np.ndarray]:
-        """Each row's spell and period, the grid indices that it comes through, and if it then fails."""
-        outcomes, periods = self.outcomes, self.terms.period
-        edges = np.searchsorted(periods, np.arange(periods.max() + 2))
-        spell, period = np.nonzero(
-            (outcomes.exit[:, None] >= edges[:-1]) & (outcomes.entry[:, None] < edges[1:])
-        )
-        start = np.maximum(outcomes.entry[spell], edges[period])
-        stop = np.minimum(outcomes.survives_until[spell], edges[period + 1])
-        return (
-            spell,
-            period,
-            start,
-            stop,
-            outcomes.happened[spell] & (outcomes.exit[spell] < edges[period + 1]),
-        )
+        random = np.zeros(len(terms.names) + 1)
+        np.add.at(random, self.random_terms, expected[:, None])
+        return np.maximum(np.concatenate([marginal, random[terms.slopes.stop : -1]]), 0.0)
 
     def _design(self, subject: Ints, period: Ints) -> Floats:
         slope_map, outcomes = self.terms.slope_map, self.outcomes

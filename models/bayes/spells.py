@@ -22,13 +22,10 @@ def with_first_values(sample: Sample) -> Sample:
 
 
 def model_along_paths(sample: Sample, options: ModelOptions, subgroups: Sequence[str]) -> BayesHazardModel:
-    """The event model of a sample without clusters, on its start/stop rows. Equal spells are merged."""
+    """The event model of a sample without clusters, on its start/stop rows."""
     model = BayesHazardModel.build(with_first_values(sample), "event", options, subgroups=subgroups)
     spells = RiskSets.of(sample, "event", time_varying=True).on_grid().weighted(model.outcomes.weight)
     spells = replace(
         spells, x=np.column_stack([spells.x, model.features[spells.subject, spells.x.shape[1] :]])
     )
-    rows = np.column_stack([spells.arm, spells.entry, spells.survives_until, spells.happened, spells.x])
-    _, distinct, code = np.unique(rows, axis=0, return_index=True, return_inverse=True)
-    merged = replace(spells.take(distinct), weight=np.bincount(code.ravel(), spells.weight))
-    return replace(model, outcomes=merged)
+    return replace(model, outcomes=spells)

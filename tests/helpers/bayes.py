@@ -28,6 +28,26 @@ def study_of(table, **keywords):
     return Study(table, **(defaults | keywords))
 
 
+def awkward_study(n=60, **keywords):
+    """With outcomes at time 0 and at tau, and columns for drop-out, clusters, weights and three arms."""
+    table = trial(n)
+    table.loc[:3, ["time", "event"]] = [[0, 1], [0, 0], [20, 1], [20, 0]]
+    table["left"] = (table.event == 0) & (table.index % 3 != 0)
+    table = table.assign(site=table.index // 4, weight=1 + table.index % 5, dose=table.index % 3)
+    return study_of(table, **keywords)
+
+
+def spell_study(n=60):
+    """Start/stop rows of five days, with a continuous and a binary covariate that change."""
+    rng = np.random.default_rng(1)
+    table = trial(n).reset_index(names="id").merge(pd.DataFrame({"start": [0, 5, 10]}), how="cross")
+    table = table[table.start < table.time].copy()
+    goes_on = (table.start < 10) & (table.time > table.start + 5)
+    table.loc[goes_on, "time"], table.loc[goes_on, "event"] = table.start + 5, 0
+    table = table.assign(marker=rng.standard_normal(len(table)), ill=rng.integers(2, size=len(table)))
+    return study_of(table, id="id", start="start", covariates=["x"], time_varying=["marker", "ill"])
+
+
 def analysed(study, estimators=("bayes", "bayes_dr"), **options):
     return compare_silently(study, estimators, **(QUICK | options))
 

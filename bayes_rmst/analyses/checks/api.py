@@ -39,6 +39,8 @@ def check_prior(
     draws: int = INHERITED,
     tune: int = INHERITED,
     chains: int = INHERITED,
+    sampler: Literal["nutpie", "pymc"] = INHERITED,
+    target_accept: float | None = INHERITED,
     historical: Any = INHERITED,
     historical_weight: float | None = INHERITED,
 ) -> Check:

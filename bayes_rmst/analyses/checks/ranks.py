@@ -18,7 +18,7 @@ from bayes_rmst.models.support.execution import Execution
 from bayes_rmst.models.support.keywords import (
     options_from,
 )
-from bayes_rmst.models.support.messages import emit, warning
+from bayes_rmst.models.support.messages import Message, emit, warning
 from bayes_rmst.models.support.progress import progress_bar
 from bayes_rmst.models.support.records import Record
 from bayes_rmst.models.support.seeds import stream
@@ -49,6 +49,8 @@ def check_sampler(
     draws: int = 300,
     tune: int = 150,
     chains: int = 1,
+    sampler: Literal["nutpie", "pymc"] = "nutpie",
+    target_accept: float | None = None,
     historical: Any = None,
     historical_weight: float | None = None,
 ) -> Check:
@@ -71,19 +73,20 @@ def check_sampler(
     models = [build_model(study, chosen, "event"), build_model(study, chosen, "censoring")]
     truths = [HazardDraws.from_prior(model, rng, draws=replicates) for model in models]
     ranks: dict[tuple[str, str], list[int]] = {}
+    warnings: list[Message] = []
     diverged = dict.fromkeys((model.process for model in models), 0)
     with progress_bar("Calibrating the sampler", replicates, progress) as advance:
         for r, trial in enumerate(replicate_trials(truths[0], truths[1], rng)):
             for truth in (truth for truth in truths if not truth.has_no_dropouts):
                 model = truth.model.with_outcomes_of(trial)
                 sampled = sample_model(model, chosen, Execution(seed=int(rng.integers(2**31))))
+                warnings += [message for message in sampled.messages if message not in warnings]
                 if sampled.divergences:
                     diverged[model.process] += 1
                 for name, rank in _ranks(model, truth.take(slice(r, r + 1)), sampled, rng).items():
                     ranks.setdefault((model.process, name), []).append(rank)
             advance(1)
     records = [_record(*key, np.array(values), len(ranks), diverged) for key, values in ranks.items()]
-    warnings = []
     for process in diverged:
         if off := [r["quantity"] for r in records if r["process"] == process and not r["uniform"]]:
             text = f"In the {process} model the true {quoted(off)} do not have uniform ranks."

@@ -110,6 +110,8 @@ def power(
     draws: int = INHERITED,
     tune: int = INHERITED,
     chains: int = INHERITED,
+    sampler: Literal["nutpie", "pymc"] = INHERITED,
+    target_accept: float | None = INHERITED,
     historical: Any = INHERITED,
     historical_weight: float | None = INHERITED,
 ) -> Power:

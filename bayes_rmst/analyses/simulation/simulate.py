@@ -63,6 +63,8 @@ def simulate(
     draws: int = INHERITED,
     tune: int = INHERITED,
     chains: int = INHERITED,
+    sampler: Literal["nutpie", "pymc"] = INHERITED,
+    target_accept: float | None = INHERITED,
     historical: Any = INHERITED,
     historical_weight: float | None = INHERITED,
 ) -> Simulation:

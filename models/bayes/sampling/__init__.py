@@ -1,1 +1,1 @@
-"""NUTS on the compiled PyMC graph."""
+"""NUTS on the models: by nutpie on a compiled density, or by PyMC on the model itself."""

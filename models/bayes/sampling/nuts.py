@@ -1,20 +1,33 @@
-"""nutpie's NUTS on a compiled density."""
+"""NUTS by either sampler, with smaller steps after a divergence, and by PyMC's if nutpie's fails."""
 
+import logging
 import os
-from collections.abc import Callable
-from functools import cache
-from typing import Any, Protocol
+import time
+import warnings
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from functools import cache, partial
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from bayes_rmst.models.bayes.bayes_options import BayesOptions
 from bayes_rmst.models.bayes.libraries import quiet_import
+from bayes_rmst.models.bayes.sampling.approximation import Kernel, NormalApproximation
 from bayes_rmst.models.support.arrays import Floats
+from bayes_rmst.models.support.errors import InputError, flag
 from bayes_rmst.models.support.execution import Execution
+from bayes_rmst.models.support.messages import Message, warning
 from bayes_rmst.models.support.progress import progress_bar
+from bayes_rmst.models.support.seeds import stream
+
+if TYPE_CHECKING:
+    import pymc as pm
 
 # After a divergence the chains are run again with smaller steps.
 ACCEPTANCE_RATES = (0.8, 0.9, 0.97, 0.995)
-# nutpie's names for the statistics that are kept, and ArviZ's.
+# nutpie's names for the statistics that are kept, and ArviZ's, which are also PyMC's.
 STATISTICS = {
     "diverging": "diverging",
     "energy": "energy",
@@ -25,42 +38,211 @@ STATISTICS = {
     "mean_tree_accept": "acceptance_rate",
 }
 
+Arrays = dict[str, np.ndarray]
+# One run of all the chains, from a seed, an acceptance rate and a function that advances the progress bar
+# to the draws and the statistics.
+Run = Callable[[int, float, Callable[[int], None]], tuple[Arrays, Arrays]]
 
-class Target(Protocol):
-    """A posterior, in coordinates in which it is roughly standard normal."""
+
+@dataclass(frozen=True, eq=False)
+class Chains:
+    """What a sampler returns. The first axis of each array runs through the draws, chain after chain.
+
+    Attributes:
+        values: The draws of each variable.
+        statistics: The sampler's, by ArviZ's names.
+        seconds: The time spent in the sampler.
+        messages: The warning that PyMC's sampler had to take over, if it did.
+    """
+
+    values: Mapping[str, Floats]
+    statistics: Mapping[str, np.ndarray]
+    seconds: float
+    messages: tuple[Message, ...] = ()
+
+
+@dataclass(frozen=True, eq=False)
+class Nuts:
+    """The sampling of one model. Its draws depend on the seed, and not on the number of cores.
+
+    Attributes:
+        options: The sampler, and the numbers of chains and draws.
+        execution: The seed, the cores, and whether to show progress.
+        name: The model's name, such as "event model". Each name has its own stream of random numbers.
+        cautious: Skip the longest steps, as the posterior is known to be far from normal.
+    """
+
+    options: BayesOptions
+    execution: Execution
+    name: str
+    cautious: bool = False
+
+    def sample(self, model: "pm.Model", names: Sequence[str] | None = None) -> Chains:
+        """Draws from any PyMC model: of the named variables, or else of its free ones."""
+        kept = [variable.name for variable in model.free_RVs] if names is None else list(names)
+        return self.either(
+            partial(self.nutpie_on_model, model, kept), partial(self.pymc_on_model, model, kept)
+        )
+
+    def either(self, by_nutpie: Callable[[], Run], by_pymc: Callable[[], Run]) -> Chains:
+        """The chains of the chosen sampler. Each argument prepares the runs of one."""
+        if self.options.sampler == "pymc":
+            return self._until_no_divergence(by_pymc)
+        try:
+            return self._until_no_divergence(by_nutpie)
+        except (InputError, MemoryError):
+            raise
+        except Exception as error:  # A new release of nutpie or Numba can fail in any way.
+            reason = ": ".join([type(error).__name__, *str(error).strip().splitlines()[:1]])
+        text = (
+            f"The fast sampler failed ({reason}), so PyMC's own drew from the same posterior, which takes "
+            f"longer. Reinstall nutpie and Numba, or set {flag('sampler')} to pymc."
+        )
+        return replace(self._until_no_divergence(by_pymc), messages=(warning("sampler_fallback", text),))
+
+    def nutpie_on_kernel(
+        self,
+        kernel: Kernel,
+        approximation: NormalApproximation,
+        variables: Callable[[Floats], Arrays],
+        *,
+        parallel: bool,
+    ) -> Run:
+        """Runs on a compiled density, whose points `variables` turns into the draws.
+
+        nutpie calls the density through Python, so chains gain from running in `parallel` only if it is slow.
+        """
+        density, size = partial(kernel, approximation.centre, approximation.root), len(approximation.centre)
+        from_function = quiet_import("nutpie.compiled_pyfunc").from_pyfunc
+
+        def run(seed: int, acceptance: float, advance: Callable[[int], None]) -> tuple[Arrays, Arrays]:
+            def keep(position: Floats) -> Arrays:
+                advance(1)
+                return {"position": position}
+
+            compiled = from_function(
+                ndim=size,
+                make_logp_fn=lambda: density,
+                make_expand_fn=lambda *seeds: keep,
+                expanded_dtypes=[np.dtype("float64")],
+                expanded_shapes=[(size,)],
+                expanded_names=["position"],
+                make_initial_point_fn=approximation.start,
+            )
+            values, statistics = self._nutpie(compiled, ["position"], seed, acceptance, parallel)
+            return variables(approximation.points(values["position"])), statistics
+
+        return run
+
+    def nutpie_on_model(self, model: "pm.Model", names: Sequence[str]) -> Run:
+        """Runs on a PyMC model, which nutpie compiles."""
+        with _quiet_libraries():
+            compiled = quiet_import("nutpie").compile_pymc_model(model, var_names=names)
+
+        def run(seed: int, acceptance: float, advance: Callable[[int], None]) -> tuple[Arrays, Arrays]:
+            drawn = self._nutpie(compiled, names, seed, acceptance, parallel=True)
+            advance(self._steps)
+            return drawn
+
+        return run
+
+    def pymc_on_model(self, model: "pm.Model", names: Sequence[str]) -> Run:
+        """Runs of `pm.sample`, which need nothing but PyMC's public interface."""
+        pymc, options = quiet_import("pymc"), self.options
+
+        def run(seed: int, acceptance: float, advance: Callable[[int], None]) -> tuple[Arrays, Arrays]:
+            with _quiet_libraries():
+                trace = pymc.sample(
+                    options.draws,
+                    tune=options.tune,
+                    chains=options.chains,
+                    cores=1,  # a worker of a simulation cannot start processes
+                    random_seed=seed,
+                    nuts_sampler="pymc",
+                    target_accept=acceptance,
+                    var_names=names,
+                    model=model,
+                    callback=lambda trace, draw: advance(1),
+                    progressbar=False,
+                    compute_convergence_checks=False,
+                )
+            return self._stacked(trace, names, {name: name for name in STATISTICS.values()})
+
+        return run
 
     @property
-    def centre(self) -> Floats: ...
+    def _steps(self) -> int:
+        return self.options.chains * (self.options.tune + self.options.draws)
 
-    @property
-    def density(self) -> Callable[[Floats], tuple[float, Floats]]: ...
+    def _until_no_divergence(self, prepare: Callable[[], Run]) -> Chains:
+        first = self.options.target_accept or ACCEPTANCE_RATES[1 if self.cautious else 0]
+        rng, title = stream(self.execution.seed, self.name), f"Sampling the {self.name}"
+        with one_blas_thread():
+            run, started = prepare(), time.perf_counter()
+            with progress_bar(title, self._steps, self.execution.progress) as advance:
+                for acceptance in (first, *(rate for rate in ACCEPTANCE_RATES if rate > first)):
+                    if acceptance > first:
+                        advance(-self._steps)
+                    values, statistics = run(int(rng.integers(2**31)), acceptance, advance)
+                    if not statistics["diverging"].any():
+                        break
+        return Chains(values, statistics, time.perf_counter() - started)
 
-    def start(self, seed: int | None) -> Floats: ...
+    def _nutpie(
+        self, compiled: Any, names: Sequence[str], seed: int, acceptance: float, parallel: bool
+    ) -> tuple[Arrays, Arrays]:
+        options, cores = self.options, self.execution.jobs or os.cpu_count() or 1
+        # A blocking call would answer Ctrl-C with a shortened trace.
+        sampler = quiet_import("nutpie").sample(
+            compiled,
+            draws=options.draws,
+            tune=options.tune,
+            chains=options.chains,
+            cores=min(options.chains, cores) if parallel else 1,
+            seed=seed,
+            target_accept=acceptance,
+            save_warmup=False,
+            blocking=False,
+            progress_bar=False,
+        )
+        try:
+            with _quiet_libraries():
+                trace = sampler.wait()
+        except KeyboardInterrupt:
+            sampler.cancel()
+            raise
+        return self._stacked(trace, names, STATISTICS)
+
+    def _stacked(
+        self, trace: Any, names: Sequence[str], statistics: Mapping[str, str]
+    ) -> tuple[Arrays, Arrays]:
+        """The draws and the statistics in ArviZ's container, chain after chain."""
+        shape = self.options.chains, self.options.draws
+
+        def stacked(group: str, name: str) -> np.ndarray:
+            values = np.asarray(trace[group][name])
+            if values.shape[:2] != shape:
+                raise KeyboardInterrupt  # PyMC answers Ctrl-C with what it has drawn so far
+            return values.reshape(shape[0] * shape[1], *values.shape[2:])
+
+        return (
+            {name: stacked("posterior", name) for name in names},
+            {ours: stacked("sample_stats", theirs) for theirs, ours in statistics.items()},
+        )
 
 
-def run_chains(
-    target: Target,
-    title: str,
-    execution: Execution,
-    rng: np.random.Generator,
-    *,
-    draws: int,
-    tune: int,
-    chains: int,
-    cautious: bool = False,
-) -> tuple[Floats, dict[str, np.ndarray]]:
-    """The positions and statistics after warm-up, chain after chain. `cautious` skips the longest steps."""
-    steps, cores = chains * (tune + draws), min(chains, execution.jobs or os.cpu_count() or 1)
-    settings = {"draws": draws, "tune": tune, "chains": chains, "cores": cores}
-    with one_blas_thread(), progress_bar(title, steps, execution.progress) as advance:
-        compiled = _for_nutpie(target, advance)
-        for attempt, acceptance in enumerate(ACCEPTANCE_RATES[1:] if cautious else ACCEPTANCE_RATES):
-            if attempt:
-                advance(-steps)
-            positions, statistics = _run(compiled, int(rng.integers(2**31)), acceptance, settings)
-            if not statistics["diverging"].any():
-                break
-    return positions, statistics
+@contextmanager
+def _quiet_libraries() -> Iterator[None]:
+    """Without the libraries' advice on compilers and chains, or their notices of overflow in warm-up."""
+    logger = logging.getLogger("pymc")
+    level = logger.level
+    logger.setLevel(logging.ERROR)
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            yield
+    finally:
+        logger.setLevel(level)
 
 
 def one_blas_thread() -> Any:
@@ -75,50 +257,3 @@ def _thread_pools() -> Any:
     # Compiled code calls SciPy's copy of BLAS, which must be loaded to be found.
     quiet_import("scipy.linalg")
     return ThreadpoolController()
-
-
-def _for_nutpie(target: Target, advance: Callable[[int], None]) -> Any:
-    def keep(position: Floats) -> dict[str, Floats]:
-        advance(1)
-        return {"position": position}
-
-    size = len(target.centre)
-    return quiet_import("nutpie.compiled_pyfunc").from_pyfunc(
-        ndim=size,
-        make_logp_fn=lambda: target.density,
-        make_expand_fn=lambda *seeds: keep,
-        expanded_dtypes=[np.dtype("float64")],
-        expanded_shapes=[(size,)],
-        expanded_names=["position"],
-        make_initial_point_fn=target.start,
-    )
-
-
-def _run(
-    compiled: Any, seed: int, acceptance: float, settings: dict[str, int]
-) -> tuple[Floats, dict[str, np.ndarray]]:
-    import pyarrow  # slow to import
-
-    # A blocking call would answer Ctrl-C with a shortened trace.
-    sampler = quiet_import("nutpie").sample(
-        compiled,
-        seed=seed,
-        target_accept=acceptance,
-        blocking=False,
-        progress_bar=False,
-        return_raw_trace=True,
-        **settings,
-    )
-    try:
-        points, statistics = sampler.wait().get_arrow_trace()
-    except KeyboardInterrupt:
-        sampler.cancel()
-        raise
-
-    def kept(chains: list[Any], name: str) -> Any:
-        return pyarrow.concat_arrays(
-            [pyarrow.array(chain.column(name))[settings["tune"] :] for chain in chains]
-        )
-
-    positions = kept(points, "position").flatten().to_numpy().reshape(-1, compiled.n_dim)
-    return positions, {ours: np.array(kept(statistics, theirs)) for theirs, ours in STATISTICS.items()}

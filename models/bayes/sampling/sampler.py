@@ -1,96 +1,73 @@
-"""Draws from a hazard model's posterior, by nutpie's NUTS on the compiled PyMC graph."""
+"""Draws from the posteriors of the built-in models."""
 
-import time
-from collections.abc import Callable
-from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 
+from bayes_rmst.models.bayes.bayes_options import BayesOptions
 from bayes_rmst.models.bayes.draws import HazardDraws
-from bayes_rmst.models.bayes.libraries import quiet_import
 from bayes_rmst.models.bayes.model import BayesHazardModel
-from bayes_rmst.models.bayes.sampling.compiled import gradient_function
-from bayes_rmst.models.bayes.sampling.nuts import one_blas_thread, run_chains
-from bayes_rmst.models.support.arrays import Floats
+from bayes_rmst.models.bayes.sampling.approximation import NormalApproximation
+from bayes_rmst.models.bayes.sampling.densities import hazard_kernel, hazard_variables, transition_kernel
+from bayes_rmst.models.bayes.sampling.nuts import Chains, Nuts, Run
+from bayes_rmst.models.bayes.transitions import TransitionModel
 from bayes_rmst.models.support.execution import Execution
 from bayes_rmst.models.support.seeds import stream
 
+VARIABLES = ("coefficient", "log_scale")
 FAILURES_PER_TERM = 1
-GRADIENT_STEPS = 40
+# Up to this many terms, the approximation also covers the random terms.
+MOST_DENSE_TERMS = 200
+# From about this many numbers in the likelihood, a gradient outlasts the wait for Python's lock.
+WORTH_THREADS = 10_000
 
 
-@dataclass(frozen=True, eq=False)
-class Whitened:
-    """The posterior in coordinates in which it is roughly standard normal, so that trajectories are short."""
-
-    model: BayesHazardModel
-    centre: Floats
-    root: Floats
-    density: Callable[[Floats], tuple[float, Floats]]
-
-    @classmethod
-    def of(cls, model: BayesHazardModel, *, progress: bool = False) -> "Whitened":
-        terms, data = model.terms, model.data()
-        function, arrays, count = (
-            gradient_function(model, data, progress=progress),
-            tuple(data.values()),
-            len(terms.names),
-        )
-        centre = np.append(np.zeros(count), np.log(terms.scale_median))
-        prior = terms.prior_sd(centre[count:])[: terms.slopes.stop] ** -2
-        unit = (prior + model.information[: len(prior)]) ** -0.5
-        precision = (model.curvature + np.diag(prior)) * np.outer(unit, unit)
-        root = np.ascontiguousarray(np.triu(np.linalg.inv(np.linalg.cholesky(precision)).T))
-        density = partial(function, centre, root, count, arrays)
-        centre[: len(root)] = root @ _near_mode(density, len(centre), len(root))
-        return cls(model, centre, root, density)
-
-    def parameters(self, positions: Floats) -> tuple[Floats, Floats]:
-        """The coefficients and log scales at each position."""
-        dense, count = len(self.root), len(self.model.terms.names)
-        points = self.centre + np.column_stack([positions[:, :dense] @ self.root.T, positions[:, dense:]])
-        z, log_scale = points[:, :count], points[:, count:]
-        return z / np.sqrt(self.model.terms.prior_sd(log_scale) ** -2 + self.model.information), log_scale
-
-    def start(self, seed: int | None) -> Floats:
-        """A starting point, dispersed more widely than the posterior."""
-        reach = np.where(np.arange(len(self.centre)) < len(self.model.terms.names), 2.0, 1.0)
-        return np.random.default_rng(seed).uniform(-reach, reach)
-
-
-def _near_mode(density: Callable[[Floats], tuple[float, Floats]], size: int, free: int) -> Floats:
-    """A point near the mode of the first `free` coordinates. Gradient steps are nearly Newton's here."""
-    position, step = np.zeros(size), 1.0
-    height, slope = density(position)
-    for _ in range(GRADIENT_STEPS):
-        if slope[:free] @ slope[:free] < 0.1:
-            break
-        trial = position.copy()
-        trial[:free] += step * slope[:free]
-        trial_height, trial_slope = density(trial)
-        if trial_height > height:
-            position, height, slope, step = trial, trial_height, trial_slope, min(1.0, 1.5 * step)
-        else:
-            step /= 2
-    return position[:free]
-
-
-def sample_hazard(
-    model: BayesHazardModel, execution: Execution, *, draws: int, tune: int, chains: int
-) -> HazardDraws:
-    """Posterior draws. They depend on the seed, and not on the number of cores."""
-    rng = stream(execution.seed, f"{model.process} model")
+def sample_hazard(model: BayesHazardModel, options: BayesOptions, execution: Execution) -> HazardDraws:
+    """Draws from the posterior of an event or a censoring model."""
+    name = f"{model.process} model"
     if model.has_no_dropouts:
-        return HazardDraws.from_prior(model, rng, draws=draws, chains=chains)
-    with one_blas_thread():
-        target = Whitened.of(model, progress=execution.progress)
+        rng = stream(execution.seed, name)
+        return HazardDraws.from_prior(model, rng, draws=options.draws, chains=options.chains)
     # With few failures the posterior is far from normal, and long steps are not worth trying.
     few = bool(model.outcomes.happened.sum() < FAILURES_PER_TERM * model.terms.slopes.stop)
-    quiet_import("nutpie")  # before the clock starts
-    title, started = f"Sampling the {model.process} model", time.perf_counter()
-    positions, statistics = run_chains(
-        target, title, execution, rng, draws=draws, tune=tune, chains=chains, cautious=few
+    nuts = Nuts(options, execution, name, cautious=few)
+    chains = nuts.either(
+        partial(_fast_hazard, nuts, model), lambda: nuts.pymc_on_model(model.pymc(), VARIABLES)
     )
-    seconds = time.perf_counter() - started
-    return HazardDraws(model, *target.parameters(positions), chains, statistics, seconds)
+    coefficient, log_scale = (chains.values[name] for name in VARIABLES)
+    return HazardDraws(
+        model, coefficient, log_scale, options.chains, chains.statistics, chains.seconds, chains.messages
+    )
+
+
+def _fast_hazard(nuts: Nuts, model: BayesHazardModel) -> Run:
+    terms, kernel = model.terms, hazard_kernel(model)
+    count, scales = len(terms.names), len(terms.scale_names)
+    guess = np.append(np.zeros(count), np.log(terms.scale_median))
+    reach = np.append(np.full(count, 2.0), np.ones(scales))
+    dense = count if count <= MOST_DENSE_TERMS else terms.slopes.stop
+    approximation = NormalApproximation.of(kernel, guess, dense, reach)
+    spells, columns = model.outcomes.x.shape
+    work = spells * (len(terms.crude) if terms.link == "logit" else 4 + columns)
+    return nuts.nutpie_on_kernel(
+        kernel, approximation, partial(hazard_variables, model), parallel=work > WORTH_THREADS
+    )
+
+
+def sample_transition(model: TransitionModel, options: BayesOptions, execution: Execution) -> Chains:
+    """Draws of a transition model's `coefficient` and `log_scale`."""
+    nuts = Nuts(options, execution, f"transition of {model.label}")
+    return nuts.either(
+        partial(_fast_transition, nuts, model), lambda: nuts.pymc_on_model(model.pymc(), VARIABLES)
+    )
+
+
+def _fast_transition(nuts: Nuts, model: TransitionModel) -> Run:
+    kernel, count = transition_kernel(model), len(model.names)
+    approximation = NormalApproximation.of(kernel, model.guess(), count, np.append(np.full(count, 2.0), 0.2))
+    return nuts.nutpie_on_kernel(
+        kernel,
+        approximation,
+        lambda points: {"coefficient": points[:, :-1], "log_scale": points[:, -1:]},
+        parallel=model.binary and model.predictors.size > WORTH_THREADS,
+    )

@@ -8,12 +8,14 @@ from scipy.stats import norm
 
 import bayes_rmst as br
 from bayes_rmst.analyses.dropout.api import sensitivity_silently
-from bayes_rmst.models.bayes.bayes_options import ModelOptions
+from bayes_rmst.models.bayes.bayes_options import BayesOptions, ModelOptions
 from bayes_rmst.models.bayes.draws import HazardDraws
 from bayes_rmst.models.bayes.longitudinal import LongitudinalDraws, transition_shape
-from bayes_rmst.models.bayes.sampling.sampler import Whitened
+from bayes_rmst.models.bayes.sampling.approximation import point_density
+from bayes_rmst.models.bayes.sampling.densities import hazard_kernel, hazard_variables
+from bayes_rmst.models.bayes.sampling.sampler import sample_transition
 from bayes_rmst.models.bayes.spells import model_along_paths
-from bayes_rmst.models.bayes.transitions import sample_transition, transition_models
+from bayes_rmst.models.bayes.transitions import transition_models
 from bayes_rmst.models.support.execution import Execution
 from bayes_rmst.posterior.bayesian_bootstrap import BayesianBootstrap
 from bayes_rmst.posterior.correction import corrections
@@ -83,10 +85,13 @@ def test_the_likelihood_is_that_of_the_long_form(options):
     table = example("pbcseq").query("id <= 40").rename(columns={"death": "event"})
     study = br.Study(table, **ROWS, tau=3000, covariates=["age"], time_varying=["bili", "albumin"])
     sample, model = study.sample, model_along_paths(study.sample, ModelOptions(**options), ())
-    target, k = Whitened.of(model), np.arange(sample.grid.size)
-    positions = np.random.default_rng(0).normal(0, 0.5, (2, len(target.centre)))
+    size, k = len(model.terms.names) + len(model.terms.scale_names), np.arange(sample.grid.size)
+    density, positions = (
+        point_density(hazard_kernel(model), size),
+        np.random.default_rng(0).normal(0, 0.2, (2, size)),
+    )
     positions[:, len(model.terms.names) :] = 0.0
-    draws = HazardDraws(model, *target.parameters(positions))
+    draws = HazardDraws(model, **hazard_variables(model, positions))
     expected = draws.log_prior()["coefficient"].sum(axis=1)
     for i, rows in enumerate(sample.history.covering(sample.grid, np.arange(sample.n))):
         x = np.column_stack(
@@ -97,9 +102,7 @@ def test_the_likelihood_is_that_of_the_long_form(options):
         expected -= intensity[:, : sample.last[i] + 1 - sample.died[i]].sum(axis=1)
         if sample.died[i]:
             expected += np.log(-np.expm1(-intensity[:, sample.last[i]]))
-    assert np.diff([target.density(position)[0] for position in positions]) == pytest.approx(
-        np.diff(expected)
-    )
+    assert np.diff([density(position)[0] for position in positions]) == pytest.approx(np.diff(expected))
 
 
 def test_the_transitions_agree_with_statsmodels():
@@ -119,13 +122,14 @@ def test_the_transitions_agree_with_statsmodels():
         (models[0], sm.OLS(new[:, 0], np.column_stack([levels, previous])).fit()),
         (alone[0], sm.Logit(1 * (new[:, 1] > 0), np.column_stack([levels, previous[:, 1]])).fit(disp=0)),
     ):
-        drawn, diverged = sample_transition(model, Execution(seed=1, jobs=1), draws=1000, tune=200, chains=1)
-        coefficients = np.column_stack([drawn[:, :1] + drawn[:, 1:5], drawn[:, 5:-1]])
+        chains = sample_transition(model, BayesOptions(tune=200, chains=1), Execution(seed=1, jobs=1))
+        drawn = chains.values["coefficient"]
+        coefficients = np.column_stack([drawn[:, :1] + drawn[:, 1:5], drawn[:, 5:]])
         assert (np.abs(coefficients.mean(axis=0) - fit.params) < 0.25 * fit.bse).all()
         assert coefficients.std(axis=0) == pytest.approx(fit.bse, rel=0.15)
-        assert diverged == 0
+        assert not chains.statistics["diverging"].any()
         if not model.binary:
-            assert np.exp(drawn[:, -1]).mean() == pytest.approx(np.sqrt(fit.scale), rel=0.005)
+            assert np.exp(chains.values["log_scale"]).mean() == pytest.approx(np.sqrt(fit.scale), rel=0.005)
 
 
 def test_the_simulated_paths_agree_with_quadrature():

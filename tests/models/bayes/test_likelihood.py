@@ -1,11 +1,10 @@
-"""The PyMC graph, its compiled form and the NumPy draws describe one model: Bernoulli on the long form."""
+"""The PyMC graph and the NumPy draws describe one model: Bernoulli on the long form."""
 
 import numpy as np
 import pytest
 from scipy import stats
 
-from bayes_rmst.models.bayes.sampling.sampler import Whitened
-from helpers.bayes import random_draws, study_of, trial
+from helpers.bayes import awkward_study, random_draws, study_of, trial
 
 FORMS = [
     {},
@@ -15,14 +14,6 @@ FORMS = [
     {"time_varying_effects": True},
     {"time_varying_effects": True, "link": "logit"},
 ]
-
-
-def awkward_study(**keywords):
-    table = trial(60)
-    table.loc[:3, ["time", "event"]] = [[0, 1], [0, 0], [20, 1], [20, 0]]
-    table["left"] = (table.event == 0) & (table.index % 3 != 0)
-    table["site"] = table.index // 4
-    return study_of(table, **keywords)
 
 
 def long_form_likelihood(study, draws, process):
@@ -68,24 +59,6 @@ def test_constant_hazard_by_hand():
     rate = 2.5 / 11 * np.array([0, 1, 1, 2])
     np.testing.assert_allclose(draws.hazards(0)[0, 0], 1 - np.exp(-rate), atol=1e-8)
     np.testing.assert_allclose(draws.hazards(1)[0, 0], 1 - np.exp(-2 * rate), atol=1e-8)
-
-
-@pytest.mark.quick
-@pytest.mark.parametrize("keywords", [{}, {"cluster": "site", "by": "z"}, {"covariates": []}], ids=str)
-def test_compiled_density_is_likelihood_times_prior(keywords):
-    draws = random_draws(awkward_study(**keywords), shrinkage=True, time_varying_effects=True)
-    target = Whitened.of(draws.model)
-    positions = np.random.default_rng(0).standard_normal((4, len(target.centre)))
-    at = type(draws)(draws.model, *target.parameters(positions))
-    prior = sum(part.sum(axis=1) for part in at.log_prior().values())
-    jacobian = -0.5 * np.log(draws.model.terms.prior_sd(at.log_scale) ** -2 + draws.model.information)
-    expected = at.log_likelihood().sum(axis=1) + prior + jacobian.sum(axis=1)
-    np.testing.assert_allclose([target.density(x)[0] for x in positions], expected, rtol=1e-7)
-
-    x = positions[0]
-    steps = 1e-6 * np.eye(len(x))
-    slopes = [(target.density(x + step)[0] - target.density(x - step)[0]) / 2e-6 for step in steps]
-    np.testing.assert_allclose(target.density(x)[1], slopes, atol=1e-5)
 
 
 def test_cluster_intercepts_are_averaged_out():

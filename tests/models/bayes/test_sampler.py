@@ -6,13 +6,15 @@ import sys
 import numpy as np
 import pytest
 
+from bayes_rmst.models.bayes.bayes_options import BayesOptions
 from bayes_rmst.models.bayes.sampling.sampler import sample_hazard
 from bayes_rmst.models.support.execution import Execution
 from helpers.bayes import random_draws, study_of, trial
 
 
-def sampled(model, draws=200, **execution):
-    return sample_hazard(model, Execution(**{"seed": 1} | execution), draws=draws, tune=150, chains=2)
+def sampled(model, draws=200, options=None, **execution):
+    options = BayesOptions(draws=draws, tune=150, chains=2, **options or {})
+    return sample_hazard(model, options, Execution(**{"seed": 1} | execution))
 
 
 @pytest.mark.parametrize("link", [pytest.param("cloglog", marks=pytest.mark.quick), "logit"])
@@ -60,8 +62,8 @@ def test_a_second_process_does_not_compile():
     program = (
         f"import sys; sys.path[:0] = {sys.path!r}\n"
         "from helpers.bayes import *\n"
-        "from bayes_rmst.models.bayes.sampling.sampler import Whitened\n"
-        "Whitened.of(random_draws(study_of(trial(70), covariates=['x'], step=4)).model)\n"
-        "sys.exit('pymc' in sys.modules)"
+        "from bayes_rmst.models.bayes.sampling.kernels import hazard_density\n"
+        "analysed(study_of(trial(70), covariates=['x'], step=4), ['bayes'], draws=20, tune=20)\n"
+        "sys.exit('pymc' in sys.modules or bool(hazard_density.stats.cache_misses))"
     )
     assert subprocess.run([sys.executable, "-c", program], check=False).returncode == 0

@@ -8,6 +8,7 @@ from bayes_rmst.delta.shifts import Shifts
 from bayes_rmst.delta.surface import Surface
 from bayes_rmst.models.estimator import Estimator, unused_design
 from bayes_rmst.models.fit import Fit, reported_horizons
+from bayes_rmst.models.follow_up.grid_check import grid_messages
 from bayes_rmst.models.learners.learner_options import FOREST_REMEDY, has_forests
 from bayes_rmst.models.learners.propensity import known_probabilities
 from bayes_rmst.models.study import Study
@@ -94,13 +95,19 @@ def prepare(
 def run(analysis: Analysis, horizons: Floats | None = None) -> list[Fit]:
     """Each estimator's fit at the horizons, of which tau is the last; by default at the reported ones."""
     work = analysis.work
+    of_grid = _grid_check(work.study, analysis.estimators, () if horizons is None else horizons.tolist())
     if horizons is None:
         horizons = reported_horizons(work.study.sample, work.options.reporting)
     fits: dict[str, Fit] = {}
     for name, school in SCHOOLS.items():
         if entries := [entry for entry in analysis.estimators if entry.school == name]:
             fits |= {fit.estimator: fit for fit in school.fit(work, entries, horizons)}
-    return [replace(fits[entry.name], estimands=entry.estimands) for entry in analysis.estimators]
+    for entry in analysis.estimators:
+        fit = replace(fits[entry.name], estimands=entry.estimands)
+        if entry.uses_grid and fit.has_estimate:
+            fit = replace(fit, messages=(*fit.messages, *of_grid))
+        fits[entry.name] = fit
+    return [fits[entry.name] for entry in analysis.estimators]
 
 
 def run_shifted(analysis: Analysis, shifts: Shifts) -> tuple[list[Surface], list[Message]]:
@@ -110,9 +117,11 @@ def run_shifted(analysis: Analysis, shifts: Shifts) -> tuple[list[Surface], list
         EstimationError: No estimator has one.
     """
     surfaces, failures = [], []
+    of_grid = _grid_check(analysis.work.study, analysis.shifted)
     for entry in analysis.shifted:
         try:
-            surfaces.append(entry.function(analysis.work, shifts))
+            surface = entry.function(analysis.work, shifts)
+            surfaces.append(replace(surface, messages=(*surface.messages, *of_grid)))
         except EstimationError as error:
             failures.append(warning("no_surface", f"{entry.name} has no estimate. {error}"))
     if not surfaces:
@@ -167,6 +176,15 @@ def choose_estimators(study: Study, estimators: Requested) -> tuple[tuple[Estima
         for reason, names in left_out.items()
     ]
     return tuple(chosen), notes
+
+
+def _grid_check(
+    study: Study, entries: Sequence[Estimator], horizons: Sequence[float] = ()
+) -> tuple[Message, ...]:
+    """What is said of the grid to those of the estimators that use it."""
+    if not any(entry.uses_grid for entry in entries):
+        return ()
+    return grid_messages(study.sample, study.subgroups, horizons)
 
 
 def _entry_named(name: str) -> Estimator:

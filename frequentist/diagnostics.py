@@ -128,7 +128,7 @@ def _describe_hazard(sample: Sample, fitted: Hazards, found: Findings) -> dict[s
 
 def _tied(sample: Sample, fitted: Hazards, share: float) -> bool:
     """Whether ten or more subjects, and this share of a risk set, have their outcome at the same time."""
-    exact = sample if sample.grid.exact else sample.on_exact_grid()
+    exact = sample.unrounded
     risk_sets = RiskSets.of(exact, "event")
     outcomes = RiskSets.of(exact, fitted.process).events()
     return bool((outcomes >= np.maximum(10, share * risk_sets.at_risk())).any())

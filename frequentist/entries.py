@@ -119,8 +119,10 @@ FREQUENTIST_ENTRIES = (
         robust_to=DOUBLY_ROBUST,
         time_varying=(),
     ),
-    frequentist_entry("km", "Kaplan-Meier", KAPLAN, product_limit.km),
-    frequentist_entry("ipw", "Unadjusted inverse probability weighting", DIAZ, weighting.ipw),
+    frequentist_entry("km", "Kaplan-Meier", KAPLAN, product_limit.km, uses_grid=False),
+    frequentist_entry(
+        "ipw", "Unadjusted inverse probability weighting", DIAZ, weighting.ipw, uses_grid=False
+    ),
     frequentist_entry(
         "adjusted_ipw",
         "Covariate-adjusted inverse probability weighting",
@@ -169,7 +171,12 @@ FREQUENTIST_ENTRIES = (
         robust_to=_EITHER_HAZARD,
     ),
     frequentist_entry(
-        "iptw_km", "Treatment-weighted Kaplan-Meier", VOINOT, product_limit.weighted_km, treatment="logistic"
+        "iptw_km",
+        "Treatment-weighted Kaplan-Meier",
+        VOINOT,
+        product_limit.weighted_km,
+        treatment="logistic",
+        uses_grid=False,
     ),
     frequentist_entry(
         "iptw_ipcw",
@@ -246,6 +253,7 @@ FREQUENTIST_ENTRIES = (
         ZHANG_2012,
         product_limit.iptw_nelson_aalen,
         treatment="logistic",
+        uses_grid=False,
     ),
     frequentist_entry(
         "ipcw_cox",

@@ -22,6 +22,7 @@ from bayes_rmst.models.learners.learner_options import (
 from bayes_rmst.models.learners.nuisances import Nuisances
 from bayes_rmst.models.reporting import Reporting
 from bayes_rmst.models.study import Study
+from bayes_rmst.models.study.study import under_current_rules
 from bayes_rmst.models.support.arrays import Floats
 from bayes_rmst.models.support.errors import InputError, flag
 from bayes_rmst.models.support.execution import Execution
@@ -172,6 +173,8 @@ def get_or_sample_estimands(posterior: Posterior) -> "xr.Dataset":
 def new_workspace(study: Study, options: AnalysisOptions, posterior: Posterior | None = None) -> Workspace:
     """A workspace in which nothing is fitted yet, but for the posterior if one is given."""
     check_study(study)
+    if posterior is None:
+        study = under_current_rules(study)
     nuisances = Nuisances(study.sample, options.learners, options.execution.seed)
     posterior = posterior or Posterior(Mcmc(study, options.bayes, options.execution), nuisances)
     return Workspace(study, options, nuisances, posterior)

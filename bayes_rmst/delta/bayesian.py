@@ -14,7 +14,7 @@ from bayes_rmst.models.uncertainty import Draws
 from bayes_rmst.posterior.bayesian_bootstrap import BayesianBootstrap
 from bayes_rmst.posterior.convergence import ConvergenceStats
 from bayes_rmst.posterior.estimators import baseline_bayes
-from bayes_rmst.posterior.gformula import CovariatePatterns, at_tau, subgroup_target
+from bayes_rmst.posterior.gformula import CovariatePatterns, at_tau, curve_ends, subgroup_target
 from bayes_rmst.workspace import Workspace
 
 
@@ -28,7 +28,7 @@ def bayes_surface(work: Workspace, shifts: Shifts) -> Surface:
     arms, scopes = [arm for arm, _ in shifts.columns], []
     for subgroup in (None, *range(len(study.subgroups))):
         curves = ignorable.curves if subgroup is None else ignorable.subgroup_curves(subgroup)
-        added = _added(event, dropout, bootstrap, shifts, subgroup_target(study.sample, subgroup))
+        added = _added(event, dropout, bootstrap, shifts, subgroup)
         scopes.append(at_tau(curves, study.sample.grid)[:, arms] + added)
     # Where nearly nobody survives, the error of interpolation could leave a survival just below zero.
     surface = Surface("bayes", shifts, Draws(np.maximum(np.stack(scopes, axis=1), 0.0)))
@@ -47,11 +47,12 @@ def _added(
     dropout: HazardPosterior,
     bootstrap: BayesianBootstrap,
     shifts: Shifts,
-    target: Floats,
+    subgroup: int | None,
 ) -> Floats:
     """What each of `shifts.columns` adds to its arm's RMST and survival; shape (draws, columns, 2)."""
     if dropout.has_no_dropouts:
         return np.zeros((len(event), len(shifts.columns), 2))
+    target, ends = subgroup_target(event.sample, subgroup), curve_ends(event.sample, subgroup)
     patterns = CovariatePatterns.of(target, event, dropout)
     subjects = patterns.representatives
 
@@ -59,9 +60,9 @@ def _added(
         weights = patterns.summed(bootstrap.shares(block, target))
         failing, leaving, parts = event.take(block), dropout.take(block), []
         for arm, (deltas, jumps) in enumerate(shifts.needs):
-            parts.append(failing.summed_shifts(leaving, arm, subjects, weights, deltas))
+            parts.append(failing.summed_shifts(leaving, arm, subjects, weights, deltas, ends))
             if jumps:
-                parts.append(failing.summed_jump(leaving, arm, subjects, weights))
+                parts.append(failing.summed_jump(leaving, arm, subjects, weights, ends))
         advance(block.stop - block.start)
         return np.concatenate(parts).transpose(2, 0, 1)
 

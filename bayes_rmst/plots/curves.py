@@ -153,10 +153,8 @@ def _curve(records: list[Record], steps_of: Sample | None, arm: int) -> tuple[Fl
     """The reported points from (0, 1) on; or, given the sample, Kaplan-Meier's every step."""
     if steps_of is None:
         return _from_zero(records, "time"), np.append(1.0, column(records, "estimate"))
-    sample = steps_of.on_exact_grid() if steps_of.grid.coarsened_unasked else steps_of
+    sample = steps_of.unrounded
     times, values = sample.grid.times, RiskSets.of(sample, "event").product_limit()[arm]
-    if not sample.grid.exact:
-        return times, values
     return np.repeat(times, 2), np.repeat(np.append(1.0, values), 2)[1:-1]
 
 

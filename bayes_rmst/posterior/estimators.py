@@ -17,7 +17,7 @@ from bayes_rmst.posterior import diagnostics
 from bayes_rmst.posterior.censoring_weights import CensoringWeights
 from bayes_rmst.posterior.convergence import Convergence
 from bayes_rmst.posterior.correction import corrections, within_range
-from bayes_rmst.posterior.gformula import standardised_curves, subgroup_target
+from bayes_rmst.posterior.gformula import ended, standardised_curves, subgroup_target
 from bayes_rmst.posterior.longitudinal import longitudinal_curves, obstacle_warnings, path_messages
 from bayes_rmst.posterior.sampled_models import SampledModels
 from bayes_rmst.posterior.targeting import Targeting
@@ -101,7 +101,9 @@ def bayes_dr(models: SampledModels) -> CurveDraws:
     treatment = models.treatment  # first, as it can fail, and is quicker than sampling
     event, censoring = models.mcmc.get_or_sample("event"), models.mcmc.get_or_sample("censoring")
     uncensored, plain = models.once(censoring_weights), models.once(_standardised)
-    curves = within_range(plain + corrections(event, models.bootstrap, treatment.weight, uncensored))
+    curves = ended(
+        within_range(plain + corrections(event, models.bootstrap, treatment.weight, uncensored)), sample
+    )
 
     messages = [
         *diagnostics.grid_warnings(sample, plain),
@@ -137,19 +139,23 @@ def censoring_weights(models: SampledModels) -> CensoringWeights:
 
 def _standardised(models: SampledModels, subgroup: int | None = None) -> Floats:
     target = subgroup_target(models.study.sample, subgroup)
-    return within_range(standardised_curves(models.mcmc.get_or_sample("event"), models.bootstrap, target))
+    curves = standardised_curves(models.mcmc.get_or_sample("event"), models.bootstrap, target)
+    return ended(within_range(curves), models.study.sample, subgroup)
 
 
 def _along_paths(models: SampledModels, paths: LongitudinalDraws, subgroup: int | None = None) -> Floats:
     target = subgroup_target(models.study.sample, subgroup)
-    return within_range(longitudinal_curves(paths, models.bootstrap, target))
+    return ended(
+        within_range(longitudinal_curves(paths, models.bootstrap, target)), models.study.sample, subgroup
+    )
 
 
 def _corrected_subgroup(models: SampledModels, subgroup: int) -> Floats:
     sample, event = models.study.sample, models.mcmc.get_or_sample("event")
     plain = standardised_curves(event, models.bootstrap, subgroup_target(sample, subgroup))
     weight = np.where(sample.subgroup == subgroup, models.treatment.weight, 0.0)
-    return within_range(plain + corrections(event, models.bootstrap, weight, models.once(censoring_weights)))
+    curves = plain + corrections(event, models.bootstrap, weight, models.once(censoring_weights))
+    return ended(within_range(curves), sample, subgroup)
 
 
 def _gformula_messages(models: SampledModels, curves: Floats) -> list[Message]:

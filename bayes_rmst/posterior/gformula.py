@@ -38,6 +38,20 @@ def subgroup_target(sample: Sample, subgroup: int | None) -> Floats:
     return sample.target if subgroup is None else np.where(sample.subgroup == subgroup, sample.target, 0.0)
 
 
+def curve_ends(sample: Sample, subgroup: int | None = None) -> Ints:
+    """The grid index at which each arm's curve ends, as Kaplan-Meier's does; K + 1 if it goes on to tau."""
+    if sample.grid.first_release:
+        return np.full(sample.n_arms, sample.grid.size)
+    return (sample if subgroup is None else sample.take(np.asarray(sample.subgroup == subgroup))).curve_ends
+
+
+def ended(curves: Floats, sample: Sample, subgroup: int | None = None) -> Floats:
+    """The curves, set to zero in place from where an arm's last subjects all have the event."""
+    for arm, end in enumerate(curve_ends(sample, subgroup)):
+        curves[:, arm, end:] = 0.0
+    return curves
+
+
 def at_tau(curves: Floats, grid: Grid) -> Floats:
     """The RMST and survival at tau, on a last axis in place of the grid times."""
     return curves @ grid.functionals(np.array([grid.tau]))[:, 0].T

@@ -37,21 +37,30 @@ def analysis_methods(result: Result, works: Bibliography) -> list[str]:
     return [paragraph for paragraph in paragraphs if paragraph]
 
 
+def _grid(study: Mapping[str, Any]) -> str:
+    grid = study["grid"]
+    width = None if grid["step"] is None else f"of width {grid['step']:.6g}"
+    if grid["exact"]:
+        return f"Time was kept exact, in {grid['intervals']} intervals {width or 'at the observed times'}."
+    cut = f"Time was cut into {grid['intervals']} intervals {width or 'at quantiles, ties and equal steps'}"
+    unrounded = " Estimators that need no model of a hazard used the exact times."
+    if "falls" not in grid:  # as in a result of release 0.1.0
+        return (
+            f"{cut}: an event counted in its interval and a censoring at the nearest edge, and areas "
+            f"followed the trapezoidal rule.{unrounded if study['step'] is None else ''}"
+        )
+    return (
+        f"{cut}. An event counted in its interval, and censorings stayed at risk in proportion to the events "
+        "that they outlived. The area within an interval followed from where its events lay, and the grid "
+        f"was checked against the exact Kaplan-Meier curve.{unrounded}"
+    )
+
+
 def _estimand(study: Mapping[str, Any], works: Bibliography) -> str:
-    population, grid = study["population"], study["grid"]
+    population, time = study["population"], _grid(study)
     target = "all subjects" if population == "all" else population
     if any(arm["arm"] == population for arm in study["arms"]) and population != "all":
         target = f"the subjects of {population}"
-    if grid["exact"]:
-        spacing = "at the observed times" if grid["step"] is None else f"of width {grid['step']:.6g}"
-        time = f"Time was kept exact, in {grid['intervals']} intervals {spacing}."
-    else:
-        time = (
-            f"Time was cut into {grid['intervals']} intervals of width {grid['step']:.6g}: an event counted "
-            "in its interval and a censoring at the nearest edge, and areas followed the trapezoidal rule."
-        )
-        if study["step"] is None:
-            time += " Estimators that need no model of a hazard used the exact times."
     return (
         f"The estimand was the restricted mean survival time (RMST; {works.cite(ROYSTON)}) up to tau = "
         f"{study['tau']:.10g}, each arm against {study['reference']}. Estimators that standardise over "

@@ -35,6 +35,7 @@ def standardise(inputs: Inputs, survival: Callable[[int, Ints], Floats]) -> Stan
     for rows in blocks(np.arange(sample.n), sample.grid.size):
         for arm in range(sample.n_arms):
             predicted = survival(arm, rows)
+            predicted[:, sample.curve_ends[arm] :] = 0.0
             targets[rows, arm] = predicted @ inputs.functionals.T
             curves[arm] += sample.share[rows] @ predicted
     return Standardised(targets, curves)
@@ -89,6 +90,7 @@ def cox_influence(
         for rows in blocks(np.arange(sample.n), sample.grid.size):
             weighted = np.column_stack([np.ones(len(rows)), x[rows]]).T * (sample.share * risk)[rows]
             moments += weighted @ model.survival(which, x[rows])
+        moments[:, sample.curve_ends[arm] :] = 0.0
         by_jump = np.vstack([-tail_sum((functionals * moments[0]).T), np.zeros(len(functionals))])
         influence[subjects, arm] += fit.influence(by_jump[index], -(moments[1:] * cumulative) @ functionals.T)
     return influence

@@ -13,18 +13,12 @@ from bayes_rmst.models.support.messages import warning
 NELSON_AALEN_GAP = 0.01
 
 
-def exact_sample(inputs: Inputs) -> Sample:
-    """The sample on the exact grid, unless the user has set the step."""
-    sample = inputs.sample
-    return inputs.nuisances.once("exact", sample.on_exact_grid) if sample.grid.coarsened_unasked else sample
-
-
 def km(inputs: Inputs) -> Values:
     """Kaplan-Meier: S(t) = prod_{k <= t} (1 - d_k / n_k). Díaz et al. (2019), eq. 9.
 
     The influence function is eq. 10, whose sum of squares is Greenwood's variance.
     """
-    sample = exact_sample(inputs)
+    sample = inputs.sample.unrounded
     functionals = inputs.functionals_on(sample)
     risk_sets = RiskSets.of(sample, "event")
     curves = risk_sets.product_limit()
@@ -52,7 +46,7 @@ def weighted_km(inputs: Inputs) -> Values:
     the weight as a factor where it is a divisor.
     """
     if inputs.entry.censoring is None:
-        sample = exact_sample(inputs)
+        sample = inputs.sample.unrounded
         curves = RiskSets.of(sample, "event").weighted(inputs.arm_weights).product_limit()
     else:
         sample = inputs.sample
@@ -73,7 +67,7 @@ def _censoring_weighted_hazard(inputs: Inputs) -> Floats:
 
 def iptw_nelson_aalen(inputs: Inputs) -> Values:
     """S = exp(-sum of w dN / sum of w Y), with w = 1 / P(arm | W). Zhang and Schaubel (2012), eq. 2."""
-    sample = exact_sample(inputs)
+    sample = inputs.sample.unrounded
     return exponential_curves(
         inputs, sample, RiskSets.of(sample, "event").weighted(inputs.arm_weights).hazard()
     )
@@ -81,7 +75,7 @@ def iptw_nelson_aalen(inputs: Inputs) -> Values:
 
 def exponential_curves(inputs: Inputs, sample: Sample, hazard: Floats) -> Values:
     """exp(-cumulative hazard), with a warning where that is visibly above the product limit."""
-    curves = np.exp(-np.cumsum(hazard, axis=1))
+    curves = np.where(sample.before_end, np.exp(-np.cumsum(hazard, axis=1)), 0.0)
     values = Values(curves @ inputs.functionals_on(sample).T, curve=(sample.grid.times, curves))
     gap = np.abs(curves - np.cumprod(1 - hazard, axis=1)).max()
     if gap <= NELSON_AALEN_GAP:

@@ -6,7 +6,14 @@ import numpy as np
 
 from bayes_rmst.frequentist.estimators.gformula import cox_influence, standardise
 from bayes_rmst.frequentist.inputs import Inputs, Values
-from bayes_rmst.models.follow_up.grid import DEFAULT_INTERVALS, MAX_EXACT_TIMES, Grid
+from bayes_rmst.models.follow_up.grid import Grid
+from bayes_rmst.models.follow_up.grid_choice import (
+    MAX_EXACT_TIMES,
+    QUANTILES,
+    coarse_times,
+    on_times,
+    quantiles_and_heaps,
+)
 from bayes_rmst.models.follow_up.risk_sets import RiskSets
 from bayes_rmst.models.follow_up.sample import Sample
 from bayes_rmst.models.learners.cox import ChangingWeights, Cox, CoxFit, CoxHazards
@@ -66,13 +73,15 @@ def _whole_follow_up(sample: Sample) -> Sample:
 
     A wide `step` would tie the events, and Breslow's ties would then pull the slopes towards zero.
     """
-    grid = Grid.choose(sample.time[sample.observed], sample.grid.tau)
-    later = np.unique(sample.time[sample.time > grid.tau])
-    if len(later) and (not grid.exact or len(later) > MAX_EXACT_TIMES):
-        later = np.unique(
-            np.quantile(later, np.linspace(0, 1, DEFAULT_INTERVALS // 2 + 1)[1:], method="higher")
-        )
-    return replace(sample, grid=replace(grid, times=np.append(grid.times, later)))
+    tau, time = sample.grid.tau, sample.time[sample.observed]
+    times, later = Grid.observed(time, tau).times, np.unique(time[time > tau])
+    is_coarse = len(times) > MAX_EXACT_TIMES + 2
+    if is_coarse:
+        times = sample.grid.times if sample.grid.step is None else coarse_times(sample)
+    if is_coarse or len(later) > MAX_EXACT_TIMES:
+        later = quantiles_and_heaps(time[time > tau], QUANTILES)
+    times = np.append(times, later)
+    return on_times(replace(sample, grid=Grid.observed(time, times[-1])), times)
 
 
 def _fit_arm(

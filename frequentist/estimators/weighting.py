@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from bayes_rmst.frequentist.estimators.product_limit import exact_sample, km
+from bayes_rmst.frequentist.estimators.product_limit import km
 from bayes_rmst.frequentist.inputs import Inputs, Values, mean_influence, normalised_within_arms
 from bayes_rmst.models.follow_up.risk_sets import RiskSets
 from bayes_rmst.models.follow_up.sample import Sample
@@ -18,7 +18,7 @@ def ipw(inputs: Inputs) -> Values:
 
     With events before censorings at a tie this equals Kaplan-Meier, whose influence function it has (eq. 10).
     """
-    sample = exact_sample(inputs)
+    sample = inputs.sample.unrounded
     surviving = RiskSets.of(sample, "event").weighted(inputs.arm_weights).survivors()
     curves = ratio(surviving, RiskSets.of_any_censoring(sample).product_limit_before())
     return replace(

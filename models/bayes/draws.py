@@ -25,6 +25,8 @@ _NODES = np.linspace(-4.2, 4.2, 13)
 _NODE_WEIGHTS = np.exp(-(_NODES**2) / 2) / np.exp(-(_NODES**2) / 2).sum()
 # Beyond this a hazard is 0 or 1 to the last digit, and products could overflow.
 LARGEST_LOG = 100.0
+# A rate that makes the hazard 1 at any risk, and still does not overflow.
+CERTAIN_RATE = 1e200
 CANDIDATES_PER_PRIOR_DRAW = 10
 
 # The logit has no closed form for the mean cumulative hazard, so fewer draws are averaged.
@@ -147,9 +149,13 @@ class HazardDraws(HazardPosterior):
         """The hazard under an arm, over all clusters; shape (draws, subjects, K + 1). Ask in blocks."""
         return -np.expm1(np.diff(self.log_survival(arm, subjects), axis=-1, prepend=0.0))
 
-    def factored(self, arm: int, subjects: Subjects = slice(None)) -> FactoredHazards:
-        """The hazards in the form that the compiled loops take."""
+    def factored(
+        self, arm: int, subjects: Subjects = slice(None), ends: Ints | None = None
+    ) -> FactoredHazards:
+        """The hazards in the form that the compiled loops take. See `summed_shifts` for `ends`."""
         terms, rates = self.model.terms, np.ascontiguousarray(self.rates(arm).T)
+        if ends is not None:
+            rates[ends[arm] : ends[arm] + 1] = CERTAIN_RATE
         logit = terms.link == "logit"
         return FactoredHazards(self.risks(arm, subjects), rates, terms.period, logit, *self.frailties())
 
@@ -188,18 +194,26 @@ class HazardDraws(HazardPosterior):
         return self.factored(arm, subjects).summed_residuals(weights, inverse_uncensored, last, died)
 
     def summed_shifts(
-        self, dropout: HazardPosterior, arm: int, subjects: Ints, weights: Floats, deltas: Floats
+        self,
+        dropout: HazardPosterior,
+        arm: int,
+        subjects: Ints,
+        weights: Floats,
+        deltas: Floats,
+        ends: Ints | None = None,
     ) -> Floats:
         if not isinstance(dropout, HazardDraws):
-            return super().summed_shifts(dropout, arm, subjects, weights, deltas)
-        event, leaving = self.factored(arm, subjects), dropout.factored(arm, subjects)
+            return super().summed_shifts(dropout, arm, subjects, weights, deltas, ends)
+        event, leaving = self.factored(arm, subjects, ends), dropout.factored(arm, subjects)
         return factored_dropout.summed_shifts(event, leaving, weights, self._area, deltas)
 
-    def summed_jump(self, dropout: HazardPosterior, arm: int, subjects: Ints, weights: Floats) -> Floats:
+    def summed_jump(
+        self, dropout: HazardPosterior, arm: int, subjects: Ints, weights: Floats, ends: Ints | None = None
+    ) -> Floats:
         if not isinstance(dropout, HazardDraws):
-            return super().summed_jump(dropout, arm, subjects, weights)
-        event, leaving = self.factored(arm, subjects), dropout.factored(arm, subjects)
-        after = self.factored(0, subjects)
+            return super().summed_jump(dropout, arm, subjects, weights, ends)
+        event, leaving = self.factored(arm, subjects, ends), dropout.factored(arm, subjects)
+        after = self.factored(0, subjects, ends)
         return factored_dropout.subject_by_subject(event, leaving, after, weights, self._area, np.ones(1))
 
     def simulate_failures(self, draw: int, arm: int, subjects: Ints, rng: np.random.Generator) -> Ints:

@@ -9,6 +9,7 @@ import numpy as np
 
 from bayes_rmst.models.bayes.outcomes import likelihood_weights
 from bayes_rmst.models.bayes.recursion import (
+    CERTAIN,
     added_by_deltas,
     added_by_jump,
     dropping_chances,
@@ -167,21 +168,32 @@ class HazardPosterior(ABC):
     # Departures from ignorable drop-out.
 
     def summed_shifts(
-        self, dropout: "HazardPosterior", arm: int, subjects: Ints, weights: Floats, deltas: Floats
+        self,
+        dropout: "HazardPosterior",
+        arm: int,
+        subjects: Ints,
+        weights: Floats,
+        deltas: Floats,
+        ends: Ints | None = None,
     ) -> Floats:
-        """What each hazard ratio after drop-out adds to the RMST and survival; shape (deltas, 2, draws)."""
+        """What each hazard ratio after drop-out adds to the RMST and survival; shape (deltas, 2, draws).
+
+        `ends` has the grid index at which each arm's hazard is 1 whatever the model says, or K + 1.
+        """
         area = self.sample.grid.area_weights(self.sample.grid.tau)
         total = np.zeros((len(deltas), 2, len(self)))
-        for _, leaving, step in self._leaving(dropout, arm, subjects, weights):
+        for _, leaving, step in self._leaving(dropout, arm, subjects, weights, ends):
             total += added_by_deltas(leaving, step, area, deltas)
         return total
 
-    def summed_jump(self, dropout: "HazardPosterior", arm: int, subjects: Ints, weights: Floats) -> Floats:
+    def summed_jump(
+        self, dropout: "HazardPosterior", arm: int, subjects: Ints, weights: Floats, ends: Ints | None = None
+    ) -> Floats:
         """The same where the drop-outs get the reference arm's hazard; shape (1, 2, draws)."""
         area = self.sample.grid.area_weights(self.sample.grid.tau)
         total = np.zeros((1, 2, len(self)))
-        for rows, leaving, step in self._leaving(dropout, arm, subjects, weights):
-            total += added_by_jump(leaving, step, self._steps(0, rows), area)
+        for rows, leaving, step in self._leaving(dropout, arm, subjects, weights, ends):
+            total += added_by_jump(leaving, step, self._steps(0, rows, ends), area)
         return total
 
     # The likelihood and simulated follow-up, for the checks.
@@ -218,16 +230,19 @@ class HazardPosterior(ABC):
         """Positions among the subjects, in blocks whose hazards take little memory."""
         return blocks(np.arange(len(subjects)), len(self) * self.sample.grid.size)
 
-    def _steps(self, arm: int, subjects: Ints) -> Floats:
+    def _steps(self, arm: int, subjects: Ints, ends: Ints | None = None) -> Floats:
         """-log(1 - h) as the recursion takes it; shape (subjects, K + 1, draws)."""
-        return hazard_steps(self.hazards(arm, subjects).transpose(1, 2, 0))
+        steps = hazard_steps(self.hazards(arm, subjects).transpose(1, 2, 0))
+        if ends is not None:
+            steps[:, ends[arm] : ends[arm] + 1] = CERTAIN
+        return steps
 
     def _leaving(
-        self, dropout: "HazardPosterior", arm: int, subjects: Ints, weights: Floats
+        self, dropout: "HazardPosterior", arm: int, subjects: Ints, weights: Floats, ends: Ints | None
     ) -> Iterator[tuple[Ints, Floats, Floats]]:
         """Blocks of the subjects, with their weighted chances of dropping out and their `_steps`."""
         for part in self._parts(subjects):
             rows = subjects[part]
-            step = self._steps(arm, rows)
+            step = self._steps(arm, rows, ends)
             leaving = leaving_chances(step, dropping_chances(dropout._steps(arm, rows)))
             yield rows, weights[part, None] * leaving, step

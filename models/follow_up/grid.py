@@ -1,17 +1,35 @@
 """The time grid, and the weights that turn a survival curve on it into areas and values."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from bayes_rmst.models.support.arrays import Bools, Floats, Ints
-from bayes_rmst.models.support.errors import InputError, flag
-from bayes_rmst.models.support.limits import MAX_INTERVALS
 
-MAX_EXACT_TIMES = 1000
-DEFAULT_INTERVALS = 200
 # Times this close, as a share of their size, differ by floating-point rounding alone.
 ROUNDING = 1e-12
+
+
+@dataclass(frozen=True, eq=False)
+class Falls:
+    """When a curve falls between the grid times.
+
+    Attributes:
+        times: Increasing, from 0. Every grid time is among them.
+        positions: From each of them on, how far the curve has come: 2.25 is a quarter of the way from S[2]
+            to S[3].
+    """
+
+    times: Floats
+    positions: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class SavedPlaces:
+    """The last grid index at risk, as a saved result has it, of the subjects with these times."""
+
+    time: Floats
+    last: Ints
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,36 +38,32 @@ class Grid:
 
     Curves and hazards have K + 1 entries. S[k] is P(T > t[k]). The event hazard h[k] covers
     (t[k-1], t[k]], and h[0] is time 0 itself. The censoring hazard g[k] acts at t[k] after its events;
-    g[K] is 0. On an `exact` grid S is a step function; otherwise it is linear between the times.
+    g[K] is 0.
+
+    Attributes:
+        times: The grid times.
+        exact: Every observed time before tau is one of them, and a curve is a step function.
+        step: The width of the intervals, if they are equal by request.
+        falls: How a curve runs between the times of a grid that is not exact. Without them it is linear.
+        saved_places: Where the subjects lie, if the grid comes from a saved result.
+        first_release: It comes from a result of release 0.1.0, whose posterior keeps that release's rules.
     """
 
     times: Floats
     exact: bool
     step: float | None = None
-    coarsened_unasked: bool = False
+    falls: Falls | None = None
+    saved_places: SavedPlaces | None = None
+    first_release: bool = False
 
     @classmethod
     def observed(cls, time: Floats, tau: float) -> "Grid":
         """The exact grid: every distinct observed time before tau."""
         return cls(np.unique(np.concatenate([[0.0, tau], time[time < tau]])), exact=True)
 
-    @classmethod
-    def choose(cls, time: Floats, tau: float, step: float | None = None) -> "Grid":
-        """The exact grid while it is small and no step is given, else equal intervals."""
-        early = np.unique(time[time < tau])
-        unasked = step is None
-        if step is None:
-            if len(early) <= MAX_EXACT_TIMES:
-                return cls.observed(early, tau)
-            step = tau / DEFAULT_INTERVALS
-        if tau / step > MAX_INTERVALS * (1 + ROUNDING):
-            raise InputError(
-                f"{flag('step')} of {step:g} cuts tau into {tau / step:,.0f} intervals; the limit is "
-                f"{MAX_INTERVALS:,}. Give a step of at least {tau / MAX_INTERVALS:g}."
-            )
-        times = np.append(step * np.arange(np.ceil(tau / step * (1 - ROUNDING))), tau)
-        on_grid = np.abs(early - step * np.round(early / step)) <= ROUNDING * early
-        return cls(times, exact=bool(on_grid.all()), step=step, coarsened_unasked=unasked)
+    def smoothed(self) -> "Grid":
+        """The same times, for a smooth model's curve, which is linear between them."""
+        return self if self.first_release else replace(self, exact=False, falls=None)
 
     @property
     def tau(self) -> float:
@@ -66,6 +80,11 @@ class Grid:
         """t[k] - t[k-1], and 0 for time 0."""
         return np.diff(self.times, prepend=0.0)
 
+    @property
+    def is_linear(self) -> bool:
+        """Whether a curve is linear between the grid times, and not a step function."""
+        return not self.exact and self.falls is None
+
     def ceiling(self, time: Floats) -> Ints:
         """The index of the first grid time at or after each time; K + 1 past tau."""
         return np.searchsorted(self.times, time * (1 - ROUNDING))
@@ -78,36 +97,37 @@ class Grid:
         """The first index that a row (start, stop] covers; a row that starts at 0 covers time 0."""
         return np.where(start == 0, 0, self.floor(start) + 1)
 
-    def nearest(self, time: Floats) -> Ints:
-        """The index of the nearest grid time; half-way goes up."""
+    def position(self, time: Floats) -> Floats:
+        """How far a curve has come by each time, as a grid index with a fraction."""
         if self.exact:
-            return self.floor(time)
-        midpoints = (self.times[1:] + self.times[:-1]) / 2
-        return np.searchsorted(midpoints, time * (1 + ROUNDING), side="right")
+            return self.floor(time).astype(float)
+        if self.falls is None:
+            return np.interp(time, self.times, np.arange(self.size))
+        return self.falls.positions[np.searchsorted(self.falls.times, time * (1 + ROUNDING), "right") - 1]
 
     def locate(self, time: Floats, event: Bools) -> Ints:
-        """Each subject's last index: an event counts in its interval, a censoring at the nearest edge."""
-        return np.minimum(np.where(event, self.ceiling(time), self.nearest(time)), self.size - 1)
+        """The last index at risk of subjects outside the study, such as historical controls.
+
+        An event counts in its interval. So does a censoring, if half the interval's fall comes before it.
+        """
+        nearest = self.floor(time) if self.exact else (self.position(time) * (1 + ROUNDING) + 0.5).astype(int)
+        return np.minimum(np.where(event, self.ceiling(time), nearest), self.size - 1)
 
     def area_weights(self, horizon: float) -> Floats:
         """Weights w for which w @ S is the area under the curve on [0, horizon]."""
-        width = np.diff(self.times)
-        covered = np.clip(horizon - self.times[:-1], 0.0, width)
+        knots = self.times if self.falls is None else self.falls.times
+        width = np.diff(knots)
+        covered = np.clip(horizon - knots[:-1], 0.0, width)
         if self.exact:
             return np.append(covered, 0.0)
+        if self.falls is not None:
+            return self._spread(self.falls.positions[:-1], covered)
         right = covered**2 / (2 * width)
         return np.append(covered - right, 0.0) + np.insert(right, 0, 0.0)
 
     def survival_weights(self, horizon: float) -> Floats:
         """Weights w for which w @ S is the survival at the horizon."""
-        weights = np.zeros(self.size)
-        k = int(self.floor(np.asarray(horizon)))
-        share = 0.0
-        if not self.exact and k + 1 < self.size:
-            share = max(0.0, (horizon - self.times[k]) / (self.times[k + 1] - self.times[k]))
-            weights[k + 1] = share
-        weights[k] = 1.0 - share
-        return weights
+        return self._spread(self.position(np.array([horizon])), np.ones(1))
 
     def functionals(self, horizons: Floats) -> Floats:
         """Weights of shape (2, horizons, K + 1): for the RMST, then the survival, at each horizon."""
@@ -115,6 +135,20 @@ class Grid:
             [[self.area_weights(t) for t in horizons], [self.survival_weights(t) for t in horizons]]
         )
 
+    def values_at(self, curve: Floats, time: Floats) -> Floats:
+        """One curve's survival at any times."""
+        return np.interp(self.position(time), np.arange(self.size), curve)
+
     def describe(self) -> dict[str, object]:
         """What a result records of the grid."""
-        return {"exact": self.exact, "intervals": self.size - 1, "step": self.step}
+        record: dict[str, object] = {"exact": self.exact, "intervals": self.size - 1, "step": self.step}
+        return record if self.falls is None else record | {"falls": "at the events"}
+
+    def _spread(self, positions: Floats, weights: Floats) -> Floats:
+        """Weights on the grid times, from weights on positions between them."""
+        below = positions.astype(int)
+        above = weights * (positions - below)
+        spread = np.bincount(below, weights - above, self.size + 1) + np.bincount(
+            below + 1, above, self.size + 1
+        )
+        return spread[:-1]

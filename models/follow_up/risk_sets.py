@@ -40,6 +40,7 @@ class RiskSets:
         start: In continuous time and over all follow-up, it covers (start, stop].
         stop: See `start`.
         ended: It has the outcome at `stop`, which may be after tau.
+        ended_at: The grid index at which that outcome counts; K + 1 if it has none, or none by tau.
         leaves_first: It is not at risk at its own `stop`, as something else comes first at that time.
     """
 
@@ -57,6 +58,7 @@ class RiskSets:
     start: Floats
     stop: Floats
     ended: Bools
+    ended_at: Ints
     leaves_first: Bools
 
     @classmethod
@@ -107,6 +109,7 @@ class RiskSets:
             start=np.zeros(n),
             stop=time,
             ended=event,
+            ended_at=np.where(event, grid.ceiling(time), grid.size),
             leaves_first=np.zeros(n, bool),
         )
 
@@ -129,9 +132,10 @@ class RiskSets:
         times = self.grid.times
         if self.process == "event":
             return times
-        # A censoring counts at the nearest grid time, and none counts at tau.
-        inner = times[:-1] if self.grid.exact else (times[:-1] + times[1:]) / 2
-        return np.append(inner, inner[-1])
+        # A grid time stands for the censorings that count at it, and none counts at tau.
+        edges, counted = times.copy(), self.ended_at < self.grid.size
+        np.maximum.at(edges, self.ended_at[counted], self.stop[counted])
+        return np.append(edges[:-1], edges[-2])
 
     # Counts and curves. Each has the shape (arms, K + 1).
 
@@ -244,6 +248,28 @@ def administrative_hazard(sample: Sample) -> Floats | None:
     return RiskSets.of_administrative_censoring(sample).hazard()
 
 
+def own_share_of_dropout(sample: Sample) -> Floats:
+    """How much of the drop-out that counts at the grid time before each subject's last came before its time.
+
+    It is 1 on an exact grid. On another, a subject whose follow-up ends early in an interval was never
+    exposed to most of that drop-out, and one whose event comes late in it was exposed to more.
+    """
+    share, counted = np.ones(sample.n), RiskSets.of(sample, "censoring").events()
+    for arm, members in enumerate(sample.members):
+        rows = members[
+            (sample.last[members] > 0) & (sample.time[members] <= sample.grid.times[sample.last[members]])
+        ]
+        dropouts = members[sample.dropped[members]]  # in the order of their times
+        cumulative = np.append(0.0, np.cumsum(sample.weight[dropouts]))
+        before_own_time = cumulative[np.searchsorted(sample.time[dropouts], sample.time[rows])]
+        index = sample.last[rows] - 1
+        earlier = (np.cumsum(counted[arm]) - counted[arm])[index]
+        own = np.maximum(ratio(before_own_time - earlier, counted[arm, index]), 0.0)
+        own = np.where(sample.died[rows], own, np.minimum(own, 1.0))
+        share[rows] = np.where(counted[arm, index] > 0, own, 1.0)
+    return share
+
+
 def _per_subject(sample: Sample, process: Process, by_tau: Bools, ever: Bools, preempted: Bools) -> RiskSets:
     """One spell per subject: who has the outcome by tau, who ever, and whom something else takes first."""
     n = int(sample.observed.sum())  # the study's own subjects come first
@@ -266,6 +292,7 @@ def _per_subject(sample: Sample, process: Process, by_tau: Bools, ever: Bools, p
         start=np.zeros(n),
         stop=sample.time[:n],
         ended=ever[:n],
+        ended_at=np.where(by_tau, last, sample.grid.size)[:n],
         leaves_first=preempted[:n],
     )
 
@@ -289,5 +316,6 @@ def _cut_into_rows(whole: RiskSets, sample: Sample) -> RiskSets:
         start=history.start,
         stop=np.where(final, rows.stop, history.stop),
         ended=rows.ended & final,
+        ended_at=np.where(final, rows.ended_at, sample.grid.size),
         leaves_first=rows.leaves_first & final,
     )

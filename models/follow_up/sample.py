@@ -8,6 +8,7 @@ from typing import Literal
 import numpy as np
 
 from bayes_rmst.models.follow_up.grid import Grid
+from bayes_rmst.models.follow_up.placement import last_at_risk
 from bayes_rmst.models.support.arrays import Bools, Floats, Ints
 
 Role = Literal["event", "censoring", "treatment"]
@@ -130,9 +131,14 @@ class Sample:
     @cached_property
     def last(self) -> Ints:
         """The last grid index at which the subject is at risk of the event."""
-        last = self.grid.locate(self.time, self.event)
+        saved = self.grid.saved_places
+        if saved is not None and np.array_equal(saved.time, self.time):
+            return saved.last
         if self.grid.exact:
-            return last
+            return self.grid.locate(self.time, self.event)
+        last = np.zeros(self.n, int)
+        for rows in self.members:
+            last[rows] = last_at_risk(self.grid, self.time[rows], self.event[rows], self.weight[rows])
         if self.history is not None and self.history.censorable is not None:
             # A drop-out must not be rounded down into a row in which it could not happen.
             own = np.flatnonzero(self.observed)
@@ -143,7 +149,7 @@ class Sample:
             last[own[rounded_into]] += 1
         for arm, rows in enumerate(self.members):
             # Nor may a censoring outlive the event that takes an arm's curve to zero.
-            if self.follow_up_limit(arm) == np.inf and self.time[rows].max() < self.grid.tau:
+            if self.follow_up_limit(arm) == np.inf and self.time[rows].max() <= self.grid.tau:
                 censored = rows[~self.event[rows]]
                 last[censored] = np.minimum(last[censored], max(last[rows].max() - 1, 0))
         return last
@@ -157,6 +163,20 @@ class Sample:
     def dropped(self) -> Bools:
         """Censored before tau by drop-out."""
         return self.censored & self.dropout
+
+    @cached_property
+    def curve_ends(self) -> Ints:
+        """The grid index at which each arm's last subjects all have the event; K + 1 if none is by tau."""
+        ends = np.full(self.n_arms, self.grid.size)
+        for arm, rows in enumerate(self.members):
+            if self.follow_up_limit(arm) == np.inf:
+                ends[arm] = self.grid.ceiling(self.time[rows].max())
+        return ends
+
+    @cached_property
+    def before_end(self) -> Bools:
+        """Whether each arm's curve has yet to end at each grid time. Shape (arms, K + 1)."""
+        return np.arange(self.grid.size) < self.curve_ends[:, None]
 
     def follow_up_limit(self, arm: int) -> float:
         """The largest tau that an arm supports: no limit if its curve reaches zero, 0 if it is empty."""
@@ -178,6 +198,15 @@ class Sample:
     def on_exact_grid(self) -> "Sample":
         """The same sample on the grid of its own distinct times."""
         return replace(self, grid=Grid.observed(self.time[self.observed], self.grid.tau))
+
+    @property
+    def unrounded(self) -> "Sample":
+        """The sample itself if its grid is exact, and else on the grid of its own distinct times."""
+        return self if self.grid.exact else self._on_exact_grid
+
+    @cached_property
+    def _on_exact_grid(self) -> "Sample":
+        return self.on_exact_grid()
 
     def take(self, keep: Bools) -> "Sample":
         """The kept subjects, on the same grid and in the same order."""
@@ -203,4 +232,4 @@ class Sample:
     def repeated(self, copies: Ints) -> "Sample":
         """The sample in which each subject stands `copies` times, as a weight: a bootstrap resample."""
         resample = replace(self, weight=self.weight * copies, target=self.target * copies).take(copies > 0)
-        return resample.on_exact_grid() if self.grid.step is None else resample
+        return resample.on_exact_grid() if self.grid.exact and self.grid.step is None else resample

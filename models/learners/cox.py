@@ -181,7 +181,7 @@ class Cox:
         fits: list[tuple[CoxFit, Ints, Ints]] = []
         for own in (spells.cut_at_tau() if self.cut_at_tau else spells).by_arm():
             fit, times = fit_cox(own)
-            # A censoring half-way between two grid times counts at the later one.
-            nudge = 1 + ROUNDING if spells.process == "censoring" and not spells.grid.exact else 1 - ROUNDING
-            fits.append((fit, np.searchsorted(spells.edges, times * nudge), own.subject))
+            index = np.zeros(len(times), int)
+            np.maximum.at(index, np.searchsorted(times, own.stop[own.ended]), own.ended_at[own.ended])
+            fits.append((fit, index, own.subject))
         return CoxHazards.of(fits, spells.grid.size, f"An arm's Cox model of the {spells.process}")

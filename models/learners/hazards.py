@@ -2,13 +2,14 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
-from bayes_rmst.models.follow_up.risk_sets import Process, RiskSets
+from bayes_rmst.models.follow_up.risk_sets import Process, RiskSets, own_share_of_dropout
 from bayes_rmst.models.follow_up.sample import Sample
 from bayes_rmst.models.learners.base import ALL_TIMES, FittedHazard, HazardLearner, ProportionalHazards
-from bayes_rmst.models.support.arrays import Floats, Ints
+from bayes_rmst.models.support.arrays import Floats, Ints, ratio
 from bayes_rmst.models.support.errors import EstimationError, flag
 from bayes_rmst.models.support.limits import SMALLEST_USABLE
 from bayes_rmst.models.support.messages import Message
@@ -20,7 +21,8 @@ MOST_CELLS_REMEMBERED = 20_000_000
 class Hazards:
     """One model, or one per fold, each of which predicts for the subjects that it has not seen.
 
-    With time-varying covariates a hazard is known only along a subject's observed path.
+    With time-varying covariates a hazard is known only along a subject's observed path. `ends` has the
+    grid index at which each arm's hazard is 1 whatever the model says, or K + 1.
     """
 
     sample: Sample
@@ -29,6 +31,7 @@ class Hazards:
     models: Sequence[FittedHazard]
     fold: Ints | None
     time_varying: bool
+    ends: Ints | None = None
     _remembered: dict[int, Floats] = field(default_factory=dict)
 
     @classmethod
@@ -39,6 +42,7 @@ class Hazards:
         learner: HazardLearner,
         fold: Ints | None,
         time_varying: bool = False,
+        ends: Ints | None = None,
     ) -> "Hazards":
         """The learner's fit to all spells or, with folds, to all but each fold in turn."""
         parts = (
@@ -46,7 +50,9 @@ class Hazards:
             if fold is None
             else [spells.take(fold[spells.subject] != f) for f in range(fold.max() + 1)]
         )
-        return cls(sample, spells.process, learner, [learner.fit(part) for part in parts], fold, time_varying)
+        return cls(
+            sample, spells.process, learner, [learner.fit(part) for part in parts], fold, time_varying, ends
+        )
 
     @property
     def messages(self) -> tuple[Message, ...]:
@@ -55,12 +61,16 @@ class Hazards:
 
     def at(self, arm: int, subjects: Ints, x: Floats, times: slice = ALL_TIMES) -> Floats:
         """The hazard for rows of covariates, each of which belongs to one of `subjects`."""
+        indices = np.arange(self.sample.grid.size)[times]
         if self.fold is None:
-            return self.models[0].hazard(arm, x, times)
-        hazard = np.empty((len(x), len(range(self.sample.grid.size)[times])))
-        for f in np.unique(self.fold[subjects]):
-            held = self.fold[subjects] == f
-            hazard[held] = self.models[f].hazard(arm, x[held], times)
+            hazard = self.models[0].hazard(arm, x, times)
+        else:
+            hazard = np.empty((len(x), len(indices)))
+            for f in np.unique(self.fold[subjects]):
+                held = self.fold[subjects] == f
+                hazard[held] = self.models[f].hazard(arm, x[held], times)
+        if self.ends is not None:
+            hazard[:, indices == self.ends[arm]] = 1.0
         return hazard
 
     def hazard(self, arm: int, rows: Ints) -> Floats:
@@ -84,7 +94,10 @@ class Hazards:
         """These subjects' curve, had they been in this arm. Shape (rows, K + 1)."""
         model = self.models[0]
         if isinstance(model, ProportionalHazards) and self.fold is None and not self.time_varying:
-            return model.survival(arm, self.sample.designs[self.process].matrix[rows])  # thrice as fast
+            curves = model.survival(arm, self.sample.designs[self.process].matrix[rows])  # thrice as fast
+            if self.ends is not None:
+                curves[:, self.ends[arm] :] = 0.0
+            return curves
         return np.cumprod(1.0 - self.hazard(arm, rows), axis=1)
 
 
@@ -100,6 +113,8 @@ class Censoring:
     def hazard(self, arm: int, rows: Ints) -> Floats:
         """The hazard of any censoring, had these subjects been in this arm. Shape (rows, K + 1)."""
         hazard = self.dropout.hazard(arm, rows)
+        row, last, share = self._ending_within_an_interval(arm, rows)
+        hazard[row, last - 1] = 1.0 - (1.0 - hazard[row, last - 1]) ** share
         if self.administrative is not None:
             hazard += (1.0 - hazard) * self.administrative[arm]
         return hazard
@@ -108,6 +123,8 @@ class Censoring:
         """G(k-) = P(C >= t[k]), before any truncation."""
         before = np.roll(self.dropout.survival(arm, rows), 1)
         before[:, 0] = 1.0
+        row, last, share = self._ending_within_an_interval(arm, rows)
+        before[row, last] = before[row, last - 1] * ratio(before[row, last], before[row, last - 1]) ** share
         if self.administrative is not None:
             before[:, 1:] *= np.cumprod(1.0 - self.administrative[arm, :-1])
         return before
@@ -119,6 +136,23 @@ class Censoring:
         self.require_positive(before[np.arange(len(rows)), last])
         at_risk = self.event_risk_sets.is_at_risk(rows)
         return at_risk / np.maximum(before, max(self.floor, SMALLEST_USABLE), out=before)
+
+    def _ending_within_an_interval(self, arm: int, rows: Ints) -> tuple[Ints, Ints, Floats]:
+        """The arm's own subjects whose G is taken at their own time: their position, last index and share.
+
+        A model in continuous time may give a subject next to no chance of staying for half an interval, and
+        be right, if that subject had the event at its start. Weighted by G at the grid time, that one subject
+        would decide the estimate. A model on the grid itself has seen the subject stay.
+        """
+        sample = self.dropout.sample
+        if sample.grid.exact or not isinstance(self.dropout.models[0], ProportionalHazards):
+            return np.zeros(0, int), np.zeros(0, int), np.zeros(0)
+        row = np.flatnonzero((sample.arm[rows] == arm) & (self._own_share[rows] != 1))
+        return row, sample.last[rows[row]], self._own_share[rows[row]]
+
+    @cached_property
+    def _own_share(self) -> Floats:
+        return own_share_of_dropout(self.dropout.sample)
 
     def require_positive(self, probabilities: Floats) -> None:
         """Refuse probabilities of staying uncensored that would give an infinite weight."""

@@ -84,7 +84,8 @@ class Nuisances:
 
         def fit() -> Hazards:
             spells = RiskSets.of(self.sample, process, time_varying=varying)
-            return Hazards.fit(self.sample, spells, learner, self.fold(learner.flexible), varying)
+            ends = self.sample.curve_ends if process == "event" else None
+            return Hazards.fit(self.sample, spells, learner, self.fold(learner.flexible), varying, ends)
 
         return self.once((process, learner, varying), fit)
 

@@ -17,17 +17,19 @@ MOST_VISITS = 40
 MOST_SKEWNESS = 2.5
 
 
-def visit_indices(sample: Sample) -> tuple[Ints, bool]:
-    """The grid indices at which covariates are renewed, from 0, and whether some were thinned out.
-
-    They are those at which somebody's values change or, if these are many, equally spaced in time.
-    """
+def change_indices(sample: Sample) -> Ints:
+    """The grid indices at which somebody's time-varying covariates change, from 0."""
     history, grid = sample.history, sample.grid
     if history is None:
-        return np.zeros(1, int), False
+        return np.zeros(1, int)
     changes = (history.start > 0) & (history.values != np.roll(history.values, 1, axis=0)).any(axis=1)
     indices = np.unique(np.append(0, grid.first_after(history.start[changes])))
-    indices = indices[indices < grid.size]
+    return indices[indices < grid.size]
+
+
+def visit_indices(sample: Sample) -> tuple[Ints, bool]:
+    """The grid indices at which covariates are renewed, from 0, and whether some were thinned out."""
+    indices, grid = change_indices(sample), sample.grid
     if len(indices) <= MOST_VISITS:
         return indices, False
     return np.unique(grid.first_after(np.linspace(0, grid.tau, MOST_VISITS, endpoint=False))), True

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 
+import numpy as np
 import pandas as pd
 
 from bayes_rmst.models.follow_up.grid import Grid
@@ -15,11 +16,12 @@ from bayes_rmst.models.study.encoding import (
     encode_strata,
     learn_encoders,
 )
-from bayes_rmst.models.study.ordering import merge_rounding, reordered, subject_order
+from bayes_rmst.models.study.ordering import reordered, subject_order
 from bayes_rmst.models.study.parsing.columns import factorise
 from bayes_rmst.models.study.population import with_population
 from bayes_rmst.models.study.specification import Specification
 from bayes_rmst.models.study.subjects import Subjects
+from bayes_rmst.models.study.time_rules import TimeRules
 from bayes_rmst.models.support.arrays import Ints
 from bayes_rmst.models.support.limits import MAX_SUBGROUPS
 from bayes_rmst.models.support.messages import Message
@@ -36,7 +38,7 @@ class Assembly:
     subgroups: tuple[str, ...]
 
 
-def assemble(subjects: Subjects, spec: Specification, messages: list[Message]) -> Assembly:
+def assemble(subjects: Subjects, spec: Specification, messages: list[Message], rules: TimeRules) -> Assembly:
     """The sample of the subjects, on its grid and with its target population."""
     table = subjects.baseline
     arm, arms = encode_arms(table[spec.arm], spec.reference, messages)
@@ -49,13 +51,13 @@ def assemble(subjects: Subjects, spec: Specification, messages: list[Message]) -
         (None, []) if spec.by is None else encode_groups(table[spec.by], "by", MAX_SUBGROUPS)
     )
     cluster = None if spec.cluster is None else factorise(table[spec.cluster])[0]
-    time = merge_rounding(subjects.time, spec.tau)
+    time = rules.tied(subjects.time, spec.tau, spec.step)
 
     groups = [codes for codes in (cluster, subgroup) if codes is not None]
     order = subject_order(subjects, arm, time, designs, history, groups)
 
     sample = Sample(
-        grid=Grid.choose(time, spec.tau, spec.step),
+        grid=Grid(np.array([0.0, spec.tau]), exact=False),
         arms=arms,
         arm=arm[order],
         time=time[order],
@@ -71,5 +73,5 @@ def assemble(subjects: Subjects, spec: Specification, messages: list[Message]) -
     )
     if spec.dropout is None:
         sample = replace(sample, dropout=sample.dropout & ~at_close_of_study(sample))
-    sample = with_population(sample, spec, encoders)
+    sample = rules.on_grid(with_population(sample, spec, encoders), spec.step)
     return Assembly(sample, order, encoders, tuple(strata), tuple(subgroups))

@@ -12,6 +12,7 @@ from bayes_rmst.models.study.parsing.frames import as_frame, checksum, is_table
 from bayes_rmst.models.study.selection import rows_to_analyse, used_part
 from bayes_rmst.models.study.specification import Specification
 from bayes_rmst.models.study.subjects import Subjects, read_subjects
+from bayes_rmst.models.study.time_rules import CurrentRules, TimeRules
 from bayes_rmst.models.study.units import with_unit_and_endpoint
 from bayes_rmst.models.support.messages import Message
 from bayes_rmst.models.support.records import to_jsonable
@@ -28,7 +29,14 @@ class StudyContents:
     messages: tuple[Message, ...]
 
     @classmethod
-    def read(cls, table: Any, keywords: dict[str, Any], *, first_release: bool = False) -> "StudyContents":
+    def read(
+        cls,
+        table: Any,
+        keywords: dict[str, Any],
+        rules: TimeRules | None = None,
+        *,
+        first_release: bool = False,
+    ) -> "StudyContents":
         """The contents of the study that the keywords make of a table."""
         messages: list[Message] = []
         frame = as_frame(table)
@@ -37,7 +45,7 @@ class StudyContents:
         spec = with_unit_and_endpoint(spec, frame, keep, messages)
         selected = used_part(frame, keep, spec, messages)
         subjects = read_subjects(selected, spec, messages)
-        assembly = assemble(subjects, spec, messages)
+        assembly = assemble(subjects, spec, messages, rules or CurrentRules())
         check_adequacy(assembly, spec, messages)
         return cls(spec, selected, subjects, assembly, tuple(messages))
 

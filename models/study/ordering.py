@@ -1,10 +1,9 @@
-"""The subjects' order and their ties in time, neither of which the order of the table's rows can change."""
+"""The subjects' order, which the order of the table's rows cannot change."""
 
 from dataclasses import replace
 
 import numpy as np
 
-from bayes_rmst.models.follow_up.grid import ROUNDING
 from bayes_rmst.models.follow_up.sample import ROLES, DesignMatrix, History, Role
 from bayes_rmst.models.study.subjects import Subjects
 from bayes_rmst.models.support.arrays import Floats, Ints, sum_by
@@ -28,15 +27,6 @@ def subject_order(
         ties += list(sum_by(history.subject, np.column_stack(course) * history.stop[:, None], len(time)).T)
     ties += [column for role in ROLES for column in designs[role].matrix.T]
     return np.lexsort((*ties, subjects.weight, subjects.dropout, ~subjects.event, time, arm))
-
-
-def merge_rounding(time: Floats, tau: float) -> Floats:
-    """Make ties of times that differ by floating-point rounding alone, as after a change of unit."""
-    distinct, position = np.unique(
-        np.where(np.abs(time - tau) <= ROUNDING * tau, tau, time), return_inverse=True
-    )
-    is_new = np.diff(distinct, prepend=-np.inf) > ROUNDING * distinct
-    return distinct[is_new][np.cumsum(is_new) - 1][position]
 
 
 def reordered(history: History, order: Ints) -> History:

@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 
     from bayes_rmst.models.follow_up.sample import Role, Sample
     from bayes_rmst.models.study.covariates import Encoder
+    from bayes_rmst.models.study.time_rules import TimeRules
 
 Columns = Sequence[str] | str
 
@@ -49,7 +50,8 @@ class Study:
         treatment_formula: Further terms of the treatment model.
         categorical: Covariates whose numbers are labels.
         missing: For gaps in covariates: "refuse", "indicator" or "drop".
-        step: The width of the grid's intervals. By default the grid is exact, up to 1,000 times.
+        step: The width of the grid's intervals. By default the grid is exact up to 1,000 times, and
+            then as fine as the answer needs.
         dropout: The column that tells drop-out from the end of the study: 0/1, or see `dropout_value`.
         dropout_value: The value, or values, of `dropout` that mean a drop-out, as in ADaM's DISCONFL, EOSSTT
             or DCSREAS. A subject who had the event counts as an event all the same.
@@ -230,15 +232,30 @@ class Study:
         return f"<Study of {{{arms}}} subjects, tau={self.tau:g}, reference={self.reference!r}>"
 
 
-def study_of_first_release(table: pd.DataFrame, keywords: Mapping[str, Any]) -> Study:
-    """The study of a result that release 0.1.0 saved, read as it was then.
+def saved_study(
+    table: pd.DataFrame, keywords: Mapping[str, Any], rules: TimeRules | None, *, first_release: bool
+) -> Study:
+    """The study of a saved result, on the grid that its rules give.
 
-    What that release misread is not refused or mended, but has a warning with the code "misread".
+    With `first_release` the table is read as release 0.1.0 read it. What that misread is not refused or
+    mended, but has a warning with the code "misread".
     """
     from bayes_rmst.models.study.contents import StudyContents  # `--help` must not wait for pandas
 
     arguments = inspect.signature(Study).bind(table, **keywords)
     arguments.apply_defaults()
     study = Study.__new__(Study)
-    study._contents = StudyContents.read(table, arguments.kwargs, first_release=True)
+    study._contents = StudyContents.read(table, arguments.kwargs, rules, first_release=first_release)
     return study
+
+
+def under_current_rules(study: Study) -> Study:
+    """The study itself or, if it lies on the grid of release 0.1.0, the same study on today's."""
+    if not study.sample.grid.first_release:
+        return study
+    return saved_study(study.table, study.keywords, None, first_release=study._contents.spec.first_release)
+
+
+def in_table_order(study: Study, values: np.ndarray) -> np.ndarray:
+    """Values of the sample's subjects, in the order in which the table has those subjects."""
+    return values[study._contents.assembly.order.argsort()]

@@ -16,3 +16,5 @@ SMALL_PROPENSITY = 0.01
 HOPELESS_PROBABILITY = 0.001
 # A probability below this is taken as zero: nothing is divided by it.
 SMALLEST_USABLE = 1e-12
+# Times this close, as a share of a typical time, are tied. It is the tolerance of R's `survival`.
+NEAR_TIE = 1.5e-8

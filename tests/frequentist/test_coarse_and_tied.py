@@ -38,10 +38,10 @@ def test_a_wide_step_does_not_tie_the_weighted_cox_model():
 
 
 @pytest.mark.parametrize("estimator", ["km", "aipw", "sequential_aipw"])
-def test_a_median_on_a_coarse_grid_is_interpolated(estimator):
+def test_a_median_on_a_coarse_grid_is_that_of_the_exact_times(estimator):
     table = {"time": np.repeat(np.arange(100) + 0.5, 2), "event": 1, "arm": [0, 1] * 100}
     median = run(study_of(table, tau=90, step=30), estimator, curves=True).tables["medians"][0]
-    assert median["estimate"] == pytest.approx(50)
+    assert median["estimate"] == pytest.approx(49.5)
     assert 35 < median["lower"] < 45 < 55 < median["upper"] < 65
 
 

@@ -22,6 +22,23 @@ class Mend(NamedTuple):
 
 MENDS: list[Mend] = []
 
+# The cases whose grid is not exact. Those on an exact grid, and all counts and labels, stay as they were.
+_ON_A_COARSE_GRID = (
+    *("step", "coarsened", "three_arms", "missing_indicator", "missing_drop", "dates", "pbcseq", "voinot"),
+    *("zhang2012", "probability_by_arm", "truncate", "curves", "pairwise", "pairwise_bootstrap", "window"),
+    *("horizons_step", "horizons_coarsened", "horizons_three_arms", "sensitivity_delta_arm"),
+)
+_ESTIMATED = ("estimate", "se", "*lower", "*upper", "*p_value", "statistic", "probability")
+MENDS += [
+    Mend("A coarse grid misplaced censorings and areas", f"frequentist/{case}-*", place)
+    for case in _ON_A_COARSE_GRID
+    for place in (*(f"*/{number}" for number in _ESTIMATED), "diagnostics/*", "tipping_*/delta")
+]
+MENDS += [
+    Mend("The package's own coarse grid had only equal steps", "frequentist/coarsened-*", "study/grid/*"),
+    Mend("An early event was weighted by G at half a step", "frequentist/pbcseq-*", "results/*/failed_check"),
+]
+
 
 def assert_unchanged(case, differences):
     """Fail on any of the (place, how) that no mend accounts for."""

@@ -14,7 +14,7 @@ from bayes_rmst.models.support.errors import InputError
 from bayes_rmst.models.support.writing import PathLike, atomic
 
 FORMAT = "bayes-rmst"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 MAX_BYTES = 16 * 1024**3
 Groups = dict[str, xr.Dataset]
 
@@ -36,6 +36,7 @@ def _protected(group: xr.Dataset) -> dict[Any, dict[str, Any]]:
 
 
 def read(path: Path) -> tuple[dict[str, Any], Groups]:
+    """The record, with the file's `format_version`, and the other groups."""
     check_input(path)
     try:
         with xr.open_datatree(path, engine="h5netcdf", decode_times=False, decode_timedelta=False) as tree:
@@ -43,7 +44,8 @@ def read(path: Path) -> tuple[dict[str, Any], Groups]:
             if tree.nbytes > MAX_BYTES:
                 raise InputError(f"{path.name} unpacks to more than the limit of {MAX_BYTES >> 30} GiB.")
             groups = {name: node.to_dataset().load() for name, node in tree.children.items()}
-        return json.loads(groups.pop("record")["json"].values.tobytes()), groups
+            version = {"format_version": int(tree.attrs["format_version"])}
+        return json.loads(groups.pop("record")["json"].values.tobytes()) | version, groups
     except InputError:
         raise
     except (OSError, ValueError, KeyError, RuntimeError) as error:
@@ -55,8 +57,9 @@ def read(path: Path) -> tuple[dict[str, Any], Groups]:
 def _check_format(about: Mapping[Any, Any], path: Path) -> None:
     if str(about.get("format")) != FORMAT:
         raise InputError(f"{path.name} is not a result of bayes-rmst. Give a file that --save wrote.")
-    if str(about["format_version"]) != str(FORMAT_VERSION):
+    if str(about["format_version"]) not in map(str, range(1, FORMAT_VERSION + 1)):
         raise InputError(
             f"{path.name} was saved in format {about['format_version']} by release "
-            f"{about.get('written_by')}, and this release reads format {FORMAT_VERSION}. Upgrade bayes-rmst."
+            f"{about.get('written_by')}, and this release reads up to format {FORMAT_VERSION}. "
+            "Upgrade bayes-rmst."
         )

@@ -5,12 +5,13 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from bayes_rmst.analyses.dropout.sensitivity_result import Sensitivity
-from bayes_rmst.io.saved import netcdf, stored_tables
+from bayes_rmst.catalogue import find_entry
+from bayes_rmst.io.saved import format_1, netcdf, stored_tables, stored_times
 from bayes_rmst.io.saved.netcdf import Groups
 from bayes_rmst.models.study import Study
 from bayes_rmst.models.study.declarations import DECLARED
 from bayes_rmst.models.study.parsing.frames import is_table
-from bayes_rmst.models.study.study import study_of_first_release
+from bayes_rmst.models.study.study import saved_study
 from bayes_rmst.models.support.errors import InputError
 from bayes_rmst.models.support.messages import Message, Severity, emit
 from bayes_rmst.models.support.records import to_jsonable
@@ -65,7 +66,7 @@ def load(path: PathLike) -> Any:
     file = Path(path).expanduser()
     record, groups = netcdf.read(file)
     try:
-        study = _study(record["keywords"], groups) if "keywords" in record else None
+        study = _study(record, groups) if "keywords" in record else None
         draws = {
             name.removeprefix(_DRAWS): group for name, group in groups.items() if name.startswith(_DRAWS)
         }
@@ -74,13 +75,19 @@ def load(path: PathLike) -> Any:
             from bayes_rmst.io.saved.posterior import from_datasets
 
             posterior = from_datasets(study, draws)
-        return posterior if record["kind"] == "posterior" else _result(record["result"], study, posterior)
+        loaded = posterior if record["kind"] == "posterior" else _result(record["result"], study, posterior)
     except InputError as error:
         raise InputError(f"{file.name}: {error}") from None
     except (KeyError, TypeError, ValueError, IndexError) as error:
         raise InputError(
             f"{file.name} is damaged ({error!r}). Copy it again, or repeat the analysis."
         ) from None
+    if study is not None:
+        emit(message for message in study.messages if message.code == "misread")
+        if study.sample.grid.first_release:
+            entries = [find_entry(row["estimator"]) for row in record.get("result", {}).get("rows", ())]
+            emit(format_1.mended_faults(study, [entry for entry in entries if entry], posterior))
+    return loaded
 
 
 def _result_record(result: Result) -> dict[str, Any]:
@@ -127,21 +134,21 @@ def _study_parts(study: Study) -> tuple[dict[str, Any], Groups]:
     keywords = study.keywords | {"reference": study.reference}
     if any(message.code == "misread" for message in study.messages):
         del keywords["where"]  # so that it is again read as release 0.1.0 read it
-    groups = {"data": stored_tables.to_dataset(study.table)}
+    groups = {"data": stored_tables.to_dataset(study.table), "times": stored_times.to_dataset(study)}
     if is_table(keywords["population"]):
         groups["population"] = stored_tables.to_dataset(keywords.pop("population"))
     return keywords, groups
 
 
-def _study(keywords: dict[str, Any], groups: Groups) -> Study:
+def _study(record: dict[str, Any], groups: Groups) -> Study:
+    keywords = record["keywords"]
     if "population" in groups:
         keywords = keywords | {"population": stored_tables.from_dataset(groups["population"])}
+    is_format_1 = record["format_version"] == 1
+    rules = format_1.FirstReleaseRules() if is_format_1 else stored_times.StoredTimes(groups["times"])
     table = stored_tables.from_dataset(groups["data"])
-    if "where" in keywords:  # which release 0.1.0 did not have
-        return Study(table, **keywords)
-    study = study_of_first_release(table, keywords)
-    emit(message for message in study.messages if message.code == "misread")
-    return study
+    # Release 0.1.0 did not have `where`.
+    return saved_study(table, keywords, rules, first_release="where" not in keywords)
 
 
 def _posterior_groups(posterior: "Posterior") -> Groups:

@@ -10,7 +10,9 @@ from bayes_rmst.results.display.numbers import MARK
 def study_parts(study: Mapping[str, Any]) -> list[Part]:
     """What was analysed, and the counts per arm."""
     grid = study["grid"]
-    spacing = "at the observed times" if grid["step"] is None else f"of width {grid['step']:.6g}"
+    spacing = "at the observed times" if grid["exact"] else "at quantiles, ties and equal steps"
+    if grid["step"] is not None:
+        spacing = f"of width {grid['step']:.6g}"
     unit = f" {study['unit']}" if study.get("unit") else ""
     lines = [
         f"Restricted mean survival time (RMST) up to tau = {study['tau']:.10g}{unit}, "

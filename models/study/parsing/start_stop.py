@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from bayes_rmst.models.follow_up.grid import ROUNDING
 from bayes_rmst.models.study.parsing.columns import factorise, read_labels, refuse_rows
 from bayes_rmst.models.support.arrays import Bools, Floats, Ints
 from bayes_rmst.models.support.errors import InputError, flag, quoted
+from bayes_rmst.models.support.limits import NEAR_TIE
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,6 +82,6 @@ def start_stop_rows(ids: pd.Series | None, column: pd.Series, start: Floats, sto
     )
     jump = np.where(first, 0.0, start - np.roll(stop, 1)) / (stop.max() or 1.0)
     remedy = "Each row must start where the subject's previous row stops."
-    rows.refuse(column, jump > ROUNDING, "there is a gap between rows", remedy)
-    rows.refuse(column, jump < -ROUNDING, "rows overlap", remedy)
+    rows.refuse(column, jump > NEAR_TIE, "there is a gap between rows", remedy)
+    rows.refuse(column, jump < -NEAR_TIE, "rows overlap", remedy)
     return rows

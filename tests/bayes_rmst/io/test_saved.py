@@ -73,7 +73,7 @@ def damaged_values(path):
 
 def later_format(path):
     with h5py.File(path, "r+") as file:
-        file.attrs["format_version"] = 2
+        file.attrs["format_version"] = 3
 
 
 @pytest.mark.parametrize(
@@ -81,7 +81,7 @@ def later_format(path):
     [
         (lambda path: path.write_bytes(path.read_bytes()[:9000]), "damaged"),
         (damaged_values, "damaged"),
-        (later_format, "format 2.*Upgrade"),
+        (later_format, "format 3.*Upgrade"),
         (
             lambda path: xr.Dataset({"x": ("n", np.ones(2))}).to_netcdf(path, engine="h5netcdf"),
             "not a result",

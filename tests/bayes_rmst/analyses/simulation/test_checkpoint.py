@@ -152,12 +152,12 @@ def test_another_version_resumes_with_a_warning(path, monkeypatch):
         simulate(exponential(), checkpoint=path, **OPTIONS)
 
 
-@pytest.mark.filterwarnings("ignore:The checkpoint was begun by version")
 def test_the_checkpoint_of_release_0_1_0_resumes(path, ran):
     """The file is never to be written anew: it stands for the checkpoints that users hold."""
     shutil.copy(RELEASED / "0.1.0.jsonl", path)
     options = {"n": 300, "estimators": "aipw,km", "level": 0.9, "replicates": 4, "jobs": 1}
-    resumed = simulate("diaz-a-informative", checkpoint=path, **options).estimates()
+    with pytest.warns(AnalysisWarning, match=r"begun by version 0\.1\.0"):
+        resumed = simulate("diaz-a-informative", checkpoint=path, **options).estimates()
     assert ran == [3]
     stored = json.loads(path.read_text().splitlines()[1])[1]["fits"]["aipw"]["rows"]
     assert resumed.estimate[0] == next(row[2] for row in stored if row[0] == "rmst_difference")

@@ -1,6 +1,6 @@
 """The commands, with the flags that each takes."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 
 from cyclopts import App, CycloptsError, UnusedCliTokensError
@@ -18,7 +18,7 @@ from bayes_rmst.plans.settings import Setting, settings_of
 _ABOUT = """Restricted mean survival time contrasts: Bayesian, beside the TMLE.
 
 bayes-rmst analyze trial.csv --time time --event status --arm rx --tau 1825"""
-_DATA = ("FILE", "The data: CSV, TSV, Excel, SAS, Stata, SPSS or Parquet.")
+_DATA = ("FILE", "The data: CSV, TSV, Excel, SAS, Stata, SPSS, R, Parquet or Dataset-JSON.")
 _DATA_OR_SAVED = ("FILE", "The data, or a result from --save, whose draws are then used again.")
 _SCENARIO = ("SCENARIO", "A name from `bayes-rmst scenarios`, or a data file to resample.")
 _SAVED = ("FILE", "A result from --save.")
@@ -35,6 +35,7 @@ def dispatch(arguments: list[str]) -> None:
             "Join a list with commas and no spaces, and put quotation marks around a value that has spaces."
         ) from None
     except CycloptsError as error:
+        _refuse_flags_of_other_commands(arguments)
         named = [word for word in arguments[:1] if word in app]
         raise InputError(
             f"{' '.join(str(error).split())} See `{' '.join([*app.name, *named])} --help`."
@@ -51,11 +52,23 @@ def _app(named: str | None) -> App:
         help_format="plaintext",
         help_formatter=DefaultFormatter(column_specs=_COLUMNS),
     )
+    with_argument = _commands_with_flags()
+    for k, (name, (action, subject, settings)) in enumerate(with_argument.items()):
+        usage = f"Usage: bayes-rmst {name} {subject[0]} [FLAGS]"
+        command = with_flags(action, subject, settings if name == named else [])
+        app.command(command, name=name, help=action.__doc__, usage=usage, sort_key=k)
+    for k, listing in enumerate((commands.estimators, commands.scenarios), len(with_argument)):
+        app.command(listing, sort_key=k)
+    return app
+
+
+def _commands_with_flags() -> dict[str, tuple[Callable[..., None], tuple[str, str], list[Setting]]]:
+    """What each does, its argument and its flags."""
     output = settings_of(Output, "output", "Output")
     analysis = [*_flags_of("data", "study", "analysis", "priors"), *output]
     simulation = _without(analysis, "tau", "save", "dry_run", *EXTRAS, "historical", "historical_weight")
     showing = [setting for setting in analysis if setting.name in ("format", "table", "report", "checks")]
-    with_argument = {
+    return {
         "analyze": (commands.analyze, _DATA, analysis),
         "sensitivity": (
             commands.sensitivity,
@@ -69,13 +82,22 @@ def _app(named: str | None) -> App:
         "power": (commands.power, _SCENARIO, [*_flags_of("power"), *_without(simulation, "level")]),
         "show": (commands.show, _SAVED, showing),
     }
-    for k, (name, (action, subject, settings)) in enumerate(with_argument.items()):
-        usage = f"Usage: bayes-rmst {name} {subject[0]} [FLAGS]"
-        command = with_flags(action, subject, settings if name == named else [])
-        app.command(command, name=name, help=action.__doc__, usage=usage, sort_key=k)
-    for k, listing in enumerate((commands.estimators, commands.scenarios), len(with_argument)):
-        app.command(listing, sort_key=k)
-    return app
+
+
+def _refuse_flags_of_other_commands(arguments: list[str]) -> None:
+    flags = {
+        name: {setting.flag for setting in settings}
+        for name, (*_, settings) in _commands_with_flags().items()
+    }
+    if not arguments or arguments[0] not in flags:
+        return
+    for given in (argument.partition("=")[0] for argument in arguments[1:]):
+        owners = [f"`bayes-rmst {name}`" for name, own in flags.items() if given in own]
+        if owners and given not in flags[arguments[0]]:
+            raise InputError(
+                f"{given} is a flag of {' and '.join(owners)}, not of {arguments[0]}. Use that command, or "
+                "leave it out."
+            )
 
 
 def _flags_of(*sections: str) -> list[Setting]:

@@ -6,8 +6,9 @@ from itertools import combinations
 from pathlib import Path
 from typing import Literal
 
+from bayes_rmst.cli.streams import write_stderr
 from bayes_rmst.models.support.errors import InputError
-from bayes_rmst.models.support.writing import check_output, same_file
+from bayes_rmst.models.support.writing import OutputKind, check_output, report_name_warnings, same_file
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -35,11 +36,18 @@ class Output:
 
     def check(self, inputs: Iterable[Path], checkpoint: Path | None = None) -> None:
         """Refuse outputs that cannot be written, or that would overwrite an input or each other."""
-        paths = {"--report": self.report, "--save": self.save, "--write-plan": self.write_plan}
-        outputs = {name: path for name, path in (paths | {"--checkpoint": checkpoint}).items() if path}
+        named = {
+            "--report": (self.report, OutputKind.REPORT),
+            "--save": (self.save, OutputKind.SAVED),
+            "--write-plan": (self.write_plan, OutputKind.PLAN),
+            "--checkpoint": (checkpoint, OutputKind.CHECKPOINT),
+        }
+        outputs = {name: path for name, (path, _) in named.items() if path}
         read = [*inputs, *([self.plan] if self.plan else [])]
-        for path in outputs.values():
-            check_output(path, read)
+        for name, path in outputs.items():
+            check_output(path, named[name][1], read)
         for first, second in combinations(outputs, 2):
             if same_file(outputs[first], outputs[second]):
                 raise InputError(f"{first} and {second} name the same file. Give each its own.")
+        for message in report_name_warnings(self.report or ""):
+            write_stderr(f"Warning: {message}")

@@ -14,6 +14,8 @@ def read_bytes(path: Path, most: int, what: str) -> bytes:
         if path.stat().st_size > most:
             raise too_large(path.name, most, what)
         with path.open("rb") as file:
+            if path.is_file() and path.stat().st_size:
+                return file.read()  # in one piece, which takes half the memory
             return read_bounded(file, path.name, most, what)
     except (OSError, UnicodeError) as error:
         raise InputError(f"Cannot read {str(path)!r}: {getattr(error, 'strerror', error)}.") from None
@@ -53,6 +55,7 @@ def read_bounded(stream: io.BufferedIOBase, name: str, most: int, what: str) -> 
 
 
 def too_large(name: str, most: int, what: str) -> InputError:
+    """The error for a file past its limit."""
     return InputError(
         f"{name} holds more than {most / 1024**2:,.0f} MiB, the limit for {what}. Check that it is the right "
         "file, or keep only what the analysis needs."

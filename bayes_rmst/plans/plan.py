@@ -1,9 +1,11 @@
 """A plan, and its TOML file. Reading one evaluates nothing: it holds names, numbers and paths alone."""
 
 import os
+import re
 import tomllib
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
+from itertools import accumulate
 from pathlib import Path
 from typing import Any
 
@@ -12,12 +14,18 @@ import tomli_w
 from bayes_rmst import __version__
 from bayes_rmst.io.opening import read_bytes
 from bayes_rmst.models.support.errors import InputError, suggestion
+from bayes_rmst.models.support.limits import MAX_NESTING
 from bayes_rmst.plans.schema import RUNTIME_ONLY, SECTIONS
 from bayes_rmst.plans.values import checked
 
 FORMAT_VERSION = 1
 MAX_PLAN_BYTES = 1024**2
 Values = dict[str, Any]
+# A string that is not closed ends with its line, or with the file, so that no text is searched twice.
+_STRING_OR_COMMENT = re.compile(
+    r'"""(?:\\.|[^\\])*?(?:"{3,5}|\\?\Z)|"(?:\\.|[^"\\\n])*+"?|#[^\n]*|' r"'''.*?(?:'{3,5}|\Z)|'[^'\n]*'?",
+    re.DOTALL,
+)
 
 
 @dataclass(frozen=True)
@@ -72,6 +80,7 @@ def read_plan(path: Path) -> Plan:
 
 
 def parse_plan(text: str, folder: Path) -> Plan:
+    _check_nesting(text)
     try:
         document = tomllib.loads(text)
     except (ValueError, RecursionError) as error:
@@ -90,6 +99,18 @@ def parse_plan(text: str, folder: Path) -> Plan:
         else:
             sections[section] = _table(section, content, folder)
     return Plan(**sections)
+
+
+def _check_nesting(text: str) -> None:
+    """Refuse deep keys and brackets, on which the parser would spend minutes and gigabytes."""
+    bare = _STRING_OR_COMMENT.sub("s", text)
+    depths = accumulate(1 if bracket in "[{" else -1 for bracket in re.findall(r"[][{}]", bare))
+    deep_key = re.search(rf"(?:\.[ \t]*+[\w-]++[ \t]*+){{{MAX_NESTING}}}", bare)
+    if deep_key or max(depths, default=0) > MAX_NESTING:
+        raise InputError(
+            f"Its keys or brackets nest deeper than the limit of {MAX_NESTING}. A plan has sections of keys, "
+            "whose values are at most lists or pairs."
+        )
 
 
 def _check_version(version: object) -> None:

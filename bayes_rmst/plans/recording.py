@@ -14,7 +14,7 @@ from bayes_rmst.models.support.execution import Execution
 from bayes_rmst.models.support.keywords import options_from
 from bayes_rmst.models.support.records import to_jsonable
 from bayes_rmst.models.support.signatures import takes_options
-from bayes_rmst.models.support.writing import PathLike, check_output, write_text
+from bayes_rmst.models.support.writing import OutputKind, PathLike, check_output, write_output
 from bayes_rmst.options import DEFAULT_ESTIMATORS
 from bayes_rmst.plans.plan import Plan, Values, parse_plan, plan_text
 from bayes_rmst.plans.schema import BAYESIAN_PANELS, SECTIONS
@@ -35,7 +35,7 @@ def write_plan(
     encoding: str | None = None,
     separator: str | None = None,
     decimal: str | None = None,
-    gaps: str | Iterable[str] | None = None,
+    gaps: str | float | Iterable[str | float] | None = None,
 ) -> None:
     """Write the plan that repeats an analysis made in Python.
 
@@ -78,13 +78,13 @@ def write_plan(
         priors=_among(recorded.get("priors", {}), "priors"),
         sensitivity=tuple(_among(each.study["options"], "sensitivity") for each in further),
     )
-    target = check_output(path, plan.inputs())
+    target = check_output(path, OutputKind.PLAN, plan.inputs())
     text = plan_text(plan, target.parent)
     try:
         parse_plan(text, target.parent)
     except InputError as error:
         raise InputError(f"A plan cannot hold this analysis: {error}") from None
-    write_text(target, text)
+    write_output(target, OutputKind.PLAN, text)
 
 
 def _among(values: Values, section: str) -> Values:
@@ -104,7 +104,7 @@ def record_plan(plan: Plan, command: str, seed: int | None, path: Path) -> None:
     if command not in ("simulate", "power") and not is_saved_result(plan.data["file"]):
         plan = _with_defaults(plan, command)
     plan = replace(plan, analysis={"seed": Execution(seed=seed).seed} | plan.analysis)
-    write_text(path, plan_text(plan, path.parent))
+    write_output(path, OutputKind.PLAN, plan_text(plan, path.parent))
 
 
 def _with_defaults(plan: Plan, command: str) -> Plan:

@@ -87,7 +87,13 @@ def _replication(options: type, section: str) -> list[Setting]:
 
 SETTINGS: dict[str, list[Setting]] = {
     "data": [
-        Setting("file", "data", "Data file", Shape(Path), "CSV, TSV, Excel, SAS, Stata, SPSS or Parquet."),
+        Setting(
+            "file",
+            "data",
+            "Data file",
+            Shape(Path),
+            "CSV, TSV, Excel, SAS, Stata, SPSS, R, Parquet or Dataset-JSON.",
+        ),
         *settings_of(Reading, "data", "Data file"),
     ],
     "study": _study(),

@@ -8,11 +8,28 @@ from pathlib import Path
 from typing import Any
 
 from bayes_rmst.models.support.errors import InputError, suggestion
-from bayes_rmst.models.support.writing import DATA_SUFFIXES
 from bayes_rmst.plans.settings import Setting, Shape
 
 _WANTED = {bool: "true or false", int: "a whole number", float: "a number", str: "text", Path: "a path"}
-_TABLE_SUFFIXES = (*DATA_SUFFIXES, ".txt", ".dat", ".gz")
+_TABLE_SUFFIXES = (
+    *(
+        ".csv",
+        ".tsv",
+        ".txt",
+        ".dat",
+        ".xlsx",
+        ".xlsm",
+        ".xlsb",
+        ".xls",
+        ".ods",
+        ".gz",
+        ".zip",
+        ".xz",
+        ".bz2",
+    ),
+    *(".xpt", ".sas7bdat", ".dta", ".sav", ".zsav", ".parquet", ".rds", ".rda", ".rdata"),
+    *(".json", ".ndjson", ".dsjc"),
+)
 
 
 def from_flag(setting: Setting, texts: list[str]) -> Any:

@@ -8,7 +8,14 @@ from bayes_rmst.analyses.dropout.sensitivity_result import Sensitivity
 from bayes_rmst.analyses.simulation.results import Power, Simulation
 from bayes_rmst.models.study import Study
 from bayes_rmst.models.support.errors import InputError
-from bayes_rmst.models.support.writing import PathLike, check_output, write_text
+from bayes_rmst.models.support.messages import emit
+from bayes_rmst.models.support.writing import (
+    OutputKind,
+    PathLike,
+    check_output,
+    report_name_warnings,
+    write_output,
+)
 from bayes_rmst.report.analysis import analysis_page
 from bayes_rmst.report.page import Page, render
 from bayes_rmst.report.simulation_page import simulation_page
@@ -35,10 +42,13 @@ def write_report(
         title: The heading, such as the trial's name.
     """
 
-    check_output(path)
+    check_output(path, OutputKind.REPORT)
+    emit(report_name_warnings(path))
     if sensitivity is None:
         sensitivity = result.sensitivity if isinstance(result, Result) else ()
-    write_text(path, render(_page(result, sensitivity, None if title is None else str(title))))
+    write_output(
+        path, OutputKind.REPORT, render(_page(result, sensitivity, None if title is None else str(title)))
+    )
 
 
 def _page(result: object, sensitivity: object, title: str | None) -> Page:

@@ -12,11 +12,11 @@ import numpy as np
 import pandas as pd
 
 from bayes_rmst.io.readers.file_log import FileLog
+from bayes_rmst.io.readers.gaps import Gaps
 from bayes_rmst.io.readers.reading_options import Reading
 from bayes_rmst.io.readers.text_grid import TextGrid
 from bayes_rmst.models.support.errors import flag, quoted
 
-_GAPS = ("NA", "N/A", "n/a", "#N/A", "NaN", "nan", "NULL", "null", "<NA>", ".")
 _OTHER = {".": ",", ",": "."}
 _NAME = {".": "point", ",": "comma"}
 
@@ -51,19 +51,21 @@ class _Column:
         return +Counter({m: int((self.fits[m] & ~self.fits[_OTHER[m]] & ~self.stored).sum()) for m in _OTHER})
 
 
-def typed_table(cells: TextGrid, reading: Reading, spelled: set[str], log: FileLog) -> pd.DataFrame:
+def typed_table(
+    cells: TextGrid, reading: Reading, gaps: Gaps, spelled: set[str], log: FileLog
+) -> pd.DataFrame:
     """The table, with the columns in `spelled` (case-folded names) kept as text."""
-    gaps = ["", *(_GAPS if reading.gaps is None else reading.gaps)]
     table, numeric = {}, []
     for name in cells.text:
         text = cells.text[name]
-        table[name] = text = text[~text.isin(gaps)]
+        table[name] = text = text[~gaps.in_text(text)]
         if name.casefold() not in spelled and (column := _examine(name, text, cells)).mostly_numbers:
             numeric.append(column)
     evidence = sum((column.evidence() for column in numeric), Counter[str]())
     for column in numeric:
         table[column.name] = _convert(column, reading.decimal or _decimal(column, evidence, cells, log), log)
-    return pd.DataFrame({name: _with_gaps(part, cells.text.index) for name, part in table.items()})
+    columns = (_with_gaps(part, cells.text.index).rename(name) for name, part in table.items())
+    return pd.DataFrame({column.name: gaps.removed(column) for column in columns})
 
 
 def _examine(name: str, text: pd.Series, cells: TextGrid) -> _Column:
@@ -108,9 +110,8 @@ def _convert(column: _Column, decimal: str, log: FileLog) -> pd.Series:
     thousands, fits = _OTHER[decimal], column.fits[decimal]
     grouped = fits & column.plain.str.contains(thousands, regex=False) & ~column.stored
     if grouped.any() and column.plain[~column.stored].str.contains(rf"[{decimal}]\d{{3}}").any():
-        fits = fits & ~(
-            grouped & column.doubtful
-        )  # beside 1.234, a 1,456 is more likely a slip of the finger
+        # Beside 1.234, a 1,456 is more likely a slip of the finger.
+        fits = fits & ~(grouped & column.doubtful)
     if (grouped & fits).any():
         example = quoted(column.text[grouped & fits][:1])
         log.note(

@@ -5,37 +5,66 @@ import io
 import re
 from collections import Counter
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import islice, zip_longest
+from statistics import median_low
 
 import pandas as pd
 
 from bayes_rmst.io.readers.decoding import decode
 from bayes_rmst.io.readers.file_limits import check_shape
 from bayes_rmst.io.readers.file_log import FileLog
+from bayes_rmst.io.readers.formats import READABLE
 from bayes_rmst.io.readers.reading_options import Reading
 from bayes_rmst.io.readers.text_grid import TEXT, TextGrid, trimmed
+from bayes_rmst.models.support.limits import MAX_LINE_BYTES
 
+# Quoted names, and then a line that begins with a quoted row name.
+_R_TABLE = re.compile(r'"[^"\n]*"([,;|\t ])"[^"\n]*"(?:\1"[^"\n]*")*\n"')
 _SAMPLE_LINES = 200
 _LARGE = 1_000_000  # characters
 _BLOCK_LINES = 10_000  # Python strings are large, so only so many lines are held in that form
 
 
 def read_grid(content: bytes, reading: Reading, log: FileLog) -> TextGrid:
-    check_shape(max(content.count(b"\n"), content.count(b"\r")), 1, log)
+    """The cells of a text file, with the separator that is given or found."""
+    _check_size(content, log)
     text = decode(content, reading.encoding, log)
     if re.search(r"[\x01-\x07\x0e-\x19]", text[:2000]):
-        raise log.error("This is not a text table. Give CSV, TSV, Excel, SAS, Stata, SPSS or Parquet.")
+        raise log.error(f"This is not a text table. Give {READABLE}.")
     hint = re.match(r'"?sep=([,;|\t])"?[,;\t ]*(?=\n)', text, re.IGNORECASE)  # a line meant for Excel
     text = text[hint.end() :] if hint else text
-    separator = reading.separator or (hint[1] if hint else _find_separator(text))
-    return _tidy_cells(text, separator, log) or _any_cells(text, separator, log)
+    by_r = _R_TABLE.match(text)
+    if by_r and by_r[1] in " \t":  # write.table escapes a quotation mark where others double it
+        text = re.sub(rf'\\"(?!\n|{by_r[1]}["\d])', '""', text)
+    stated = hint or by_r
+    separator = reading.separator or (stated[1] if stated else _find_separator(text))
+    grid = _tidy_cells(text, separator, log) or _any_cells(text, separator, log)
+    return replace(grid, quoted_by_r=bool(by_r))
+
+
+def _check_size(content: bytes, log: FileLog) -> None:
+    """The limits, as far as the bytes show them: decoding and parsing take several times their room."""
+    line_end = b"\n" if b"\n" in content else b"\r"
+    position = 0
+    while position + MAX_LINE_BYTES < len(content):
+        position = content.rfind(line_end, position, position + MAX_LINE_BYTES) + 1
+        if position == 0:
+            raise log.error(
+                f"It has a line of more than {MAX_LINE_BYTES >> 20} MiB, the limit for a text table. Check "
+                "that it is the right file."
+            )
+    # Marks between quotation marks part nothing, and a title has fewer than the lines below it.
+    first = re.sub(rb'"[^"]*"', b"", content[:1_000_000]).split(line_end, _SAMPLE_LINES)[:_SAMPLE_LINES]
+    marks = max(median_low(line.count(mark) for line in first) for mark in (b",", b";", b"\t", b"|"))
+    check_shape(content.count(line_end), marks + 1, log)
 
 
 def _tidy_cells(text: str, separator: str, log: FileLog) -> TextGrid | None:
     """The cells of a large file with one whole record on each line, which Arrow parses ten times as fast."""
     if len(text) < _LARGE or separator == " " or ' "' in text:
         return None
-    import pyarrow.csv
+    import pyarrow.csv  # a small file need not wait for it
 
     lines = text.count("\n") + (not text.endswith("\n"))
     names = [str(j) for j in range(text.count(separator, 0, text.find("\n")) + 1)]
@@ -107,4 +136,23 @@ def _find_separator(text: str) -> str:
         return max(((count, width) for width, count in widths.items() if width > 1), default=(0, 0))
 
     best = max("\t;|,", key=regularity)
+    if (
+        lines
+        and best not in lines[0]
+        and all(re.fullmatch(r"(-?\d+(,\d+)?|NA)\s*", line) for line in lines[1:])
+    ):
+        return ";"  # one column, perhaps with decimal commas
+    # R leaves the header one name short, and with dec="," puts commas in the lines below it.
+    header_is_cut = len(lines) > 2 and " " in lines[0].strip() and best not in lines[0]
+    if header_is_cut and _has_row_names(lines):
+        return " "
     return " " if regularity(best)[0] == 0 and regularity(" ")[0] == len(lines) else best
+
+
+def _has_row_names(lines: list[str]) -> bool:
+    """Whether spaces cut every line below the first into one field more."""
+    try:
+        header, *others = map(len, csv.reader(lines, delimiter=" ", skipinitialspace=True))
+    except (csv.Error, ValueError):
+        return False
+    return set(others) == {header + 1}

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from bayes_rmst.models.support.errors import InputError, flag
-from bayes_rmst.models.support.validation import check_choice, check_count
+from bayes_rmst.models.support.validation import as_items, check_choice, check_count
 
 SEPARATORS = {"comma": ",", "semicolon": ";", "tab": "\t", "pipe": "|", "space": " "}
 DECIMALS = {"point": ".", "comma": ","}
@@ -18,13 +18,13 @@ class Reading:
 
     Attributes:
         adsl: A subject-level file whose columns are joined to the data by USUBJID.
-        sheet: The sheet of a workbook, by name or by number from 1.
+        sheet: The sheet of a workbook, or the data frame of an .RData file, by name or by number from 1.
         header_row: The line or row, from 1, that holds the column names.
         encoding: The encoding of the file's text, such as cp1251 or shift_jis.
         separator: What parts the fields of a text file: comma, semicolon, tab, pipe or space.
         decimal: The decimal mark of numbers written as text: point or comma.
-        gaps: The texts that stand for a missing value, in place of NA, N/A, NaN, NULL and a lone point.
-            A blank always does.
+        gaps: The texts or numbers that stand for a missing value in any column, such as -99. In a text file
+            or a sheet they take the place of NA, N/A, NaN, NULL and a lone point. A blank is always a gap.
     """
 
     adsl: Path | None = None
@@ -43,8 +43,7 @@ class Reading:
         if self.encoding is not None:
             _check_encoding(self.encoding)
         if self.gaps is not None:
-            gaps = [self.gaps] if isinstance(self.gaps, str) else self.gaps
-            object.__setattr__(self, "gaps", tuple(map(str, gaps)))
+            object.__setattr__(self, "gaps", tuple(map(str, as_items(self.gaps))))
         for name, marks in (("separator", SEPARATORS), ("decimal", DECIMALS)):
             given = "\t" if getattr(self, name) == r"\t" else getattr(self, name)
             if given is not None and given not in marks.values():

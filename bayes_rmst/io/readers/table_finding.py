@@ -10,8 +10,9 @@ from statistics import median
 import pandas as pd
 
 from bayes_rmst.io.readers.file_log import FileLog
+from bayes_rmst.io.readers.gaps import USUAL
 from bayes_rmst.io.readers.text_grid import TextGrid
-from bayes_rmst.models.support.errors import flag, listing, quoted
+from bayes_rmst.models.support.errors import counted, flag, listing, quoted
 
 _SAMPLE_ROWS = 100
 _NUMERAL = re.compile(r"[-+.,]?\d[\d\s.,:/'eE+-]*")  # a number or a date, in any convention
@@ -33,6 +34,10 @@ def find_table(cells: TextGrid, header_row: int | None, log: FileLog) -> TextGri
         )
     body = _without_footer(cells.with_text(text[text.index > header]), log)
     body = _without_units(body, log)
+    if text.shape[1] == 1 and len(body.text) and (blank := body.text.index[-1] - header - len(body.text)):
+        log.warn(
+            "blank_rows", f"Left out {counted(blank, 'blank row')} of its one column. Write a gap as NA."
+        )
     names = _aligned_names(list(text.loc[header]), body, log)
     kept = [j for j, name in enumerate(names) if name or (body.text[j] != "").any()]
     names = clean_names([names[j] or f"column {j + 1}" for j in kept], log, f" on {cells.place(header)}")
@@ -64,6 +69,10 @@ def _find_header(text: pd.DataFrame) -> int:
     rows = {
         label: [cell for cell in row if cell] for label, *row in text[:_SAMPLE_ROWS].itertuples(name=None)
     }
+    if max(map(len, rows.values())) == 1:  # one column: its name stands just above its first number
+        numbers = [k for k, row in enumerate(rows.values()) if _NUMERAL.fullmatch(row[0])]
+        above = [label for label, row in list(rows.items())[: min(numbers, default=1)] if row[0] not in USUAL]
+        return above[-1] if above else next(iter(rows))
     usual = median(len(row) for row in list(rows.values())[len(rows) // 2 :])
     names: dict[int, int] = {}
     for label, row in rows.items():
@@ -130,11 +139,7 @@ def _aligned_names(names: list[str], body: TextGrid, log: FileLog) -> list[str]:
     fields = body.fields[body.text.index]
     beyond = (body.text.iloc[:, width:] != "").any(axis=1)
     header_fields = body.fields[body.fields.index < body.text.index[0]].iloc[-1]
-    if (fields == header_fields + 1).all() and beyond.any() and _are_row_names(body.text[0]):
-        log.note(
-            "row_names",
-            "The header is one name short, as R writes it, so the first column was taken as row names.",
-        )
+    if (fields == header_fields + 1).all() and _has_row_names(body, beyond.any(), log):
         return ["", *names[:-1]]
     ragged = (fields < width) | (beyond & (fields != header_fields))
     if ragged.any():
@@ -147,6 +152,22 @@ def _aligned_names(names: list[str], body: TextGrid, log: FileLog) -> list[str]:
     return names
 
 
-def _are_row_names(column: pd.Series) -> bool:
-    """Row names count the rows from 1; a time or an identifier that did so would be a wonder."""
-    return list(column) == [str(number) for number in range(1, len(column) + 1)]
+def _has_row_names(body: TextGrid, last_is_filled: bool, log: FileLog) -> bool:
+    """Whether the field that every line has more than the header is R's row name, which comes first.
+
+    It may instead be half of a number with a decimal comma, or a last column that has lost its name.
+    """
+    first = body.text[0]
+    if not last_is_filled or not first.is_unique:
+        return False
+    text = "The header is one name short, as R writes it, so the first column was taken as row names."
+    # A time or an identifier that counted the rows from 1 would be a wonder.
+    counts_rows = list(first) == [str(number) for number in range(1, len(first) + 1)]
+    has_default_marks = body.separator in (" ", "\t")
+    if counts_rows or (body.quoted_by_r and (has_default_marks or first.str.fullmatch(r"[\d.]+").all())):
+        log.note("row_names", text)
+        return True
+    if has_default_marks or body.quoted_by_r:
+        log.warn("row_names", f"{text} If instead the last column lacks its name, add that.")
+        return True
+    return False

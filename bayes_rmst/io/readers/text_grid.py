@@ -14,6 +14,7 @@ class TextGrid:
 
     text: trimmed, "" where empty. The index, named "line" or "row", counts from 1.
     fields: for a text file, how many fields each line has.
+    quoted_by_r: the names and the first field below them are quoted, as R's write.table does it.
     stored_number: for a sheet, the cells that it holds as numbers, whose meaning is never in doubt.
     """
 
@@ -21,11 +22,14 @@ class TextGrid:
     separator: str | None = None
     fields: pd.Series | None = None
     stored_number: pd.DataFrame | None = None
+    quoted_by_r: bool = False
 
     def place(self, label: object) -> str:
+        """A line or row, for a message."""
         return f"{self.text.index.name} {label}"
 
     def with_text(self, text: pd.DataFrame) -> "TextGrid":
+        """The same grid with other cells."""
         return replace(self, text=text)
 
 

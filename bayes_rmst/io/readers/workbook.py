@@ -1,83 +1,104 @@
-"""Excel and OpenDocument workbooks."""
+"""Excel and OpenDocument workbooks, by calamine."""
 
 import datetime
 import io
-import re
+import struct
 import zipfile
-import zlib
+from itertools import islice
 from typing import Any
+from xml.etree.ElementTree import ParseError
+from xml.parsers.expat import ExpatError
 
 import pandas as pd
 
-from bayes_rmst.io.opening import too_large
-from bayes_rmst.io.readers.file_limits import MAX_FILE_BYTES, MAX_SHEET_CELLS, check_shape
+from bayes_rmst.io.readers.file_limits import check_unpacked_size
 from bayes_rmst.io.readers.file_log import FileLog
+from bayes_rmst.io.readers.packing import DAMAGE, most_unpacked
 from bayes_rmst.io.readers.reading_options import Reading
+from bayes_rmst.io.readers.sheet_extents import Extent, sheet_extents
 from bayes_rmst.io.readers.text_grid import TextGrid, trimmed
-from bayes_rmst.models.support.errors import flag, quoted, suggestion
+from bayes_rmst.models.support.errors import InputError, flag, quoted, suggestion
+from bayes_rmst.models.support.limits import MAX_COLUMNS, MAX_SHEET_CELLS
 
-SIGNATURES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
-Rows = list[list[Any]]
+FilledRows = dict[int, list[Any]]  # by their numbers in the sheet
+_FEWEST_CELLS = 6  # of a sheet that could hold a trial
 
 
 def read_grid(content: bytes, reading: Reading, log: FileLog) -> TextGrid:
-    from python_calamine import CalamineError, CalamineWorkbook
+    """The cells of the named sheet, or of the only one with a table."""
+    from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum  # only workbooks wait for it
 
     try:
-        if content.startswith(b"PK"):
-            _check_size(content, log)
+        extents = _extents(content, log) if content.startswith(b"PK") else {}
         book = CalamineWorkbook.from_filelike(io.BytesIO(content))
-        rows = _only_table(book, log) if reading.sheet is None else _named(book, str(reading.sheet), log)
-    except (CalamineError, zipfile.BadZipFile, zlib.error, EOFError, NotImplementedError) as error:
+        names = [sheet.name for sheet in book.sheets_metadata if sheet.typ == SheetTypeEnum.WorkSheet]
+        if reading.sheet is None:
+            rows = _only_table(book, names, extents, log)
+        else:
+            rows = _rows(book, _named(book, names, str(reading.sheet), log), extents, log)
+    except InputError:
+        raise
+    except (CalamineError, *DAMAGE, KeyError, ParseError, ExpatError, struct.error) as error:
         raise log.error(
             f"It cannot be opened as a workbook ({error}). Save it again as .xlsx, without a password."
         ) from None
-    values = pd.DataFrame(rows, index=pd.RangeIndex(1, len(rows) + 1, name="row"), dtype=object)
+    values = pd.DataFrame(list(rows.values()), index=pd.Index(list(rows), name="row"), dtype=object)
     text = pd.DataFrame({j: trimmed(values[j].map(_as_text)) for j in values}, index=values.index)
     return TextGrid(text, stored_number=values.map(_is_number))
 
 
-def _check_size(content: bytes, log: FileLog) -> None:
-    """A small file can unpack to a huge one, and one stray cell far away makes a sheet huge."""
+def _extents(content: bytes, log: FileLog) -> dict[str, Extent]:
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
-        if sum(member.file_size for member in archive.infolist()) > MAX_FILE_BYTES:
-            raise too_large(log.name, MAX_FILE_BYTES, "an unpacked workbook")
-        for name in archive.namelist():
-            if re.fullmatch(r"xl/worksheets/[^/]+\.xml", name):
-                with archive.open(name) as sheet:
-                    corner = re.search(rb'<dimension ref="\w+:([A-Z]+)(\d+)"', sheet.read(4096))
-                if corner:
-                    columns = sum(26**k * (letter - 64) for k, letter in enumerate(reversed(corner[1])))
-                    check_shape(int(corner[2]), columns, log, MAX_SHEET_CELLS)
+        size = sum(member.file_size for member in archive.infolist())
+        check_unpacked_size(size, log, most_unpacked(len(content)))
+        extents = sheet_extents(archive)
+        if "content.xml" in archive.namelist():  # calamine lays out all sheets of an ods file as it opens it
+            for name, extent in extents.items():
+                _check_extent(name, extent, log)
+    return extents
 
 
-def _rows(book: Any, name: str) -> Rows:
+def _check_extent(name: str, extent: Extent, log: FileLog) -> None:
+    check_unpacked_size(extent.text_bytes, log)
+    if extent.columns > MAX_COLUMNS or extent.rows * extent.columns > MAX_SHEET_CELLS:
+        raise log.error(
+            f"The sheet {name!r} spans {extent.rows:,} rows and {extent.columns:,} columns, past the limits "
+            f"of {MAX_COLUMNS:,} columns and {MAX_SHEET_CELLS:,} cells. Delete any stray cell far from the "
+            "table, or save the table alone."
+        )
+
+
+def _rows(book: Any, name: str, extents: dict[str, Extent], log: FileLog) -> FilledRows:
+    _check_extent(name, extents.get(name, Extent()), log)
     sheet = book.get_sheet_by_name(name)
-    return sheet.to_python(skip_empty_area=False) if sheet.height else []
+    rows = sheet.to_python(skip_empty_area=False) if sheet.height else []
+    return {number: row for number, row in enumerate(rows, 1) if row.count("") < len(row)}
 
 
-def _named(book: Any, wanted: str, log: FileLog) -> Rows:
+def _named(book: Any, worksheets: list[str], wanted: str, log: FileLog) -> str:
     names = {str(number): name for number, name in enumerate(book.sheet_names, 1)}
     names |= {name.strip().casefold(): name for name in book.sheet_names}
-    if wanted.strip().casefold() not in names:
-        raise log.error(f"It has no sheet {wanted!r}. {suggestion(wanted, book.sheet_names)}")
-    return _rows(book, names[wanted.strip().casefold()])
+    name = names.get(wanted.strip().casefold())
+    if name not in worksheets:
+        raise log.error(f"It has no sheet {wanted!r} with cells. {suggestion(wanted, worksheets)}")
+    return str(name)
 
 
-def _only_table(book: Any, log: FileLog) -> Rows:
+def _only_table(book: Any, names: list[str], extents: dict[str, Extent], log: FileLog) -> FilledRows:
     """The one sheet that could hold a trial. Sheets of notes do not count; two tables are a question."""
-    sheets = {name: _rows(book, name) for name in book.sheet_names}
+    large_enough = [name for name in names if name not in extents or extents[name].filled >= _FEWEST_CELLS]
+    sheets = {name: _rows(book, name, extents, log) for name in large_enough or names}
     tables = [name for name, rows in sheets.items() if _could_be_data(rows)]
     tables = tables or [name for name, rows in sheets.items() if rows]
     if len(tables) > 1:
         raise log.error(f"The sheets {quoted(tables)} could each hold the data. Choose with {flag('sheet')}.")
-    if len(sheets) > 1 and tables:
+    if len(names) > 1 and tables:
         log.note("sheet_chosen", f"Read the sheet {tables[0]!r}, the only one with a table of data.")
-    return sheets[tables[0]] if tables else []
+    return sheets[tables[0]] if tables else {}
 
 
-def _could_be_data(rows: Rows) -> bool:
-    wide = [row for row in rows[:200] if sum(cell != "" for cell in row) >= 3]
+def _could_be_data(rows: FilledRows) -> bool:
+    wide = [row for row in islice(rows.values(), 200) if sum(cell != "" for cell in row) >= 3]
     numbered = [row for row in wide if any(_as_text(cell)[:1].isdigit() for cell in row)]
     return len(numbered) >= 2
 

@@ -1,5 +1,6 @@
 """Named datasets and one JSON record, as the groups of a versioned netCDF file."""
 
+import io
 import json
 from collections.abc import Mapping
 from pathlib import Path
@@ -11,7 +12,7 @@ import xarray as xr
 from bayes_rmst import __version__
 from bayes_rmst.io.opening import check_input
 from bayes_rmst.models.support.errors import InputError
-from bayes_rmst.models.support.writing import PathLike, atomic
+from bayes_rmst.models.support.writing import OutputKind, PathLike, write_output
 
 FORMAT = "bayes-rmst"
 FORMAT_VERSION = 2
@@ -20,14 +21,17 @@ Groups = dict[str, xr.Dataset]
 
 
 def write(path: PathLike, record: Mapping[str, Any], groups: Groups) -> None:
+    """Write the record and the groups, whole or not at all."""
     about = {"format": FORMAT, "format_version": FORMAT_VERSION, "written_by": __version__}
     text = json.dumps(record, allow_nan=False, default=str).encode()
     # As a variable the record is compressed and checksummed like the arrays; an attribute would be neither.
     groups = groups | {"record": xr.Dataset({"json": ("byte", np.frombuffer(text, np.uint8))})}
     tree = xr.DataTree.from_dict({"/": xr.Dataset(attrs=about), **groups})
     encoding = {f"/{name}": _protected(group) for name, group in groups.items()}
-    with atomic(path) as temporary:
-        tree.to_netcdf(temporary, engine="h5netcdf", encoding=encoding)
+    # In memory first: HDF5 answers a full disk by ending the process.
+    content = io.BytesIO()
+    tree.to_netcdf(content, engine="h5netcdf", encoding=encoding)
+    write_output(path, OutputKind.SAVED, content.getbuffer())
 
 
 def _protected(group: xr.Dataset) -> dict[Any, dict[str, Any]]:

@@ -15,7 +15,7 @@ from bayes_rmst.models.study.study import saved_study
 from bayes_rmst.models.support.errors import InputError
 from bayes_rmst.models.support.messages import Message, Severity, emit
 from bayes_rmst.models.support.records import to_jsonable
-from bayes_rmst.models.support.writing import PathLike, check_output
+from bayes_rmst.models.support.writing import OutputKind, PathLike, check_output
 from bayes_rmst.results.result import Result
 from bayes_rmst.results.row import DeltaRow, Row
 
@@ -36,7 +36,7 @@ def save(result: "Result | Posterior", path: PathLike) -> None:
         result: What `compare`, `estimate`, `sensitivity` or `sample_posterior` returned.
         path: The file to write, by custom ending in .nc.
     """
-    check_output(path)
+    check_output(path, OutputKind.SAVED)
     if isinstance(result, Result):
         record = {"kind": "result", "result": _result_record(result)}
         study, posterior = result.source, result.posterior

@@ -15,6 +15,7 @@ from bayes_rmst import AnalysisWarning, InputError, Study
 from bayes_rmst.io.readers import data_file as reading
 from bayes_rmst.io.readers import delimited
 from bayes_rmst.io.readers.data_file import read_table
+from bayes_rmst.models.support import limits
 
 CLEAN = "rx,time,status,bili\nNone,1521,1,0.5\nLév,963,0,\nNone,2087,0,14.25\nLév,20,1,3\n"
 EXPECTED = {
@@ -172,6 +173,7 @@ def test_limits(read, monkeypatch):
     with pytest.raises(InputError, match="20,001 columns"):
         read("a," * 20_000 + "a\n")
     monkeypatch.setattr(reading, "MAX_FILE_BYTES", 1000)
+    monkeypatch.setattr(limits, "MAX_FILE_BYTES", 1000)
     for content in (CLEAN * 100, gzip.compress(CLEAN.encode() * 100)):
         with pytest.raises(InputError, match="the limit for a data file"):
             read(content)

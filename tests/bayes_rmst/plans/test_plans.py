@@ -67,7 +67,7 @@ def test_values_take_their_settings_types():
         (HEAD + '[analysis]\ncurves = "no"', "true or false"),
         (HEAD + '[analysis]\nevent_learner = "os.system"', "'logistic', 'cox'"),
         (HEAD + "[study]\ntime = time", "line 3"),
-        (HEAD + "x = " + "[" * 5000, "not valid TOML"),
+        (HEAD + "x = " + "[" * 5000, "nest deeper than the limit"),
     ],
     ids=lambda value: value[-30:],
 )

@@ -86,6 +86,17 @@ class Posterior(SampledModels):
         event, censoring = self.mcmc.get_or_sample("event"), self.mcmc.get_or_sample("censoring")
         return inference_data(get_or_sample_estimands(self), event, censoring)
 
+    def compute_log_likelihood(self) -> Any:
+        """Add the group `log_likelihood` to `idata`, for `az.loo`, and return `idata`.
+
+        Its variable `follow_up` has each subject's term of the event model's weighted likelihood, in every
+        draw. Historical controls have none.
+        """
+        from bayes_rmst.posterior.inference_data import add_log_likelihood  # xarray is slow to import
+
+        add_log_likelihood(self.idata, self.mcmc.get_or_sample("event"), self.study.subject_ids)
+        return self.idata
+
     @takes_options(Reporting)
     def summary(
         self,

@@ -58,3 +58,10 @@ def inference_data(estimands: xr.Dataset, event: HazardPosterior, censoring: Haz
     return (
         arviz.InferenceData(**groups) if arviz.__version__.startswith("0.") else xr.DataTree.from_dict(groups)
     )
+
+
+def add_log_likelihood(idata: Any, event: HazardPosterior, subject_ids: np.ndarray) -> None:
+    """Give `inference_data` a group with each of the study's subjects' terms of the event's likelihood."""
+    subjects, terms = zip(*event.weighted_log_likelihoods(), strict=True)
+    variables = {"follow_up": (("subject",), np.hstack(terms))}
+    idata["log_likelihood"] = by_chain(variables, event.chains, subject=subject_ids[np.concatenate(subjects)])

@@ -2,10 +2,12 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import asdict, dataclass, replace
+from functools import partial
 
 from bayes_rmst.catalogue import CATALOGUE, DELTA_CATALOGUE, SCHOOLS
 from bayes_rmst.delta.shifts import Shifts
 from bayes_rmst.delta.surface import Surface
+from bayes_rmst.frequentist.companions.hazard_ratios import cox_tables
 from bayes_rmst.models.estimator import Estimator, unused_design
 from bayes_rmst.models.fit import Fit, reported_horizons
 from bayes_rmst.models.follow_up.grid_check import grid_messages
@@ -96,8 +98,11 @@ def run(analysis: Analysis, horizons: Floats | None = None) -> list[Fit]:
     """Each estimator's fit at the horizons, of which tau is the last; by default at the reported ones."""
     work = analysis.work
     of_grid = _grid_check(work.study, analysis.estimators, () if horizons is None else horizons.tolist())
+    horizons_apart = horizons
     if horizons is None:
         horizons = reported_horizons(work.study.sample, work.options.reporting)
+    if horizons_apart is None:
+        horizons_apart = horizons[-1:]  # no curve is drawn of an estimand that is fitted apart
     fits: dict[str, Fit] = {}
     for name, school in SCHOOLS.items():
         if entries := [entry for entry in analysis.estimators if entry.school == name]:
@@ -106,8 +111,26 @@ def run(analysis: Analysis, horizons: Floats | None = None) -> list[Fit]:
         fit = replace(fits[entry.name], estimands=entry.estimands)
         if entry.uses_grid and fit.has_estimate:
             fit = replace(fit, messages=(*fit.messages, *of_grid))
+        if entry.fitted_apart and fit.has_estimate:
+            fit = _with_models_apart(work, entry, fit, horizons_apart)
         fits[entry.name] = fit
     return [fits[entry.name] for entry in analysis.estimators]
+
+
+def _with_models_apart(work: Workspace, entry: Estimator, fit: Fit, horizons: Floats) -> Fit:
+    """The fit, with those of the estimands that have their own models. If one fails, the others stand."""
+    entries = [
+        replace(entry, name=estimand, function=partial(entry.function, estimand=estimand))
+        for estimand in entry.fitted_apart
+    ]
+    apart = {own.estimator: own for own in SCHOOLS[entry.school].fit(work, entries, horizons)}
+    further = [
+        warning(f"apart_{message.code}", message.text).within(f"For {estimand}")
+        for estimand, own in apart.items()
+        for message in own.messages
+        if message not in fit.messages
+    ]
+    return replace(fit, apart=apart, messages=(*fit.messages, *further))
 
 
 def run_shifted(analysis: Analysis, shifts: Shifts) -> tuple[list[Surface], list[Message]]:
@@ -138,6 +161,10 @@ def result_of(analysis: Analysis, fits: Sequence[Fit]) -> Result:
     result = summarise(
         work.study, fits, work.options.reporting, analysis.recorded_options(), analysis.messages
     )
+    if characteristics := work.study.characteristics:
+        result = result.with_tables({**result.tables, "baseline": characteristics})
+    if fits and work.options.reporting.cox:
+        result = result.extended(*cox_tables(work.study, work.options.reporting.level))
     return replace(result, posterior=analysis.posterior)
 
 

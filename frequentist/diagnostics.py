@@ -57,6 +57,7 @@ def _examine_part(inputs: Inputs, values: Values) -> Findings:
     models = {role: _describe_hazard(inputs.sample, fitted, found) for role, fitted in hazards.items()}
     if entry.treatment:
         models["treatment"] = _describe_propensity(inputs, found)
+    models |= values.diagnostics.get("models", {})
     found.diagnostics["models"] = models
     found.messages += [_models_note(models), *_designs_lost_on_learners(inputs, hazards)]
     if entry.censoring or entry.treatment:

@@ -11,6 +11,7 @@ from bayes_rmst.frequentist.estimators import (
     imputation,
     longitudinal,
     product_limit,
+    rmst_regression,
     tmle,
     weighted_cox,
     weighting,
@@ -32,6 +33,8 @@ VOINOT = "Voinot et al. 2025"
 ZHANG_2012 = "Zhang and Schaubel 2012"
 ZHANG_2011 = "Zhang and Schaubel 2011"
 KAPLAN = "Kaplan and Meier 1958"
+TIAN = "Tian et al. 2014"
+ANDERSEN = "Andersen et al. 2004"
 KAWAHARA = "Kawahara et al. 2020"
 
 
@@ -99,6 +102,12 @@ _COX: dict[str, Any] = {"event": "cox", "censoring": "cox", "treatment": "logist
 _COX_2012: dict[str, Any] = _COX | {"censoring": "cox:all-follow-up"}
 _FORESTS: dict[str, Any] = dict.fromkeys(_LOGISTIC, "forest")
 _PER_ARM = "logistic:per-arm"
+_RATIOS = ("rmst_ratio", "rmtl_ratio")
+_REGRESSION: dict[str, Any] = {
+    "estimands": ("rmst", "rmst_difference", *_RATIOS),
+    "fitted_apart": _RATIOS,
+    "uses_grid": False,
+}
 
 FREQUENTIST_ENTRIES = (
     frequentist_entry(
@@ -313,5 +322,20 @@ FREQUENTIST_ENTRIES = (
         meant_for="time_varying",
         assumes=(RANDOMISED, SEQUENTIALLY_AT_RANDOM),
         robust_to=_EITHER_HAZARD,
+    ),
+    frequentist_entry(
+        "tian",
+        "Censoring-weighted RMST regression, as in R's survRM2",
+        TIAN,
+        rmst_regression.tian,
+        **_REGRESSION,
+    ),
+    frequentist_entry(
+        "pseudo_value",
+        "Regression of jackknife pseudo-values, as in SAS's RMSTREG",
+        ANDERSEN,
+        rmst_regression.pseudo_value,
+        **_REGRESSION,
+        assumes=(RANDOMISED, "censoring independent of the arm and the covariates"),
     ),
 )

@@ -45,6 +45,8 @@ class Estimator:
         designs: The `DESIGN_KEYWORDS` that it honours. The engine refuses, or warns of, the others.
         options: The options of the working models and of inference that bear on it.
         estimands: The estimands that it gives.
+        fitted_apart: Those of them that have a model of their own. `function` fits it when it is given the
+            keyword `estimand`.
         event: The default learner of its event model, if it has one.
         censoring: The same for censoring.
         treatment: The same for the propensity score.
@@ -68,6 +70,7 @@ class Estimator:
     designs: frozenset[str]
     options: frozenset[str]
     estimands: tuple[str, ...] = tuple(ESTIMANDS)
+    fitted_apart: tuple[str, ...] = ()
     event: str | None = None
     censoring: str | None = None
     treatment: str | None = None

@@ -1,7 +1,7 @@
 """What an estimator of either school hands over to be summarised."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -43,6 +43,7 @@ class Fit:
     messages: its notes, warnings and failed checks.
     estimands: those that it gives. No table has any other.
     tables: further tables of plain records, by name.
+    apart: the fit behind each estimand that has a model of its own. Read them with `parts`.
     """
 
     estimator: str
@@ -54,6 +55,7 @@ class Fit:
     messages: tuple[Message, ...] = ()
     estimands: tuple[str, ...] = tuple(ESTIMANDS)
     tables: Mapping[str, list[dict[str, Any]]] = field(default_factory=dict)
+    apart: Mapping[str, "Fit"] = field(default_factory=dict)
 
     @classmethod
     def without_estimate(cls, estimator: str, arms: int, horizons: Floats, reason: str) -> "Fit":
@@ -73,6 +75,22 @@ class Fit:
     def rmst_difference(self, arm: int) -> Uncertain:
         """An arm's RMST less the reference's, at each horizon."""
         return self.at(measure=RMST).linear(lambda x: x[..., arm, :] - x[..., REFERENCE, :])
+
+    @property
+    def parts(self) -> list["Fit"]:
+        """One fit for each of its models, with the estimands that this model gives."""
+        shared = tuple(name for name in self.estimands if name not in self.apart)
+        return [replace(self, estimands=shared, apart={})] + [
+            replace(
+                self,
+                estimates=own.estimates,
+                horizons=own.horizons,
+                subgroups=own.subgroups,
+                estimands=(name,),
+                apart={},
+            )
+            for name, own in self.apart.items()
+        ]
 
     @property
     def tau(self) -> float:

@@ -16,6 +16,7 @@ class Reporting:
         margin: A gain in RMST to test against, in the unit of time. Negative for non-inferiority.
         curves: Also give survival and the RMST difference over time, with bands, and the medians.
         pairwise: Also compare every pair of arms, with adjusted intervals and a global test.
+        cox: Also give hazard ratios, the log-rank test and a test of proportional hazards.
     """
 
     level: float = 0.95
@@ -23,6 +24,7 @@ class Reporting:
     margin: float | None = None
     curves: bool = False
     pairwise: bool = False
+    cox: bool = False
 
     def __post_init__(self) -> None:
         check_number("level", self.level, above=0, below=1)

@@ -96,6 +96,7 @@ def horizon_summary(
     margin: float | None = INHERITED,
     curves: bool = False,
     pairwise: bool = False,
+    cox: bool = False,
     seed: int | None = INHERITED,
     jobs: int | None = None,
     scheduler: str | None = None,
@@ -123,8 +124,8 @@ def horizon_summary(
 ) -> pd.DataFrame:
     """The rows of `compare` at each horizon, with the columns `start` and `tau`. Intervals are pointwise.
 
-    An inherited option is the source's own, or else has its default in `compare`. `curves` and `pairwise`
-    have no part here, and must be False.
+    An inherited option is the source's own, or else has its default in `compare`. `curves`, `pairwise`
+    and `cox` have no part here, and must be False.
 
     Args:
         source: A study, or a posterior or a result, whose draws and options are then used again.
@@ -135,7 +136,7 @@ def horizon_summary(
     keywords = given_options(locals(), *OPTION_KINDS)
     origin = StartingPoint.of(source)
     horizons = checked_horizons(origin.study, tau, start)
-    for keyword in ("curves", "pairwise"):
+    for keyword in ("curves", "pairwise", "cox"):
         if keywords[keyword]:
             raise InputError(f"{flag(keyword)} has no part in a summary by horizon. Use it with compare.")
     analysis = engine.prepare(origin.workspace(keywords), estimators)
@@ -151,14 +152,21 @@ def rows_by_horizon(
     study, reporting = analysis.work.study, analysis.work.options.reporting
     rows, windows, messages = [], [], []
     for fit in engine.run(analysis, _times(study, horizons, start)):
-        values = _in_window(fit, horizons, start)
+        parts = [(_in_window(part, horizons, start), part.estimands) for part in fit.parts]
         messages += fit.signed_messages
         for k, horizon in enumerate(horizons.tolist()):
-            at_horizon = values.linear(itemgetter((..., k)))
-            own = estimand_rows(
-                fit.estimator, at_horizon, study.arms, horizon - start, reporting, fit.failed_check
-            )
-            own = [row for row in own if row.estimand in fit.estimands]
+            own = []
+            for values, estimands in parts:
+                at_horizon = values.linear(itemgetter((..., k)))
+                own += estimand_rows(
+                    fit.estimator,
+                    at_horizon,
+                    study.arms,
+                    horizon - start,
+                    reporting,
+                    fit.failed_check,
+                    estimands,
+                )
             undefined = undefined_warnings(own, horizon - start)
             messages += [message.within(f"At tau = {horizon:g}") for message in undefined]
             rows += own

@@ -106,6 +106,7 @@ class Posterior(SampledModels):
         margin: float | None = None,
         curves: bool = False,
         pairwise: bool = False,
+        cox: bool = False,
     ) -> Result:
         """The rows of every Bayesian estimator, without sampling again."""
         options = AnalysisOptions.of(given_options(locals(), Reporting) | {"seed": self.seed})

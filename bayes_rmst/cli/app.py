@@ -66,7 +66,9 @@ def _commands_with_flags() -> dict[str, tuple[Callable[..., None], tuple[str, st
     """What each does, its argument and its flags."""
     output = settings_of(Output, "output", "Output")
     analysis = [*_flags_of("data", "study", "analysis", "priors"), *output]
-    simulation = _without(analysis, "tau", "save", "dry_run", *EXTRAS, "historical", "historical_weight")
+    simulation = _without(
+        analysis, "tau", "cox", "save", "dry_run", *EXTRAS, "historical", "historical_weight"
+    )
     showing = [setting for setting in analysis if setting.name in ("format", "table", "report", "checks")]
     return {
         "analyze": (commands.analyze, _DATA, analysis),
@@ -75,7 +77,7 @@ def _commands_with_flags() -> dict[str, tuple[Callable[..., None], tuple[str, st
             _DATA_OR_SAVED,
             [
                 *_flags_of("sensitivity"),
-                *_without(analysis, "curves", "pairwise", "horizons", "window_start"),
+                *_without(analysis, "curves", "pairwise", "cox", "horizons", "window_start"),
             ],
         ),
         "simulate": (commands.simulate, _SCENARIO, [*_flags_of("simulate"), *simulation]),

@@ -21,6 +21,7 @@ _LEARNERS = {
     "cox": "Cox regression",
     "weibull": "Weibull regression",
     "forest": "a random forest",
+    "linear": "linear regression (log-linear for each ratio) on the arm and",
 }
 
 

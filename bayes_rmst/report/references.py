@@ -1,7 +1,19 @@
 """The works that a methods section may cite, and the list of those that it did."""
 
-from bayes_rmst.frequentist.entries import DIAZ, KAPLAN, KAWAHARA, VOINOT, ZHANG_2011, ZHANG_2012
+from bayes_rmst.frequentist.entries import (
+    ANDERSEN,
+    DIAZ,
+    KAPLAN,
+    KAWAHARA,
+    TIAN,
+    VOINOT,
+    ZHANG_2011,
+    ZHANG_2012,
+)
 
+BROOKMEYER = "Brookmeyer and Crowley 1982"
+COX = "Cox 1972"
+GRAMBSCH = "Grambsch and Therneau 1994"
 KALLIOINEN = "Kallioinen et al. 2024"
 MORRIS = "Morris et al. 2019"
 PYMC = "Abril-Pla et al. 2023"
@@ -11,6 +23,16 @@ VEHTARI = "Vehtari et al. 2017"
 YIU = "Yiu et al. 2025"
 
 WORKS = {
+    ANDERSEN: "Andersen PK, Hansen MG, Klein JP (2004). Regression analysis of restricted mean survival time "
+    "based on pseudo-observations. Lifetime Data Analysis 10, 335-350.",
+    BROOKMEYER: "Brookmeyer R, Crowley J (1982). A confidence interval for the median survival time. "
+    "Biometrics 38, 29-41.",
+    COX: "Cox DR (1972). Regression models and life-tables. Journal of the Royal Statistical Society Series "
+    "B 34, 187-220.",
+    GRAMBSCH: "Grambsch PM, Therneau TM (1994). Proportional hazards tests and diagnostics based on weighted "
+    "residuals. Biometrika 81, 515-526.",
+    TIAN: "Tian L, Zhao L, Wei LJ (2014). Predicting the restricted mean event time with the subject's "
+    "baseline covariates in survival analysis. Biostatistics 15, 222-233.",
     DIAZ: "Díaz I, Colantuoni E, Hanley DF, Rosenblum M (2019). Improved precision in the analysis of "
     "randomized trials with survival outcomes, without assuming proportional hazards. Lifetime Data "
     "Analysis.",

@@ -7,6 +7,7 @@ import pandas as pd
 
 from bayes_rmst.models.study.adequacy import check_adequacy
 from bayes_rmst.models.study.assemble import Assembly, assemble
+from bayes_rmst.models.study.characteristics import baseline_characteristics
 from bayes_rmst.models.study.long_form import long_form
 from bayes_rmst.models.study.parsing.frames import as_frame, checksum, is_table
 from bayes_rmst.models.study.selection import rows_to_analyse, used_part
@@ -15,7 +16,7 @@ from bayes_rmst.models.study.subjects import Subjects, read_subjects
 from bayes_rmst.models.study.time_rules import CurrentRules, TimeRules
 from bayes_rmst.models.study.units import with_unit_and_endpoint
 from bayes_rmst.models.support.messages import Message
-from bayes_rmst.models.support.records import to_jsonable
+from bayes_rmst.models.support.records import Record, to_jsonable
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,6 +53,10 @@ class StudyContents:
     def long_form(self) -> pd.DataFrame:
         """See `Study.long_form`."""
         return long_form(self.assembly, self.subjects, self.spec)
+
+    def characteristics(self) -> list[Record]:
+        """See `Study.characteristics`."""
+        return baseline_characteristics(self.assembly, self.subjects, self.spec)
 
     def describe(self) -> dict[str, Any]:
         """See `Study.describe`."""

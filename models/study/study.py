@@ -212,6 +212,11 @@ class Study:
         ids = baseline.index if self._contents.spec.id is None else baseline[self._contents.spec.id]
         return ids.to_numpy()[self._contents.assembly.order]
 
+    @property
+    def characteristics(self) -> list[dict[str, Any]]:
+        """The records of a result's table "baseline": each covariate, stratum and subgroup by arm."""
+        return self._contents.characteristics()
+
     def long_form(self) -> pd.DataFrame:
         """One row per subject and grid time at which the subject is at risk (Díaz et al. 2019, eq. 14).
 

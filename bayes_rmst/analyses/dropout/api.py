@@ -52,6 +52,7 @@ def sensitivity(
     margin: float | None = INHERITED,
     curves: bool = False,
     pairwise: bool = False,
+    cox: bool = False,
     seed: int | None = INHERITED,
     jobs: int | None = None,
     scheduler: str | None = None,
@@ -119,7 +120,7 @@ def prepare_sensitivity(
 ) -> tuple[engine.Analysis, Shifts]:
     """The checked analysis, and which arm is shifted by what. Nothing is estimated."""
     reporting = work.options.reporting
-    idle = [flag(name) for name in ("curves", "pairwise") if getattr(reporting, name)]
+    idle = [flag(name) for name in ("curves", "pairwise", "cox") if getattr(reporting, name)]
     work = at_tau_only(work)
     shifts = Shifts.of(work.study, options, work.options.reporting)
     # An estimator that exists only here may also be named among the further ones.
@@ -143,6 +144,6 @@ def run_sensitivity(analysis: engine.Analysis, shifts: Shifts) -> Sensitivity:
 
 
 def at_tau_only(work: Workspace) -> Workspace:
-    """The workspace without the curves and the pairwise comparisons, which a sensitivity analysis lacks."""
-    reporting = replace(work.options.reporting, curves=False, pairwise=False)
+    """The workspace without the curves, pairs and hazard ratios, which a sensitivity analysis lacks."""
+    reporting = replace(work.options.reporting, curves=False, pairwise=False, cox=False)
     return replace(work, options=replace(work.options, reporting=reporting))

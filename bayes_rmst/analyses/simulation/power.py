@@ -90,6 +90,7 @@ def power(
     margin: float | None = INHERITED,
     curves: bool = INHERITED,
     pairwise: bool = INHERITED,
+    cox: bool = INHERITED,
     seed: int | None = None,
     jobs: int | None = None,
     scheduler: str | None = None,

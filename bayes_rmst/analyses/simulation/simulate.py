@@ -43,6 +43,7 @@ def simulate(
     margin: float | None = INHERITED,
     curves: bool = INHERITED,
     pairwise: bool = INHERITED,
+    cox: bool = INHERITED,
     seed: int | None = None,
     jobs: int | None = None,
     scheduler: str | None = None,

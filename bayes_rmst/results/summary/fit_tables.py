@@ -44,7 +44,9 @@ def tables_of(fit: Fit, study: Study, reporting: Reporting) -> dict[str, list[Re
         tables["subgroups"] = [
             {"subgroup": label} | asdict(row)
             for position, label in enumerate(study.subgroups)
-            for row in _subgroup_rows(fit, position, study.arms, reporting)
+            for part in fit.parts
+            if part.subgroups is not None
+            for row in _subgroup_rows(part, position, study.arms, reporting)
         ]
     if isinstance(fit.subgroups, Wald) and has_difference:
         tables["interactions"] = _interactions(fit, study.arms)

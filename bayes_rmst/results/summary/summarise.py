@@ -35,10 +35,11 @@ def summarise(
     rows: list[Row] = []
     tables: dict[str, list[Record]] = {}
     for fit in fits:
-        at_tau = fit.at(horizon=TAU)
-        rows += estimand_rows(
-            fit.estimator, at_tau, study.arms, study.tau, reporting, fit.failed_check, fit.estimands
-        )
+        for part in fit.parts:
+            at_tau = part.at(horizon=TAU)
+            rows += estimand_rows(
+                fit.estimator, at_tau, study.arms, study.tau, reporting, fit.failed_check, part.estimands
+            )
         for name, records in tables_of(fit, study, reporting).items():
             tables.setdefault(name, []).extend(records)
     if agreement := _agreement(rows):

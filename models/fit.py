@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from bayes_rmst.models.estimands import ESTIMANDS, RMST
+from bayes_rmst.models.follow_up.grid import Grid
 from bayes_rmst.models.follow_up.sample import Sample
 from bayes_rmst.models.reporting import Reporting
 from bayes_rmst.models.support.arrays import Floats
@@ -44,6 +45,7 @@ class Fit:
     estimands: those that it gives. No table has any other.
     tables: further tables of plain records, by name.
     apart: the fit behind each estimand that has a model of its own. Read them with `parts`.
+    curve_draws: of a posterior, the grid on which its curves are read, and their draws (draws, arms, K + 1).
     """
 
     estimator: str
@@ -56,6 +58,7 @@ class Fit:
     estimands: tuple[str, ...] = tuple(ESTIMANDS)
     tables: Mapping[str, list[dict[str, Any]]] = field(default_factory=dict)
     apart: Mapping[str, "Fit"] = field(default_factory=dict)
+    curve_draws: tuple[Grid, Floats] | None = None
 
     @classmethod
     def without_estimate(cls, estimator: str, arms: int, horizons: Floats, reason: str) -> "Fit":

@@ -6,7 +6,8 @@ from bayes_rmst.models.bayes.bayes_options import BayesOptions
 from bayes_rmst.models.bayes.longitudinal import POOL, ArmPaths, LongitudinalDraws
 from bayes_rmst.models.estimator import unused_design
 from bayes_rmst.models.follow_up.sample import Sample
-from bayes_rmst.models.learners.transitions import MOST_VISITS, skewness_failures, visit_indices
+from bayes_rmst.models.follow_up.visits import visit_messages
+from bayes_rmst.models.learners.transitions import skewness_failures
 from bayes_rmst.models.support.arrays import Floats, blocks
 from bayes_rmst.models.support.errors import counted, flag, quoted
 from bayes_rmst.models.support.messages import Message, note, warning
@@ -58,13 +59,7 @@ def path_messages(draws: LongitudinalDraws) -> list[Message]:
         f"paths are simulated over {counted(len(draws.visits), 'visit')}, from everybody's values at time 0."
     )
     messages.append(note("adjusted_for", text))
-    if visit_indices(sample)[1]:
-        text = (
-            f"Covariates change at many different times, so their paths are modelled at {MOST_VISITS} "
-            "equally spaced times and held in between. The hazard models are fitted to the rows as given."
-        )
-        messages.append(note("visits_coarsened", text))
-    return messages
+    return [*messages, *visit_messages(sample, draws.visits)]
 
 
 def obstacle_warnings(sample: Sample, options: BayesOptions) -> list[Message]:

@@ -29,6 +29,7 @@ def _fit(models: SampledModels, entry: Estimator, horizons: Floats) -> Fit:
         estimates=Draws(np.tensordot(drawn.curves, functionals, (2, 2))),
         horizons=horizons,
         curve=(grid.times, drawn.curves.mean(axis=0)),
+        curve_draws=(grid, drawn.curves),
         subgroups=Draws(np.stack(subgroups, axis=1)) if subgroups else None,
         diagnostics=drawn.diagnostics,
         messages=(*drawn.all_messages, *models.mcmc.messages),

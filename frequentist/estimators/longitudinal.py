@@ -7,17 +7,16 @@ from itertools import pairwise
 import numpy as np
 
 from bayes_rmst.frequentist.inputs import Inputs, Values, mean_influence
+from bayes_rmst.models.follow_up.visits import visit_indices, visit_messages
 from bayes_rmst.models.learners.multinomial import fit_multinomial
 from bayes_rmst.models.learners.transitions import (
-    MOST_VISITS,
     fit_transitions,
     skewness_failures,
     values_at_visits,
-    visit_indices,
 )
 from bayes_rmst.models.support.arrays import Floats, Ints, blocks, ratio
 from bayes_rmst.models.support.errors import EstimationError, flag
-from bayes_rmst.models.support.messages import Message, note
+from bayes_rmst.models.support.messages import Message
 from bayes_rmst.models.support.seeds import stream
 
 # Paths x grid times per arm. A bootstrap replicate gets by with fewer, as its own error is far larger.
@@ -84,19 +83,13 @@ def _from_drawn_paths(inputs: Inputs, curves: Floats, notes: tuple[Message, ...]
 
 
 def _visits(inputs: Inputs) -> tuple[Ints, tuple[Message, ...]]:
-    """The grid indices at which covariates are renewed, with a note if they had to be thinned."""
+    """The grid indices at which covariates are renewed, and what is said of them."""
     if inputs.sample.history is not None and not inputs.event.time_varying:
         raise EstimationError(
             f"A survival forest takes no time-varying covariates. Change {flag('event_learner')}."
         )
-    visits, thinned = visit_indices(inputs.sample)
-    if not thinned:
-        return visits, ()
-    text = (
-        f"Covariates change at many different times, so their paths are modelled at {MOST_VISITS} equally "
-        "spaced times and held in between. The hazard models are fitted to the rows as given."
-    )
-    return visits, (note("thinned_visits", text),)
+    visits = visit_indices(inputs.sample)
+    return visits, () if inputs.replicate else visit_messages(inputs.sample, visits)
 
 
 def _periods(visits: Ints, size: int) -> list[slice]:

@@ -155,7 +155,7 @@ class HazardDraws(HazardPosterior):
         """The hazards in the form that the compiled loops take. See `summed_shifts` for `ends`."""
         terms, rates = self.model.terms, np.ascontiguousarray(self.rates(arm).T)
         if ends is not None:
-            rates[ends[arm] : ends[arm] + 1] = CERTAIN_RATE
+            rates[ends[arm] :] = CERTAIN_RATE
         logit = terms.link == "logit"
         return FactoredHazards(self.risks(arm, subjects), rates, terms.period, logit, *self.frailties())
 

@@ -178,7 +178,7 @@ class HazardPosterior(ABC):
     ) -> Floats:
         """What each hazard ratio after drop-out adds to the RMST and survival; shape (deltas, 2, draws).
 
-        `ends` has the grid index at which each arm's hazard is 1 whatever the model says, or K + 1.
+        `ends` has the grid index from which each arm's hazard is 1 whatever the model says, or K + 1.
         """
         area = self.sample.grid.area_weights(self.sample.grid.tau)
         total = np.zeros((len(deltas), 2, len(self)))
@@ -234,7 +234,7 @@ class HazardPosterior(ABC):
         """-log(1 - h) as the recursion takes it; shape (subjects, K + 1, draws)."""
         steps = hazard_steps(self.hazards(arm, subjects).transpose(1, 2, 0))
         if ends is not None:
-            steps[:, ends[arm] : ends[arm] + 1] = CERTAIN
+            steps[:, ends[arm] :] = CERTAIN
         return steps
 
     def _leaving(

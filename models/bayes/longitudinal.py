@@ -12,7 +12,7 @@ from bayes_rmst.models.bayes.factored import FactoredHazards
 from bayes_rmst.models.bayes.outcomes import features_of
 from bayes_rmst.models.bayes.spells import model_along_paths
 from bayes_rmst.models.bayes.transitions import TransitionModel, transition_models
-from bayes_rmst.models.learners.transitions import visit_indices
+from bayes_rmst.models.follow_up.visits import visit_indices
 from bayes_rmst.models.study import Study
 from bayes_rmst.models.support.arrays import Floats, Ints
 from bayes_rmst.models.support.execution import Execution
@@ -52,7 +52,7 @@ class LongitudinalDraws:
 
         sample = study.sample
         event = sample_hazard(model_along_paths(sample, options, study.subgroups), options, execution)
-        visits, divergences, messages = visit_indices(sample)[0], 0, event.messages
+        visits, divergences, messages = visit_indices(sample), 0, event.messages
         coefficient = np.zeros((len(event), *transition_shape(study, visits)))
         sd = np.ones(coefficient.shape[:-1])
         for arm in range(sample.n_arms):
@@ -85,7 +85,7 @@ def longitudinal_models(study: Study, options: BayesOptions) -> dict[str, "pm.Mo
 def _transitions(study: Study, arm: int) -> list[TransitionModel]:
     sample = study.sample
     names = (*sample.designs["event"].names, *(f"subgroup {label}" for label in study.subgroups))
-    return transition_models(sample, arm, visit_indices(sample)[0], features_of(sample, "event"), names)
+    return transition_models(sample, arm, visit_indices(sample), features_of(sample, "event"), names)
 
 
 class ArmPaths:

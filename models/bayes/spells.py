@@ -9,6 +9,7 @@ from bayes_rmst.models.bayes.bayes_options import ModelOptions
 from bayes_rmst.models.bayes.model import BayesHazardModel
 from bayes_rmst.models.follow_up.risk_sets import RiskSets
 from bayes_rmst.models.follow_up.sample import DesignMatrix, Sample
+from bayes_rmst.models.follow_up.visits import held_between_visits, visit_indices
 from bayes_rmst.models.learners.transitions import values_at_visits
 
 
@@ -24,7 +25,8 @@ def with_first_values(sample: Sample) -> Sample:
 def model_along_paths(sample: Sample, options: ModelOptions, subgroups: Sequence[str]) -> BayesHazardModel:
     """The event model of a sample without clusters, on its start/stop rows."""
     model = BayesHazardModel.build(with_first_values(sample), "event", options, subgroups=subgroups)
-    spells = RiskSets.of(sample, "event", time_varying=True).on_grid().weighted(model.outcomes.weight)
+    held = held_between_visits(sample, visit_indices(sample))
+    spells = RiskSets.of(held, "event", time_varying=True).on_grid().weighted(model.outcomes.weight)
     spells = replace(
         spells, x=np.column_stack([spells.x, model.features[spells.subject, spells.x.shape[1] :]])
     )

@@ -9,8 +9,8 @@ import numpy as np
 from bayes_rmst.models.bayes.baseline import round_to_30_bits
 from bayes_rmst.models.bayes.libraries import quiet_import
 from bayes_rmst.models.bayes.outcomes import likelihood_weights
-from bayes_rmst.models.follow_up.risk_sets import RiskSets
 from bayes_rmst.models.follow_up.sample import Sample
+from bayes_rmst.models.follow_up.visits import seen_at_visits
 from bayes_rmst.models.learners.transitions import values_at_visits
 from bayes_rmst.models.support.arrays import Floats, Ints, sum_by
 
@@ -84,7 +84,7 @@ def transition_models(
     if history is None or not later:
         return []
     values = values_at_visits(sample, rows, visits)
-    subject, previous = np.nonzero(RiskSets.of(sample, "event").exit[rows, None] >= visits[1:])
+    subject, previous = np.nonzero(seen_at_visits(sample, rows, visits))
     new, weight = values[subject, previous + 1], likelihood_weights(sample)[rows][subject]
     levels = np.column_stack([np.ones(len(subject)), np.eye(later)[previous]])
     known = np.column_stack([levels, baseline[rows][subject], values[subject, previous]])

@@ -26,7 +26,7 @@ class Falls:
 
 @dataclass(frozen=True, eq=False)
 class SavedPlaces:
-    """The last grid index at risk, as a saved result has it, of the subjects with these times."""
+    """The last grid index at risk of the subjects with these times, where no rule is to change it."""
 
     time: Floats
     last: Ints
@@ -45,7 +45,7 @@ class Grid:
         exact: Every observed time before tau is one of them, and a curve is a step function.
         step: The width of the intervals, if they are equal by request.
         falls: How a curve runs between the times of a grid that is not exact. Without them it is linear.
-        saved_places: Where the subjects lie, if the grid comes from a saved result.
+        saved_places: Where the subjects lie, if that is settled, as in a saved result.
         first_release: It comes from a result of release 0.1.0, whose posterior keeps that release's rules.
     """
 

@@ -45,13 +45,15 @@ def equal_steps(tau: float, step: float) -> Floats:
 
 
 def coarse_times(sample: Sample, refinement: int = 1) -> Floats:
-    """Grid times at quantiles of the times, where many tie, where an arm's curve ends, and at equal steps."""
+    """Grid times at quantiles and heaps of the times, at each arm's end, at visits and at equal steps."""
     tau = sample.grid.tau
     early = sample.time[sample.observed & (sample.time < tau)]
-    ends = [sample.time[rows].max() for rows in sample.members]
-    observed = np.unique(
-        [0.0, *quantiles_and_heaps(early, refinement * QUANTILES), *np.minimum(ends, tau), tau]
-    )
+    wanted = [0.0, tau, *quantiles_and_heaps(early, refinement * QUANTILES)]
+    wanted += [min(sample.time[rows].max(), tau) for rows in sample.members]
+    if sample.history is not None:
+        starts = sample.history.start
+        wanted += list(_scheduled(starts[(starts > 0) & (starts < tau)]))
+    observed = np.unique(wanted)
     equal = np.linspace(0.0, tau, refinement * EQUAL_STEPS + 1)
     taken = Grid(observed, exact=True)
     return np.union1d(observed, equal[taken.floor(equal) < taken.ceiling(equal)])
@@ -62,6 +64,12 @@ def quantiles_and_heaps(values: Floats, count: int) -> Floats:
     distinct, tied = np.unique(values, return_counts=True)
     completes_a_part = np.diff(np.cumsum(tied) * count // max(len(values), 1), prepend=0) > 0
     return distinct[completes_a_part | (2 * count * tied >= len(values))]
+
+
+def _scheduled(starts: Floats) -> Floats:
+    """The times at which rows start, if they are few; else those at which many do."""
+    distinct, tied = np.unique(starts, return_counts=True)
+    return distinct if len(distinct) <= QUANTILES else distinct[tied >= max(2, len(starts) / QUANTILES)]
 
 
 def on_times(exact: Sample, times: Floats, step: float | None = None) -> Sample:

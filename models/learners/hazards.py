@@ -8,6 +8,7 @@ import numpy as np
 
 from bayes_rmst.models.follow_up.risk_sets import Process, RiskSets, own_share_of_dropout
 from bayes_rmst.models.follow_up.sample import Sample
+from bayes_rmst.models.follow_up.visits import change_indices, check_visits
 from bayes_rmst.models.learners.base import ALL_TIMES, FittedHazard, HazardLearner, ProportionalHazards
 from bayes_rmst.models.support.arrays import Floats, Ints, ratio
 from bayes_rmst.models.support.errors import EstimationError, flag
@@ -22,7 +23,7 @@ class Hazards:
     """One model, or one per fold, each of which predicts for the subjects that it has not seen.
 
     With time-varying covariates a hazard is known only along a subject's observed path. `ends` has the
-    grid index at which each arm's hazard is 1 whatever the model says, or K + 1.
+    grid index from which each arm's hazard is 1 whatever the model says, or K + 1.
     """
 
     sample: Sample
@@ -56,8 +57,11 @@ class Hazards:
 
     @property
     def messages(self) -> tuple[Message, ...]:
-        """The messages of all the folds' models, each once."""
-        return tuple(dict.fromkeys(message for model in self.models for message in model.messages))
+        """The messages of all the folds' models, each once, and of a grid too coarse for the covariates."""
+        messages = [message for model in self.models for message in model.messages]
+        if self.time_varying and self.process == "censoring":
+            messages += check_visits(self.sample, change_indices(self.sample))
+        return tuple(dict.fromkeys(messages))
 
     def at(self, arm: int, subjects: Ints, x: Floats, times: slice = ALL_TIMES) -> Floats:
         """The hazard for rows of covariates, each of which belongs to one of `subjects`."""
@@ -70,7 +74,7 @@ class Hazards:
                 held = self.fold[subjects] == f
                 hazard[held] = self.models[f].hazard(arm, x[held], times)
         if self.ends is not None:
-            hazard[:, indices == self.ends[arm]] = 1.0
+            hazard[:, indices >= self.ends[arm]] = 1.0
         return hazard
 
     def hazard(self, arm: int, rows: Ints) -> Floats:

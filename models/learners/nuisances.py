@@ -7,6 +7,7 @@ import numpy as np
 
 from bayes_rmst.models.follow_up.risk_sets import Process, RiskSets, administrative_hazard
 from bayes_rmst.models.follow_up.sample import Sample
+from bayes_rmst.models.follow_up.visits import held_between_visits, visit_indices
 from bayes_rmst.models.learners.base import HazardLearner
 from bayes_rmst.models.learners.cox import Cox
 from bayes_rmst.models.learners.flexible import Classifier, SurvivalForest
@@ -83,9 +84,11 @@ class Nuisances:
         varying = time_varying and self.sample.history is not None and learner.name != "forest"
 
         def fit() -> Hazards:
-            spells = RiskSets.of(self.sample, process, time_varying=varying)
-            ends = self.sample.curve_ends if process == "event" else None
-            return Hazards.fit(self.sample, spells, learner, self.fold(learner.flexible), varying, ends)
+            sample, ends = self.sample, self.sample.curve_ends if process == "event" else None
+            if varying and process == "event":
+                sample = held_between_visits(sample, visit_indices(sample))
+            spells = RiskSets.of(sample, process, time_varying=varying)
+            return Hazards.fit(sample, spells, learner, self.fold(learner.flexible), varying, ends)
 
         return self.once((process, learner, varying), fit)
 

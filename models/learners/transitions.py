@@ -3,36 +3,19 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
+import pandas as pd
 
 from bayes_rmst.models.follow_up.grid import Grid
 from bayes_rmst.models.follow_up.risk_sets import RiskSets
 from bayes_rmst.models.follow_up.sample import Sample
+from bayes_rmst.models.follow_up.visits import path_history, seen_at_visits
 from bayes_rmst.models.learners.logistic import SEPARATE_SD, LogisticArm, LogisticHazards, fit_logistic
 from bayes_rmst.models.learners.newton import varying_columns
 from bayes_rmst.models.support.arrays import Bools, Floats, Ints, ratio, sum_by
 from bayes_rmst.models.support.errors import quoted
 from bayes_rmst.models.support.messages import Message, failed_check
 
-MOST_VISITS = 40
 MOST_SKEWNESS = 2.5
-
-
-def change_indices(sample: Sample) -> Ints:
-    """The grid indices at which somebody's time-varying covariates change, from 0."""
-    history, grid = sample.history, sample.grid
-    if history is None:
-        return np.zeros(1, int)
-    changes = (history.start > 0) & (history.values != np.roll(history.values, 1, axis=0)).any(axis=1)
-    indices = np.unique(np.append(0, grid.first_after(history.start[changes])))
-    return indices[indices < grid.size]
-
-
-def visit_indices(sample: Sample) -> tuple[Ints, bool]:
-    """The grid indices at which covariates are renewed, from 0, and whether some were thinned out."""
-    indices, grid = change_indices(sample), sample.grid
-    if len(indices) <= MOST_VISITS:
-        return indices, False
-    return np.unique(grid.first_after(np.linspace(0, grid.tau, MOST_VISITS, endpoint=False))), True
 
 
 def skewness_failures(sample: Sample) -> tuple[Message, ...]:
@@ -57,9 +40,10 @@ def skewness_failures(sample: Sample) -> tuple[Message, ...]:
 
 def values_at_visits(sample: Sample, rows: Ints, visits: Ints) -> Floats:
     """The time-varying covariates, of shape (rows, visits, covariates). The last values carry forward."""
-    if sample.history is None:
+    history = path_history(sample)
+    if history is None:
         return np.zeros((len(rows), len(visits), 0))
-    return sample.history.values[sample.history.covering(sample.grid, rows, visits)]
+    return history.values[history.covering(sample.grid, rows, visits)]
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,7 +73,7 @@ class BinaryStep:
 
 
 def fit_transitions(sample: Sample, arm: int, visits: Ints) -> list[LinearStep | BinaryStep]:
-    """One model per covariate (Kawahara et al. 2020, eq. 6), among an arm's subjects still at risk.
+    """One model per covariate (Kawahara et al. 2020, eq. 6), among an arm's subjects who are seen at a visit.
 
     Each has an intercept per visit, the baseline covariates, all values at the previous visit, and the new
     values of the covariates before it.
@@ -98,7 +82,7 @@ def fit_transitions(sample: Sample, arm: int, visits: Ints) -> list[LinearStep |
         return []
     rows = sample.members[arm]
     values = values_at_visits(sample, rows, visits)
-    subject, previous = np.nonzero(sample.last[rows, None] >= visits[1:])
+    subject, previous = np.nonzero(seen_at_visits(sample, rows, visits))
     visit, weight, new = previous + 1, sample.weight[rows][subject], values[subject, previous + 1]
     known = np.column_stack([sample.designs["event"].matrix[rows][subject], values[subject, previous]])
     steps: list[LinearStep | BinaryStep] = []
@@ -113,6 +97,10 @@ def fit_transitions(sample: Sample, arm: int, visits: Ints) -> list[LinearStep |
 
 def _fit_binary(visit: Ints, x: Floats, high: Bools, weight: Floats, visit_times: Floats) -> BinaryStep:
     """A pooled logistic model in which each row is at risk of the high value at its own visit alone."""
+    # Equal rows are merged: with discrete covariates, a few hundred then stand for every subject and visit.
+    pattern = pd.DataFrame(np.column_stack([visit, high, x])).groupby(list(range(2 + x.shape[1])), sort=False)
+    first = np.flatnonzero(pattern.cumcount() == 0)
+    visit, x, high, weight = visit[first], x[first], high[first], np.bincount(pattern.ngroup(), weight)
     rows = RiskSets.from_times(Grid(visit_times, exact=True), visit_times[visit], high, x, weight)
     arm = LogisticArm(replace(rows, entry=visit))
     return BinaryStep(fit_logistic([arm], np.array([[SEPARATE_SD**-2]])))

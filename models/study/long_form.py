@@ -31,7 +31,7 @@ def long_form(assembly: Assembly, subjects: Subjects, spec: Specification) -> pd
         own["weight"] = sample.weight[subject]
     covariates = {name: subjects.baseline[name].to_numpy()[record] for name in spec.baseline_columns}
     if spec.time_varying:
-        rows = _covering_rows(sample, subjects, record, k)
+        rows = _covering_rows(assembly, subjects, record, k)
         covariates |= {name: subjects.rows[name].to_numpy()[rows] for name in spec.time_varying}
     for name, values in covariates.items():
         while name in own:
@@ -56,8 +56,12 @@ def _outcome_columns(sample: Sample, periods: PersonPeriods, *, has_dropout_colu
     return columns
 
 
-def _covering_rows(sample: Sample, subjects: Subjects, record: Ints, k: Ints) -> Ints:
+def _covering_rows(assembly: Assembly, subjects: Subjects, record: Ints, k: Ints) -> Ints:
     """The table's start/stop row that covers each person-period."""
+    sample, history = assembly.sample, assembly.sample.history
+    assert history is not None
+    # The sample's own starts have their near ties merged.
+    start = history.start[np.argsort(assembly.order[history.subject], kind="stable")]
     stride = sample.grid.size + 1
-    keys = subjects.row_subject * stride + sample.grid.first_after(subjects.row_start)
+    keys = subjects.row_subject * stride + sample.grid.first_after(start)
     return np.searchsorted(keys, record * stride + k, side="right") - 1

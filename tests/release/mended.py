@@ -38,6 +38,15 @@ MENDS += [
     Mend("The package's own coarse grid had only equal steps", "frequentist/coarsened-*", "study/grid/*"),
     Mend("An early event was weighted by G at half a step", "frequentist/pbcseq-*", "results/*/failed_check"),
 ]
+MENDS += [
+    Mend(
+        "Thinned visits put off each change of a covariate",
+        f"frequentist/zhang2011-{name}",
+        f"results/*/{number}",
+    )
+    for name in ("gformula_longitudinal", "kawahara_dr", "sequential_aipw")
+    for number in _ESTIMATED
+]
 
 
 def assert_unchanged(case, differences):

@@ -14,7 +14,7 @@ from bayes_rmst.models.estimator import Estimator
 from bayes_rmst.models.follow_up.grid import Grid, SavedPlaces
 from bayes_rmst.models.follow_up.grid_check import WARNING_ERROR, largest_grid_error
 from bayes_rmst.models.follow_up.sample import Sample
-from bayes_rmst.models.learners.transitions import change_indices
+from bayes_rmst.models.follow_up.visits import change_indices
 from bayes_rmst.models.study import Study
 from bayes_rmst.models.study.time_rules import CurrentRules
 from bayes_rmst.models.support.arrays import Floats, Ints

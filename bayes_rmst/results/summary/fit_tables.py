@@ -8,13 +8,12 @@ import numpy as np
 
 from bayes_rmst.models.estimands import RMST, SURVIVAL
 from bayes_rmst.models.fit import REFERENCE, TAU, Fit, select
-from bayes_rmst.models.follow_up.grid import Grid
 from bayes_rmst.models.reporting import Reporting
 from bayes_rmst.models.study import Study
-from bayes_rmst.models.support.arrays import Floats
 from bayes_rmst.models.support.records import Record
 from bayes_rmst.models.uncertainty import Draws, Uncertain, Wald
 from bayes_rmst.results.row import Row
+from bayes_rmst.results.summary.medians import median_records
 from bayes_rmst.results.summary.rows import (
     NEGLIGIBLE,
     against_reference,
@@ -37,7 +36,7 @@ def tables_of(fit: Fit, study: Study, reporting: Reporting) -> dict[str, list[Re
     if reporting.curves and (curves := curve_records(fit, study.arms, reporting)):
         tables["curves"] = curves
     if reporting.curves and "survival" in fit.estimands:
-        tables["medians"] = median_records(fit, study.sample.grid, study.arms, reporting)
+        tables["medians"] = median_records(fit, study.sample, reporting.level)
     if reporting.pairwise and has_difference:
         tables |= multiple_comparisons(fit, study.arms, reporting)
     if fit.subgroups is not None:
@@ -88,40 +87,6 @@ def _curves_of(fit: Fit, arm: int) -> dict[str, Uncertain]:
     if "rmst_difference" in fit.estimands and arm != REFERENCE:
         curves["rmst_difference"] = fit.rmst_difference(arm)
     return curves
-
-
-def median_records(fit: Fit, grid: Grid, arms: Sequence[str], reporting: Reporting) -> list[Record]:
-    """The first time at which each curve, and each of its pointwise limits, is at or below one half."""
-    # Kaplan-Meier may have an exact grid of its own.
-    if fit.curve is not None and not np.array_equal(fit.curve[0], grid.times):
-        grid = Grid(fit.curve[0], exact=True)
-    records = []
-    for a, arm in enumerate(arms):
-        survival = fit.at(arm=a, measure=SURVIVAL)
-        if fit.curve is None:
-            shape = np.interp(grid.times, np.append(0.0, fit.horizons), np.append(1.0, survival.center))
-        else:
-            shape = fit.curve[1][a]
-        at_horizons = np.array([grid.survival_weights(horizon) @ shape for horizon in fit.horizons])
-        lower, upper = survival_interval(survival, reporting.level)
-        record: Record = {"estimator": fit.estimator, "arm": arm}
-        for name, values in (("estimate", survival.center), ("lower", lower), ("upper", upper)):
-            # The whole curve gives the shape between the reported times, and passes through their values.
-            record[name] = _first_at_half(
-                grid, shape + np.interp(grid.times, fit.horizons, values - at_horizons)
-            )
-        records.append(record | {"interval": survival.kind})
-    return records
-
-
-def _first_at_half(grid: Grid, curve: Floats) -> float | None:
-    reached = np.flatnonzero(curve <= 0.5 + 1e-12)
-    if not len(reached):
-        return None
-    k = reached[0]
-    if grid.exact or k == 0:
-        return float(grid.times[k])
-    return float(np.interp(0.5, curve[[k, k - 1]], grid.times[[k, k - 1]]))
 
 
 def multiple_comparisons(fit: Fit, arms: Sequence[str], reporting: Reporting) -> dict[str, list[Record]]:

@@ -8,6 +8,7 @@ from functools import cache
 from importlib import metadata
 from typing import Any
 
+from bayes_rmst import __version__
 from bayes_rmst.models.estimands import ESTIMANDS
 from bayes_rmst.models.fit import TAU, Fit
 from bayes_rmst.models.reporting import Reporting
@@ -21,7 +22,7 @@ from bayes_rmst.results.summary.fit_tables import tables_of
 from bayes_rmst.results.summary.rows import estimand_rows, undefined_warnings
 
 BENCHMARK = "tmle"
-_PACKAGES = ("bayes-rmst", "numpy", "pandas", "numba", "pymc", "nutpie", "arviz")
+_PACKAGES = ("numpy", "pandas", "numba", "pymc", "nutpie", "arviz")
 
 
 def summarise(
@@ -111,7 +112,7 @@ def _agreement(rows: Sequence[Row]) -> list[Record]:
 @cache
 def package_versions() -> dict[str, str]:
     """The versions of Python and of the libraries that the numbers depend on."""
-    versions = {"python": platform.python_version()}
+    versions = {"python": platform.python_version(), "bayes-rmst": __version__}
     for package in _PACKAGES:
         try:
             versions[package] = metadata.version(package)

@@ -30,10 +30,10 @@ def test_ties_time_zero_and_tau():
     assert list(long.width[long.subject == "z"]) == [0, 2, 3]
 
 
-def test_a_coarse_grid_rounds_events_up_and_censorings_to_the_nearest_edge():
+def test_a_coarse_grid_rounds_events_up_and_keeps_the_censorings_that_tie_or_follow():
     table = pd.DataFrame({"t": [2.2, 2.2, 3.4, 9, 9], "d": [1, 0, 0, 0, 0], "arm": list("aabab")})
     long = Study(table, time="t", event="d", arm="arm", tau=6, step=2).long_form()
-    assert list(long.groupby("subject").time.max()) == [4, 2, 4, 6, 6]
+    assert list(long.groupby("subject").time.max()) == [4, 4, 4, 6, 6]
 
 
 def test_a_time_varying_covariate_comes_from_the_row_that_covers_the_time():

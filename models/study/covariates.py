@@ -77,7 +77,7 @@ class Covariate:
         if gaps.all():
             raise InputError(f"Column {name!r} is empty. Leave it out of the covariates.")
         if not categorical:
-            mean = np.average(parse_numbers(column)[0][~gaps], weights=weight[~gaps])
+            mean = _mean(parse_numbers(column)[0][~gaps], weight[~gaps])
             return cls(name, None, bool(gaps.any()), float(mean))
         codes, labels = factorise(column)
         if len(labels) > MAX_LEVELS:
@@ -146,7 +146,7 @@ class Encoder:
         names = sorted(terms, key=lambda name: (name not in self._plain, name))
         varying = [name for name in names if np.ptp(terms[name]) > 1e-12 * np.abs(terms[name]).max()]
         raw = _stack(terms, varying, len(table))
-        centre = np.average(raw, axis=0, weights=weight) if varying else np.zeros(0)
+        centre = np.array([_mean(column, weight) for column in raw.T])
         scale = np.array([_scale(raw[:, j] - centre[j], weight) for j in range(len(varying))])
         keep = _independent((raw - centre) / scale)
         self.names = tuple(name for name, kept in zip(varying, keep, strict=True) if kept)
@@ -188,10 +188,15 @@ def two_valued(values: Floats) -> bool:
     return bool(((values == values.min()) | (values == values.max())).all())
 
 
+def _mean(values: Floats, weight: Floats) -> float:
+    """The weighted mean, the same to the last bit in any order of the rows: a sampler magnifies that bit."""
+    return float(np.sort(values * weight).sum() / np.sort(weight).sum())
+
+
 def _scale(centred: Floats, weight: Floats) -> float:
     if two_valued(centred):
         return float(np.ptp(centred) / 2)
-    return float(np.sqrt(np.average(centred**2, weights=weight)))
+    return float(np.sqrt(_mean(centred**2, weight)))
 
 
 def _independent(matrix: Floats) -> Bools:

@@ -66,11 +66,20 @@ def largest_grid_error(coarse: Sample, exact: Sample, horizons: Sequence[float] 
         right, se = _kaplan_meier(unrounded, times)
         moved = _kaplan_meier(rounded, times)[0] - right
         # Without events a standard error is zero, so it counts as at least one subject's weight.
-        se = np.maximum(se, np.outer([1 / max(len(rows), 1) for rows in rounded.members], [*times, 1.0]))
+        se = np.maximum(se, _one_subject(rounded, times))
         arm, j = np.unravel_index(np.argmax(np.abs(moved) / se), se.shape)
         size = float(moved[arm, j])
         errors.append(GridError(abs(size) / se[arm, j], size, names[j], coarse.arms[arm], subgroup))
     return max(errors, key=lambda error: error.in_se)
+
+
+def _one_subject(sample: Sample, horizons: Sequence[float]) -> Floats:
+    """The most by which one uncensored subject can move each arm's RMSTs and survival."""
+    bounds = []
+    for rows in sample.members:
+        longest = sample.time[rows].max(initial=0.0) or sample.grid.tau
+        bounds.append(np.append(np.minimum(horizons, longest), 1.0) / max(len(rows), 1))
+    return np.array(bounds)
 
 
 def _kaplan_meier(sample: Sample, horizons: Sequence[float]) -> tuple[Floats, Floats]:

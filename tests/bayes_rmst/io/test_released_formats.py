@@ -3,7 +3,10 @@
 from pathlib import Path
 
 import pytest
+import xarray as xr
 
+from bayes_rmst import AnalysisWarning
+from bayes_rmst.analyses.compare import compare_silently
 from bayes_rmst.io.saved.result import load, save
 from bayes_rmst.plans.plan import read_plan
 from bayes_rmst.plans.provenance import Provenance
@@ -31,3 +34,28 @@ def test_a_result_of_format_1_gives_its_estimates_again_from_its_draws(monkeypat
     draws = load(tmp_path / "posterior.nc").idata.posterior["rmst_difference"]
     mean = draws.sel(estimator="bayes", contrast="Lev+5FU").mean().item()
     assert mean == pytest.approx(result.row(estimator="bayes", arm="Lev+5FU").estimate, rel=1e-6)
+
+
+def rmst_draws(result):
+    return result.posterior.idata.posterior["rmst"].values
+
+
+def test_a_result_with_the_faults_of_format_1_comes_back_as_saved_and_warns(monkeypatch, tmp_path):
+    """Release 0.1.0 made it from faults/tau_past_follow_up.csv, with a near tie, tau 60 and a step of 20."""
+    forbid_sampling(monkeypatch)
+    with xr.open_datatree(FORMATS / "faults-1.nc", engine="h5netcdf") as file:
+        stored = file["posterior"]["rmst"].values
+    path = FORMATS / "faults-1.nc"
+    for _ in range(2):  # as that release saved it, and saved again in format 2
+        with pytest.warns(AnalysisWarning) as caught:
+            result = load(path)
+        said = " ".join(str(warning.message) for warning in caught)
+        for fault in ("differ only by rounding", "Its grid moves the RMST", "curves go on"):
+            assert fault in said
+        assert result.row("rmst", estimator="km", arm="A").estimate == pytest.approx(15.773196)
+        assert rmst_draws(result) == pytest.approx(stored, rel=1e-9)
+        path = tmp_path / "again.nc"
+        save(result, path)
+    anew = compare_silently(result.source, ["km", "gformula"])
+    assert anew.row("rmst", estimator="km", arm="B").estimate == pytest.approx(13.85, abs=0.005)  # from R
+    assert anew.row("survival", estimator="gformula", arm="B").estimate == 0

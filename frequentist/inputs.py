@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 
 from bayes_rmst.models.estimator import Estimator
+from bayes_rmst.models.follow_up.leverage import free_terms
 from bayes_rmst.models.follow_up.risk_sets import RiskSets
-from bayes_rmst.models.follow_up.sample import Sample
+from bayes_rmst.models.follow_up.sample import Role, Sample
 from bayes_rmst.models.learners.hazards import Censoring, Hazards
 from bayes_rmst.models.learners.nuisances import Kept, Nuisances
 from bayes_rmst.models.learners.propensity import PropensityModel
@@ -26,6 +27,9 @@ class Values:
     curve: the grid times, and each arm's survival at them.
     subject_effects: (subjects, arms - 1), the RMST difference given each subject's covariates.
     used: the working models, if they are not those that `Inputs` hands out.
+    inflation: the factor by which the influence values were raised for the fitted terms.
+    plug_in_variance: (arms, J), the estimates' variance under the fitted models, if they give one.
+    regressed: the estimates come from one regression on the arm and the covariates, with no working model.
     """
 
     estimates: Floats
@@ -35,6 +39,9 @@ class Values:
     diagnostics: dict[str, Any] = field(default_factory=dict)
     messages: tuple[Message, ...] = ()
     used: dict[str, Hazards] | None = None
+    inflation: float = 1.0
+    plug_in_variance: Floats | None = None
+    regressed: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -109,9 +116,14 @@ class Inputs:
         """sqrt(n / (n - q)) for the q covariate terms of the event and treatment models.
 
         Fitted residuals are too small, and chance imbalances cost precision, each by about one degree of
-        freedom per term. Cross-fitted residuals already show both.
+        freedom per term. Cross-fitted residuals already show both, and the variance under
+        stratified randomisation allows for the strata's own terms.
         """
-        terms = sum(len(self.sample.designs[role].names) for role in ("event", "treatment"))
+        roles: tuple[Role, ...] = ("event", "treatment")
+        if self.sample.stratum is None:
+            terms = sum(len(self.sample.designs[role].names) for role in roles)
+        else:
+            terms = sum(free_terms(self.sample, [role]).shape[1] for role in roles)
         n = self.sample.observed.sum()
         return 1.0 if self.event.fold is not None else float(np.sqrt(n / max(n - terms, n / 2)))
 

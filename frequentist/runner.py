@@ -9,12 +9,14 @@ from bayes_rmst.frequentist.diagnostics import Findings, examine
 from bayes_rmst.frequentist.evaluation import Answer, Job, evaluate
 from bayes_rmst.frequentist.inference.bootstrap import Replicates, bootstrap
 from bayes_rmst.frequentist.inference.inference_options import Inference
-from bayes_rmst.frequentist.inference.influence import degrees_of_freedom, design_deviations
+from bayes_rmst.frequentist.inference.standard_errors import joint_error
 from bayes_rmst.models.estimator import Estimator
 from bayes_rmst.models.fit import Fit
+from bayes_rmst.models.follow_up.leverage import is_clustered
+from bayes_rmst.models.follow_up.units import design_deviations
 from bayes_rmst.models.learners.nuisances import Nuisances
 from bayes_rmst.models.study import Study
-from bayes_rmst.models.support.arrays import Floats
+from bayes_rmst.models.support.arrays import Floats, Ints
 from bayes_rmst.models.support.errors import EstimationError, flag
 from bayes_rmst.models.support.execution import Execution
 from bayes_rmst.models.support.messages import note, warning
@@ -62,16 +64,26 @@ def fit_frequentist(
 
 
 def with_error(
-    study: Study, answer: Answer, influence: Floats | None, replicates: Replicates | None, findings: Findings
+    study: Study,
+    answer: Answer,
+    influence: Floats | None,
+    replicates: Replicates | None,
+    findings: Findings,
+    arms: Ints | None = None,
 ) -> Wald:
-    """The estimates with their joint error, by influence or bootstrap. Adds which to `findings`."""
-    estimates, df = answer.flat_estimates(), degrees_of_freedom(study.sample)
-    if np.isfinite(df):
-        text = f"With clusters, intervals and tests use Student's t on {df:g} degrees of freedom."
+    """The estimates with their joint error, by influence or bootstrap. Adds which to `findings`.
+
+    `arms` is that of `joint_error`.
+    """
+    estimates = answer.flat_estimates()
+    if is_clustered(study.sample):
+        text = (
+            "With clusters, intervals and tests use Student's t, on the degrees of freedom that they leave."
+        )
         findings.messages.append(note("student_t", text))
     if influence is not None:
         findings.diagnostics["standard_error"] = "influence function"
-        return Wald(estimates, design_deviations(study.sample, influence), df)
+        return joint_error(answer, design_deviations(study.sample, influence), refitted=False)
     if replicates is None:
         findings.diagnostics["standard_error"] = None
         text = f"No standard error: it needs the bootstrap, and {flag('bootstrap')} is 0."
@@ -97,7 +109,7 @@ def with_error(
             f"{failures.most_common(1)[0][0]}"
         )
         findings.messages.append(warning("failed_replicates", text))
-    return Wald(estimates, deviations, df)
+    return joint_error(answer, deviations, refitted=True, arms=arms)
 
 
 def _fit(study: Study, name: str, answer: Answer, joint: Wald, findings: Findings) -> Fit:

@@ -50,7 +50,8 @@ def delta_adjusted_surface(work: Workspace, shifts: Shifts) -> Surface:
         replicates = resample(study.sample, job.learners, partial(_replicate, job, shifts), count, execution)[
             NAME
         ]
-    values = with_error(study, answer, None, replicates, found)
+    arms = np.array([arm for arm, _ in shifts.columns])
+    values = with_error(study, answer, None, replicates, found, arms)
     return Surface(
         NAME,
         shifts,

@@ -6,8 +6,8 @@ from typing import Any
 
 from bayes_rmst.analyses.dropout.sensitivity_result import Sensitivity
 from bayes_rmst.catalogue import find_entry
-from bayes_rmst.frequentist.inference.influence import degrees_of_freedom
 from bayes_rmst.models.fit import NO_ESTIMATE
+from bayes_rmst.models.follow_up.leverage import is_clustered
 from bayes_rmst.models.support.errors import listing
 from bayes_rmst.report.bayesian_methods import EVERY, bayesian_methods, check_methods
 from bayes_rmst.report.estimator_text import estimator_description
@@ -146,9 +146,10 @@ def _dropout(study: Mapping[str, Any]) -> str:
 def _reference_distribution(result: Result) -> str:
     """The distribution from which confidence intervals and p-values were taken."""
     recorded = sorted({found["df"] for found in result.diagnostics.values() if "df" in found})
-    if not recorded and result.source is not None:
-        # Release 0.1.0 did not record them.
-        recorded = [degrees_of_freedom(result.source.sample)]
+    if not recorded and result.source is not None and is_clustered(sample := result.source.sample):
+        # Release 0.1.0 did not record them. It took the clusters less the means that they estimate.
+        assert sample.cluster is not None
+        recorded = [sample.cluster.max() + 1 - (sample.n_arms if sample.clusters_share(sample.arm) else 1)]
     if finite := [f"{df:g}" for df in recorded if math.isfinite(df)]:
         unit = "degree" if finite == ["1"] else "degrees"
         return f"Student's t distribution with {' or '.join(finite)} {unit} of freedom"

@@ -4,6 +4,7 @@ In discrete time the augmented estimators of Díaz et al. and of Voinot et al. a
 default working models. Those of Zhang and Schaubel (2012) are built from the same curve.
 """
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -12,8 +13,13 @@ from bayes_rmst.frequentist.estimators.gformula import standardised_event
 from bayes_rmst.frequentist.estimators.product_limit import exponential_curves
 from bayes_rmst.frequentist.inputs import Inputs, Values, in_own_arm, mean_influence
 from bayes_rmst.models.follow_up.risk_sets import RiskSets
-from bayes_rmst.models.support.arrays import Floats, Ints, ratio
+from bayes_rmst.models.support.arrays import Floats, Ints, blocks, ratio
 from bayes_rmst.models.support.limits import SMALLEST_USABLE
+
+# In the plug-in variance, the chance of being seen in an arm is at least this number over that of subjects.
+FEWEST_SEEN = 3.0
+# Weights that raise a variance by less than this factor are well represented by those that were drawn.
+EVEN_WEIGHTS = 1.5
 
 
 def carry_forward(hazard: Floats, source: Floats) -> Floats:
@@ -38,6 +44,54 @@ def residuals(inputs: Inputs) -> tuple[Floats, Floats]:
     return inputs.once(key, lambda: inputs.sum_over_arms(lambda a, rows: _residual_curves(inputs, a, rows)))
 
 
+def plug_in_variance(inputs: Inputs) -> Floats | None:
+    """The variance of the efficient influence function under the fitted models (Tran et al. 2023).
+
+    The influence values miss the large weights that happened not to be drawn. This counts every subject
+    under every arm, with the chance of being seen there. Shape (arms, J).
+
+    It is None where the weights are too even to need it, for a bootstrap replicate, and where censoring
+    follows covariates whose paths are known in one arm only.
+    """
+    if inputs.replicate or inputs.censoring.dropout.time_varying:
+        return None
+    key = ("plug-in variance", inputs.event, inputs.censoring, inputs.treatment)
+    return inputs.once(key, lambda: _plug_in_variance(inputs) if _has_uneven_weights(inputs) else None)
+
+
+def _chances_of_being_seen(inputs: Inputs, arm: int) -> Iterator[tuple[Ints, Floats]]:
+    """Blocks of the study's subjects, each with P(arm | W) G(k- | arm, W)."""
+    own, censoring = np.flatnonzero(inputs.sample.observed), inputs.censoring
+    for rows in blocks(own, inputs.sample.grid.size):
+        staying = np.maximum(censoring.uncensored(arm, rows), censoring.floor)
+        seen = inputs.treatment.probabilities[rows, arm, None] * staying
+        yield rows, np.maximum(seen, FEWEST_SEEN / len(own))
+
+
+def _has_uneven_weights(inputs: Inputs) -> bool:
+    """Whether the weights at tau, in some arm, are expected to raise a variance by more than EVEN_WEIGHTS."""
+    share = inputs.sample.weight / inputs.sample.weight.sum()
+    for arm in range(inputs.sample.n_arms):
+        seen = np.concatenate([chances[:, -1].copy() for _, chances in _chances_of_being_seen(inputs, arm)])
+        own = slice(len(seen))
+        if (share[own] @ (inputs.treatment.ratio[own] ** 2 / seen)) * (share[own] @ seen) > EVEN_WEIGHTS:
+            return True
+    return False
+
+
+def _plug_in_variance(inputs: Inputs) -> Floats:
+    from bayes_rmst.frequentist.estimators.kernels import residual_variances  # Numba is slow to import
+
+    sample, functionals = inputs.sample, np.ascontiguousarray(inputs.functionals.T)
+    variance = np.square(standardised_event(inputs).influence(sample)).sum(axis=0)
+    share = sample.weight * inputs.treatment.ratio / sample.weight.sum()
+    for arm in range(sample.n_arms):
+        for rows, seen in _chances_of_being_seen(inputs, arm):
+            hazard = inputs.event.hazard(arm, rows)
+            variance[arm] += share[rows] ** 2 @ residual_variances(hazard, 1 / seen, functionals)
+    return variance
+
+
 def aipw(inputs: Inputs) -> Values:
     """S(t) = mean of [S(t | a, W) - I(A = a) / P(a | W) sum_{k <= t} (dN - Y h)(k) S(t) / (S(k) G(k-))].
 
@@ -46,9 +100,14 @@ def aipw(inputs: Inputs) -> Values:
     """
     sample, mean = inputs.sample, standardised_event(inputs)
     targets, corrections = residuals(inputs)
-    influence = mean.influence(sample.share) + in_own_arm(sample, inputs.arm_weights[:, None] * targets)
+    influence = mean.influence(sample) + in_own_arm(sample, inputs.arm_weights[:, None] * targets)
     influence -= sample.share[:, None, None] * influence.sum(axis=0)
-    return inputs.from_curves(mean.curves + corrections, influence * inputs.small_sample_factor)
+    return inputs.from_curves(
+        mean.curves + corrections,
+        influence * inputs.small_sample_factor,
+        inflation=inputs.small_sample_factor,
+        plug_in_variance=plug_in_variance(inputs),
+    )
 
 
 def aipcw(inputs: Inputs) -> Values:
@@ -84,7 +143,7 @@ def hubbard(inputs: Inputs) -> Values:
 
     if censoring.dropout.learner.name == "cox" and sample.grid.exact and not censoring.floor:
         curves = curves - inputs.sum_over_arms(further_compensation)[1]
-    return inputs.from_curves(curves)
+    return inputs.from_curves(curves, plug_in_variance=plug_in_variance(inputs))
 
 
 def zhang_schaubel_dr(inputs: Inputs) -> Values:
@@ -97,6 +156,7 @@ def zhang_schaubel_dr(inputs: Inputs) -> Values:
     before = np.column_stack([np.ones(len(curves)), curves[:, :-1]])
     # Once a curve has reached zero, nobody is left to have a hazard.
     left = np.logical_and.accumulate(before > 1e-9, axis=1)
-    return exponential_curves(
-        inputs, inputs.sample, np.minimum(ratio(before - curves, np.where(left, before, 0.0)), 1.0)
+    hazard = np.minimum(ratio(before - curves, np.where(left, before, 0.0)), 1.0)
+    return replace(
+        exponential_curves(inputs, inputs.sample, hazard), plug_in_variance=plug_in_variance(inputs)
     )

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from bayes_rmst.frequentist.inputs import Inputs, Values
+from bayes_rmst.models.follow_up.sample import Sample
 from bayes_rmst.models.learners.base import relative_risk
 from bayes_rmst.models.learners.cox import CoxHazards
 from bayes_rmst.models.learners.hazards import Hazards
@@ -22,9 +23,9 @@ class Standardised:
     targets: Floats
     curves: Floats
 
-    def influence(self, share: Floats) -> Floats:
+    def influence(self, sample: Sample) -> Floats:
         """What each subject's covariates contribute."""
-        return share[:, None, None] * (self.targets - np.tensordot(share, self.targets, 1))
+        return sample.share[:, None, None] * (self.targets - np.tensordot(sample.share, self.targets, 1))
 
 
 def standardise(inputs: Inputs, survival: Callable[[int, Ints], Floats]) -> Standardised:
@@ -81,7 +82,7 @@ def cox_influence(
     model, sample, functionals = event.models[0], inputs.sample, inputs.functionals
     if inputs.replicate or event.fold is not None or not isinstance(model, CoxHazards):
         return None
-    influence = mean.influence(sample.share)
+    influence = mean.influence(sample)
     for arm in range(sample.n_arms):
         which, x = under(arm)
         fit, index, subjects = model.fits[which]

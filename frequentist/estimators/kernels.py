@@ -124,3 +124,22 @@ def targeting_terms(
         residuals[i] = _add_terms(terms[0], h[i], clever[0], clever[1], count, event, weight[i])
         _add_terms(terms[1], g[i], clever[2], clever[2], count - 1 if event else count, left, weight[i])
     return targets, residuals, terms
+
+
+@_kernel
+def residual_variances(h: Floats, inverse: Floats, functionals: Floats) -> Floats:
+    """sum_k S(k-) h(k) (1 - h(k)) R(k)^2 inverse(k) for each subject and target.
+
+    R(k) is what remains of the target after surviving k. `functionals` has the shape (K + 1, J).
+    """
+    variances = np.zeros((len(h), functionals.shape[1]))
+    ahead = np.empty(functionals.shape[1])
+    for i in range(len(h)):
+        ahead[:] = 0.0
+        for k in range(h.shape[1] - 1, -1, -1):
+            survives, noise = 1.0 - h[i, k], h[i, k] * inverse[i, k]
+            for j in range(len(ahead)):
+                remaining = ahead[j] + functionals[k, j]
+                variances[i, j] = survives * (variances[i, j] + noise * remaining * remaining)
+                ahead[j] = survives * remaining
+    return variances

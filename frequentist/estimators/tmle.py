@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from bayes_rmst.frequentist.estimators.augmented import plug_in_variance
 from bayes_rmst.frequentist.estimators.weighting import staying_to_end
 from bayes_rmst.frequentist.inputs import Inputs, Values
 from bayes_rmst.models.support.arrays import Bools, Floats, blocks, ratio
@@ -91,6 +92,8 @@ def _targeted(inputs: Inputs, *, enhanced: bool) -> Values:
         curve,
         diagnostics=diagnostics,
         messages=_convergence_messages(targets, converged_at_tau=diagnostics["converged"]),
+        inflation=inputs.small_sample_factor,
+        plug_in_variance=plug_in_variance(inputs),
     )
 
 

@@ -10,8 +10,8 @@ from functools import partial
 import numpy as np
 
 from bayes_rmst.frequentist.evaluation import Job, evaluate
-from bayes_rmst.frequentist.inference.influence import Units, large_enough
 from bayes_rmst.models.follow_up.sample import Sample
+from bayes_rmst.models.follow_up.units import Units
 from bayes_rmst.models.learners.learner_options import Learners
 from bayes_rmst.models.learners.nuisances import Nuisances
 from bayes_rmst.models.support.arrays import Floats, Ints
@@ -86,12 +86,12 @@ def _flat_estimates(job: Job, nuisances: Nuisances) -> dict[str, Floats | str]:
     }
 
 
-def draw_copies(sample: Sample, units: Units, generator: np.random.Generator) -> Ints:
+def draw_copies(sample: Sample, units: Units, generator: np.random.Generator) -> Floats:
     """Each subject's number of copies in a resample of the units, and of any external population apart."""
     if units.stratum is None:
         of_units = _resampled(units.count, units.count, generator)
     else:
-        of_units = _stratified(units, sample.n_arms, generator)
+        of_units = _stratified(units, generator)
     outside = sample.n - len(units.of_subject)
     return np.concatenate([of_units[units.of_subject], _resampled(outside, outside, generator)])
 
@@ -100,20 +100,37 @@ def _resampled(available: int, size: int, generator: np.random.Generator) -> Int
     return np.bincount(generator.integers(max(available, 1), size=size), minlength=available)
 
 
-def _stratified(units: Units, n_arms: int, generator: np.random.Generator) -> Ints:
-    """Strata of random sizes, each split between the arms as observed.
+def _stratified(units: Units, generator: np.random.Generator) -> Floats:
+    """Strata of random sizes, each split between the arms as observed. A matched set is drawn whole.
 
     Fixing the strata's sizes too would lose the variance that comes from effects differing between them.
     """
-    sizes, copies = units.cell_sizes(n_arms), np.zeros(units.count, int)
-    totals, credited = sizes.sum(axis=1), large_enough(sizes)
-    for stratum, size in enumerate(generator.multinomial(units.count, totals / units.count)):
+    assert units.stratum is not None
+    sizes, copies = units.cell_sizes, np.zeros(units.count)
+    totals = sizes.sum(axis=1)
+    independent = np.where(units.matched, 1, totals)
+    drawn = generator.multinomial(independent.sum(), independent / independent.sum())
+    copies[:] = np.where(units.matched, drawn, 0)[units.stratum]
+    for stratum in np.flatnonzero(~units.matched):
         inside = units.stratum == stratum
-        if not credited[stratum]:
-            copies[inside] = _resampled(totals[stratum], size, generator)
+        if not units.replicated[stratum]:
+            copies[inside] = _resampled(totals[stratum], drawn[stratum], generator)
             continue
-        # Rounding at random keeps each arm's expected share exact.
-        bounds = np.floor(size * np.cumsum(sizes[stratum]) / totals[stratum] + generator.random()).astype(int)
-        for arm, count in enumerate(np.diff(bounds, prepend=0)):
-            copies[inside & (units.arm == arm)] = _resampled(sizes[stratum, arm], count, generator)
+        for arm, size in enumerate(sizes[stratum]):
+            # The stratum's random size adds 1 / N to the variance within its cells.
+            wanted = size * (1 + 1 / totals[stratum]) / units.cell_gain[stratum, arm]
+            copies[inside & (units.arm == arm)] = (
+                _rescaled(size, wanted, generator) * drawn[stratum] / totals[stratum]
+            )
     return copies
+
+
+def _rescaled(size: int, wanted: float, generator: np.random.Generator) -> Floats:
+    """Weights with a mean of 1 that vary as if `wanted` of `size` units were drawn (Rao and Wu 1988).
+
+    Drawing all of them would give (size - 1) / size of the variance: half, in a cell of two.
+    """
+    fewer = math.floor(wanted)
+    # Rounded at random, so that 1 / draws has the mean 1 / wanted.
+    draws = fewer + int(generator.random() < (wanted - fewer) * (fewer + 1) / wanted)
+    return _resampled(size, draws, generator) * size / draws

@@ -229,7 +229,7 @@ class Sample:
             subgroup=kept(self.subgroup),
         )
 
-    def repeated(self, copies: Ints) -> "Sample":
+    def repeated(self, copies: Floats) -> "Sample":
         """The sample in which each subject stands `copies` times, as a weight: a bootstrap resample."""
         resample = replace(self, weight=self.weight * copies, target=self.target * copies).take(copies > 0)
         return resample.on_exact_grid() if self.grid.exact and self.grid.step is None else resample

@@ -110,7 +110,7 @@ def test_poor_overlap_does_not_drag_the_estimate_away():
         row = run(study, name).row()
         assert row.failed_check is None
         assert row.lower < 7.126 < row.upper
-        assert row.se < 1
+        assert row.estimate == pytest.approx(7.126, abs=1.5)
 
 
 def test_the_median_comes_from_a_whole_curve():

@@ -49,6 +49,86 @@ MENDS += [
 ]
 
 
+def _interval_mends(fault, cases, numbers, tables=("results",)):
+    """A mend of these numbers, in these tables of frequentist cases. Estimates are never among them."""
+    return [
+        Mend(fault, f"frequentist/{case}", f"{table}/*/{number}")
+        for case in cases.split()
+        for table in tables
+        for number in numbers
+    ]
+
+
+_LIMITS = ("lower", "upper")
+_TESTS = (*_LIMITS, "p_value")
+_ERRORS = (*_TESTS, "se")
+_SKEWNESS = "With few events, an interval missed more often on one side"
+_SMALL_ARMS = "Small arms had normal quantiles"
+_CLUSTERS = "Few or unequal clusters had too small a variance, and too many degrees of freedom"
+_STRATA = "The variance within a stratum's arms was too small, and its terms were counted twice"
+_OVERLAP = "With uneven weights the variance missed those that were not drawn"
+MENDS += [
+    *_interval_mends(
+        _SKEWNESS,
+        """weights-* whole_weights-* own_covariates-* own_formulas-* stroke-* dropout-*
+        start_stop-* censorable-*
+        time_varying-* time_varying_censorable-* time_varying_weights-* time_varying_subgroups-* pbc-* folds-*
+        curves_exact-* curves_bootstrap-* cox_learners-* logistic_learners-* weibull_learners-*
+        bootstrap_time_varying-* bootstrap_weights-* together-time_varying horizons_plain-* horizons_weights-*
+        horizons_subgroups-* horizons_arm_population-* sensitivity_*""",
+        _LIMITS,
+    ),
+    *_interval_mends(
+        _SKEWNESS,
+        """own_*-naive stroke-naive dropout-naive folds-naive horizons_stroke-* horizons_dropout-*
+        horizons_start_stop-* horizons_time_varying* horizons_censorable-*""",
+        _TESTS,
+    ),
+    *_interval_mends(_SKEWNESS, "subgroups-* bootstrap_subgroups-*", _LIMITS, ["subgroups"]),
+    *_interval_mends(_SKEWNESS, "time_varying_subgroups-*", _TESTS, ["subgroups"]),
+    *_interval_mends(_SKEWNESS, "curves_exact-* curves_bootstrap-*", _LIMITS, ["curves"]),
+    *_interval_mends(_SMALL_ARMS, "exact-* forest_learners-* horizons_exact-*", _TESTS),
+    *_interval_mends(_SMALL_ARMS, "exact-delta_adjusted", (*_LIMITS, "probability"), ["tipping_curve"]),
+    *_interval_mends(_SMALL_ARMS, "simulate-*", _LIMITS, ["estimates"]),
+    *_interval_mends(_SMALL_ARMS, "simulate-zhang2011-1-light", ("below*", "coverage*")),
+    *_interval_mends(_SMALL_ARMS, "power-small-trial", ["assurance*"]),
+    *_interval_mends(
+        _CLUSTERS,
+        """cluster-* time_varying_cluster-* curves_cluster-* folds_cluster-* bootstrap_cluster-*
+        horizons_cluster-*""",
+        _ERRORS,
+    ),
+    *_interval_mends(_CLUSTERS, "*cluster_across_arms-* bootstrap_strata_cluster_weights-*", _TESTS),
+    *_interval_mends(_CLUSTERS, "curves_cluster-*", ("se", "*lower", "*upper"), ["curves", "medians"]),
+    *_interval_mends(_CLUSTERS, "*cluster*-delta_adjusted", (*_LIMITS, "probability"), ["tipping_curve"]),
+    *_interval_mends(
+        _STRATA, "strata-* strata_cluster_weights-* bootstrap_strata-* horizons_strata*", _ERRORS
+    ),
+    *_interval_mends(_STRATA, "strata-delta_adjusted", (*_LIMITS, "probability"), ["tipping_curve"]),
+    *_interval_mends(
+        _OVERLAP,
+        """*external_population-tmle* *external_population-aip* external_population-causal_survival_forest
+        pbc-tmle* pbc-aipw pbc-aiptw_aipcw curves_exact-aipw""",
+        _ERRORS,
+    ),
+    *_interval_mends(_OVERLAP, "curves_exact-aipw", ("se", "band_*"), ["curves"]),
+]
+for _fault, _case in (
+    (_OVERLAP, "voinot-obs-informative"),
+    (_STRATA, "stratified-blocks"),
+    (_CLUSTERS, "cluster-randomised"),
+):
+    MENDS += _interval_mends(
+        _fault, f"simulate-{_case}", ("se", "mean_se*", "se_ratio*"), ["results", "estimates"]
+    )
+# A tipping point moves with the interval, and the curve is drawn at deltas up to it.
+MENDS += [
+    Mend(fault, f"frequentist/{case}-delta_adjusted", place)
+    for fault, case in ((_STRATA, "strata"), (_STRATA, "strata_cluster_weights"), (_CLUSTERS, "cluster"))
+    for place in ("tipping_*/delta", "tipping_curve/*/estimate")
+]
+
+
 def assert_unchanged(case, differences):
     """Fail on any of the (place, how) that no mend accounts for."""
     excused = [mend.places for mend in MENDS if fnmatchcase(case, mend.cases)]

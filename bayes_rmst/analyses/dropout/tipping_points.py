@@ -96,7 +96,7 @@ def _summary(surface: Surface, arm: int, delta: float, reference_delta: float | 
     if isinstance(gain, Draws):
         probability = (gain.values > 0).mean()
     else:
-        probability = float(gain.upper_tail(-gain.center / gain.se)) if gain.se > 0 else None
+        probability = 1 - float(gain.upper_tail(gain.center / gain.se)) if gain.se > 0 else None
     return {
         "estimator": surface.estimator,
         "arm": shifts.arms[arm],

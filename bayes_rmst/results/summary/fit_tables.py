@@ -10,6 +10,7 @@ from bayes_rmst.models.estimands import RMST, SURVIVAL
 from bayes_rmst.models.fit import REFERENCE, TAU, Fit, select
 from bayes_rmst.models.reporting import Reporting
 from bayes_rmst.models.study import Study
+from bayes_rmst.models.support.arrays import Floats
 from bayes_rmst.models.support.records import Record
 from bayes_rmst.models.uncertainty import Draws, Uncertain, Wald
 from bayes_rmst.results.row import Row
@@ -106,11 +107,9 @@ def multiple_comparisons(fit: Fit, arms: Sequence[str], reporting: Reporting) ->
             own | {"arm": arm, "prob_best": k / best.sum()} for arm, k in zip(arms, best, strict=True)
         ]
     elif isinstance(pairs, Wald) and isinstance(rmst, Wald):
-        z = np.abs(pairs.value) / np.where(pairs.se > NEGLIGIBLE * fit.tau, pairs.se, np.nan)
-        raw = columns["p_value"] = 2 * pairs.upper_tail(z)
-        simulated = (pairs.largest_deviation()[:, None] >= z).mean(axis=0)
-        # The exact value lies between the raw one and Bonferroni's, which matters in the far tail.
-        columns["adjusted_p_value"] = np.clip(simulated, raw, np.minimum(1.0, raw * len(z)))
+        z = pairs.value / np.where(pairs.se > NEGLIGIBLE * fit.tau, pairs.se, np.nan)
+        columns["p_value"] = pairs.p_value(z)
+        columns["adjusted_p_value"] = _adjusted(pairs, columns["p_value"])
         tables["global_tests"] = [own | wald_test(rmst.linear(against_reference))]
     tables["pairwise"] = [
         own
@@ -122,19 +121,35 @@ def multiple_comparisons(fit: Fit, arms: Sequence[str], reporting: Reporting) ->
     return tables
 
 
-def wald_test(contrasts: Wald) -> Record:
-    """The chi-squared test, or with clusters the F test, that all contrasts are zero.
+def _adjusted(pairs: Wald, raw: Floats) -> Floats:
+    """The chance that the smallest of the pairs' p-values is below each of them."""
+    from scipy.special import ndtri  # a plain Kaplan-Meier analysis does not wait for SciPy
 
-    It is undefined if their covariance is singular.
+    simulated = (pairs.largest_deviation()[:, None] >= -ndtri(raw / 2)).mean(axis=0)
+    # The exact value lies between the raw one and Bonferroni's, which matters in the far tail.
+    return np.clip(simulated, raw, np.minimum(1.0, raw * len(raw)))
+
+
+def wald_test(contrasts: Wald) -> Record:
+    """The test that all contrasts are zero: chi-squared, or Hotelling's with few subjects or clusters.
+
+    It is undefined if their covariance is singular, or has fewer degrees of freedom than there are contrasts.
     """
-    from scipy.special import chdtrc, fdtrc  # a plain Kaplan-Meier analysis does not wait for SciPy
+    from scipy.special import chdtrc, fdtrc  # as in `_adjusted`
 
     value, covariance = contrasts.value.ravel(), contrasts.covariance
-    statistic = np.nan
-    if np.isfinite(covariance).all() and np.linalg.matrix_rank(covariance, hermitian=True) == len(value):
-        statistic = float(value @ np.linalg.solve(covariance, value))
-    count, df = len(value), contrasts.df
-    p_value = chdtrc(count, statistic) if np.isinf(df) else fdtrc(count, df, statistic / count)
+    count = len(value)
+    if not np.isfinite(covariance).all() or np.linalg.matrix_rank(covariance, hermitian=True) < count:
+        return {"statistic": np.nan, "df": count, "p_value": np.nan}
+    statistic = float(value @ np.linalg.solve(covariance, value))
+    df, shortfall = (np.inf, 1.0) if contrasts.small_sample is None else contrasts.small_sample.jointly()
+    if count == 1:
+        p_value = contrasts.p_value(contrasts.value / contrasts.se).item()
+    elif np.isinf(df):
+        p_value = chdtrc(count, statistic)
+    else:
+        left = df - count + 1
+        p_value = fdtrc(count, left, statistic / shortfall * left / (df * count)) if left > 0 else np.nan
     return {"statistic": statistic, "df": count, "p_value": p_value}
 
 

@@ -64,6 +64,8 @@ def _columns(
 
     is_ratio = estimand.contrast == "ratio"
     contrast = (quantity.log(NEGLIGIBLE * ceiling) if is_ratio else quantity).linear(against_reference)
+    if is_ratio and estimand.lost and isinstance(contrast, Wald):
+        contrast = contrast.symmetric()  # the logarithm has removed the skewness of rare events
     lower, upper = contrast.interval(reporting.level)
     columns = {"estimate": contrast.center, "se": contrast.se, "lower": lower, "upper": upper}
     if is_ratio:
@@ -77,15 +79,22 @@ def _columns(
         if margin is not None:
             columns["prob_margin"] = share_above(gain, margin, ceiling)
         return columns
+    assert isinstance(contrast, Wald)
     se = np.where(contrast.se > NEGLIGIBLE * (1.0 if is_ratio else ceiling), contrast.se, np.nan)
-    columns["p_value"] = 2 * gain.upper_tail(np.abs(contrast.center) / se)
+    columns["p_value"] = contrast.p_value(contrast.center / se)
     if margin is not None:
         columns["p_margin"] = gain.upper_tail((gain.center - margin) / se)
     return columns
 
 
 def survival_interval(survival: Uncertain, level: float) -> tuple[Floats, Floats]:
-    """The limits of survival. Confidence limits are taken on the log(-log) scale, to lie within (0, 1)."""
+    """The limits of survival. Confidence limits are taken on the log(-log) scale, to lie within (0, 1).
+
+    That scale makes up for small arms and few events, so without clusters they are those of R's survfit.
+    """
+    if isinstance(survival, Wald):
+        clustered = survival.small_sample is not None and survival.small_sample.clustered
+        survival = survival.symmetric() if clustered else Wald(survival.value, survival.deviations)
     lower, upper = survival.interval(level)
     if isinstance(survival, Wald):
         transformed = survival.log(NEGLIGIBLE).subtracted_from(0.0).log(NEGLIGIBLE)

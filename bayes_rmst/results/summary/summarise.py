@@ -69,9 +69,10 @@ def summarise(
 
 
 def _diagnostics(fit: Fit) -> Mapping[str, Any]:
-    """The fit's own, with the degrees of freedom if its intervals use Student's t."""
-    if isinstance(fit.estimates, Wald) and math.isfinite(fit.estimates.df):
-        return {**fit.diagnostics, "df": fit.estimates.df}
+    """The fit's own, with the degrees of freedom of the first RMST difference if it uses Student's t."""
+    difference = fit.rmst_difference(1)
+    if isinstance(difference, Wald) and math.isfinite(df := difference.df[-1]):
+        return {**fit.diagnostics, "df": df}
     return fit.diagnostics
 
 

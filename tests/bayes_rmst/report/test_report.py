@@ -104,7 +104,7 @@ def test_the_methods_give_student_s_t_for_clusters():
     as_the_release_saved_it = replace(result, diagnostics={})
     for text in map(methods_of, (result, as_the_release_saved_it)):
         assert "Student's t distribution with 10 degrees of freedom" in text and "normal approx" not in text
-    assert "normal approximation" in methods_of(analysed(study_of(table), ["km"]))
+    assert "normal approximation" in methods_of(analysed(study_of(trial(400)), ["km"]))
 
 
 def test_the_methods_rest_on_randomisation_where_it_is_declared():

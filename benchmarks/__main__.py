@@ -17,6 +17,8 @@ GROUPS = {
     "growth": "growth.tenfold",
     "growth-bayes": "growth.bayesian_tenfold",
     "large": "growth.largest",
+    "limits": "files.refusals",
+    "reading": "files.tenfold",
 }
 
 

@@ -8,4 +8,8 @@ for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
 os.environ.setdefault("MPLBACKEND", "Agg")
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
+# Shrinking a failure would take longer than the search.
+settings.register_profile(
+    "long", deadline=None, max_examples=2500, derandomize=False, phases=["explicit", "generate"]
+)
 settings.load_profile("seeded")

@@ -80,7 +80,7 @@ def read_plan(path: Path) -> Plan:
 
 
 def parse_plan(text: str, folder: Path) -> Plan:
-    _check_nesting(text)
+    _check_limits(text)
     try:
         document = tomllib.loads(text)
     except (ValueError, RecursionError) as error:
@@ -101,8 +101,8 @@ def parse_plan(text: str, folder: Path) -> Plan:
     return Plan(**sections)
 
 
-def _check_nesting(text: str) -> None:
-    """Refuse deep keys and brackets, on which the parser would spend minutes and gigabytes."""
+def _check_limits(text: str) -> None:
+    """Refuse deep keys and brackets, on which the parser would spend minutes, and endless numbers."""
     bare = _STRING_OR_COMMENT.sub("s", text)
     depths = accumulate(1 if bracket in "[{" else -1 for bracket in re.findall(r"[][{}]", bare))
     deep_key = re.search(rf"(?:\.[ \t]*+[\w-]++[ \t]*+){{{MAX_NESTING}}}", bare)
@@ -111,6 +111,8 @@ def _check_nesting(text: str) -> None:
             f"Its keys or brackets nest deeper than the limit of {MAX_NESTING}. A plan has sections of keys, "
             "whose values are at most lists or pairs."
         )
+    if re.search(r"\b0[xob]\w{100}", bare):
+        raise InputError("It has a number of over 100 digits. Correct it.")
 
 
 def _check_version(version: object) -> None:

@@ -170,7 +170,8 @@ class Encoder:
             terms |= covariate.terms(columns[name], main_effect=name in self._main_effects)
         self._plain = set(terms)
         if self._formula is not None:
-            values = pd.DataFrame({name: c.values(columns[name]) for name, c in self._covariates.items()})
+            read = {name: covariate.values(columns[name]) for name, covariate in self._covariates.items()}
+            values = pd.DataFrame(read, index=pd.RangeIndex(len(table)))
             matrix, self._spec = evaluate_formula(self._formula, values, self._spec)
             for name, term in matrix.set_axis(table.index).items():
                 remedy = "Change the formula, for example to log1p for a column with zeros."

@@ -38,6 +38,8 @@ def decode(content: bytes, encoding: str | None, log: FileLog) -> str:
             f"It is not UTF-8, so it was read as Windows Western (cp1252), which puts {text[error.start]!r} "
             f"on line {line}. If that is wrong, name the encoding with {flag('encoding')}.",
         )
+    if encoding is not None:
+        text = text.encode(errors="replace").decode()  # UTF-7 can spell half of a surrogate pair
     text = text.removeprefix("\ufeff").removesuffix("\x1a")
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
 

@@ -9,6 +9,7 @@ from bayes_rmst.models.support.errors import InputError, flag
 from bayes_rmst.models.support.validation import as_items, check_choice, check_count
 
 SEPARATORS = {"comma": ",", "semicolon": ";", "tab": "\t", "pipe": "|", "space": " "}
+_NOT_FOR_FILES = ("idna", "punycode", "unicode-escape", "raw-unicode-escape")
 DECIMALS = {"point": ".", "comma": ","}
 
 
@@ -58,6 +59,8 @@ class Reading:
 def _check_encoding(name: str) -> None:
     try:
         "".encode(codecs.lookup(name).name)
+        if codecs.lookup(name).name in _NOT_FOR_FILES:
+            raise LookupError(name)
     except (LookupError, TypeError, ValueError):
         raise InputError(
             f"{flag('encoding')} is {name!r}, which is unknown. Give one such as utf-8, cp1252 or shift_jis."

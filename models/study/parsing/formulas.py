@@ -177,7 +177,7 @@ def evaluate_formula(formula: str, values: pd.DataFrame, spec: Any = None) -> tu
     except Exception as error:
         cause = _first_line(error).replace(_KEYWORD_SUFFIX, "")
         raise InputError(f"The formula {shortened(formula)} cannot be evaluated: {cause}") from None
-    if len(columns.columns) and len(columns) != len(values):
+    if len(columns) != len(values):
         raise InputError(
             f"The formula {shortened(formula)} does not give one value per row. Use columns in it."
         )

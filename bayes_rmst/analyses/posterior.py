@@ -64,7 +64,8 @@ class Posterior(SampledModels):
     @property
     def patients_borrowed(self) -> float | None:
         """The effective number of historical controls, or None without any."""
-        return self.mcmc.get_or_sample_patients_borrowed()
+        borrowing = self.mcmc.get_or_sample_borrowing()
+        return None if borrowing is None else borrowing.patients
 
     @property
     def models(self) -> dict[str, "pm.Model"]:
@@ -84,7 +85,7 @@ class Posterior(SampledModels):
         from bayes_rmst.posterior.inference_data import inference_data  # xarray is slow to import
 
         event, censoring = self.mcmc.get_or_sample("event"), self.mcmc.get_or_sample("censoring")
-        return inference_data(get_or_sample_estimands(self), event, censoring)
+        return inference_data(get_or_sample_estimands(self), event, censoring, self.longitudinal)
 
     def compute_log_likelihood(self) -> Any:
         """Add the group `log_likelihood` to `idata`, for `az.loo`, and return `idata`.
@@ -118,7 +119,7 @@ class Posterior(SampledModels):
 
     def __repr__(self) -> str:
         study, options = self.study, self.options
-        rmst = self.curves() @ study.sample.grid.area_weights(study.tau)
+        rmst = self.curves() @ self._drawn("bayes").grid.area_weights(study.tau)
         lines = [
             f"Posterior of {options.chains} x {options.draws} draws, seed {self.seed}, tau {study.tau:g}"
         ]
@@ -178,8 +179,8 @@ def get_or_sample_estimands(posterior: Posterior) -> "xr.Dataset":
     """The group "posterior" of `idata`: every Bayesian estimator's draws of the estimands and the curves."""
     from bayes_rmst.posterior.inference_data import posterior_group  # xarray is slow to import
 
-    curves = {name: posterior.curves(name) for name in bayesian_estimators(posterior.study)}
-    return posterior_group(posterior.study, curves, posterior.options.chains, posterior.seed)
+    drawn = {name: posterior.once(CATALOGUE[name].function) for name in bayesian_estimators(posterior.study)}
+    return posterior_group(posterior.study, drawn, posterior.options.chains, posterior.seed)
 
 
 def new_workspace(study: Study, options: AnalysisOptions, posterior: Posterior | None = None) -> Workspace:

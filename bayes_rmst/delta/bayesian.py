@@ -29,7 +29,7 @@ def bayes_surface(work: Workspace, shifts: Shifts) -> Surface:
     for subgroup in (None, *range(len(study.subgroups))):
         curves = ignorable.curves if subgroup is None else ignorable.subgroup_curves(subgroup)
         added = _added(event, dropout, bootstrap, shifts, subgroup)
-        scopes.append(at_tau(curves, study.sample.grid)[:, arms] + added)
+        scopes.append(at_tau(curves, ignorable.grid)[:, arms] + added)
     # Where nearly nobody survives, the error of interpolation could leave a survival just below zero.
     surface = Surface("bayes", shifts, Draws(np.maximum(np.stack(scopes, axis=1), 0.0)))
 

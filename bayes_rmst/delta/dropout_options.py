@@ -27,7 +27,7 @@ class DropoutOptions:
         fixed_delta: A hazard ratio for the drop-outs of any other arm, by arm. By default 1.
         reference_delta: Hazard ratios for the reference arm, to be crossed with delta in a grid of two.
         delta_prior: The 2.5% and 97.5% points of a log-normal prior on delta, independent between arms.
-        threshold: The probability of benefit below which the conclusion tips.
+        threshold: The probability of benefit, or of harm, below which the conclusion tips.
         assumptions: The assumptions without a delta to report. By default all.
         delta_estimators: The posterior, its frequentist counterpart, or by default both.
     """

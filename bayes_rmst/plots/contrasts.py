@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
 from bayes_rmst.analyses.recomputed import estimators_with_draws
+from bayes_rmst.catalogue import CATALOGUE
 from bayes_rmst.models.estimands import ESTIMANDS, Estimand
 from bayes_rmst.models.support.arrays import Floats
 from bayes_rmst.models.support.errors import InputError, flag
@@ -170,10 +171,8 @@ def _posterior_panel(
 
 def _draws(result: Result, estimand: Estimand, arm: str, name: str) -> Floats:
     study = result.posterior.study
-    values = (
-        result.posterior.curves(name)
-        @ study.sample.grid.functionals(np.array([study.tau]))[estimand.measure, 0]
-    )
+    drawn = result.posterior.once(CATALOGUE[name].function)
+    values = drawn.curves @ drawn.grid.functionals(np.array([study.tau]))[estimand.measure, 0]
     return estimand.evaluate(values[:, study.arms.index(arm)], values[:, 0], study.tau)
 
 

@@ -1,5 +1,6 @@
 """Where the conclusion tips, along one delta and over a grid of two."""
 
+from collections.abc import Collection
 from typing import Any, Literal
 
 import numpy as np
@@ -7,6 +8,8 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch, Rectangle
 
+from bayes_rmst.analyses.dropout.tipping_points import PROBABILITY_OF, conclusion_of, main_point
+from bayes_rmst.models.support.arrays import Floats
 from bayes_rmst.models.support.errors import listing
 from bayes_rmst.models.support.records import Record, distinct, where
 from bayes_rmst.models.support.validation import check_choice
@@ -30,8 +33,9 @@ def tipping_curve(
     arm: object = None,
     ax: Panels = None,
 ) -> Panels:
-    """The RMST difference with its interval, or the probability of benefit, against delta; a panel per arm.
+    """The RMST difference with its interval, or the conclusion's probability, against delta; a panel per arm.
 
+    The conclusion is harm where that is established, and else benefit.
     A marker and a vertical line give each estimator's tipping point, if it has one.
     """
     records, study = table_of(result, "tipping_curve"), result.study
@@ -40,16 +44,25 @@ def tipping_curve(
     options = study["options"]
     axes = canvas.panels(ax, len(arms), 3.7 if len(arms) < 4 else 3.0)
     direction = 1 if options["benefit"] == "longer" else -1
-    line = options["threshold"] if show == "probability" else direction * (options["margin"] or 0.0)
+    points, conclusions = result.marked_tables["tipping_points"], {}
     for one, label in zip(axes, arms, strict=True):
-        for k, name in enumerate(names):
-            (point,) = where(result.marked_tables["tipping_points"], estimator=name, arm=label)
-            _one_curve(one, where(records, estimator=name, arm=label), point, show, k, line)
+        # A panel shows one probability, so one estimator's harm decides for all.
+        own = [main_point(points, name, label) for name in names]
+        conclusion = conclusions[label] = "harm" if "harm" in map(conclusion_of, own) else "benefit"
+        margin = options["margin"] if conclusion == "benefit" else None
+        line = options["threshold"] if show == "probability" else direction * (margin or 0.0)
+        for k, point in enumerate(own):
+            curve = where(records, estimator=point["estimator"], arm=label)
+            _one_curve(one, curve, PROBABILITY_OF[conclusion] if show == "probability" else show, k)
+            if point["delta"] is not None and conclusion_of(point) == conclusion:
+                _mark_point(one, point, column(curve, "delta"), k, line)
         one.axhline(line, color=GREY, linewidth=0.9, zorder=1)
         one.margins(x=0.02)
         canvas.log_x(one)
-        canvas.title(one, versus(label, study), len(axes))
-    y = f"RMST difference, with {percent(study)} interval" if show == "estimate" else _probability(options)
+        canvas.title(one, versus(label, study) + (": harm" if conclusion == "harm" else ""), len(axes))
+    y = f"RMST difference, with {percent(study)} interval"
+    if show == "probability":
+        y = _probability(options, conclusions.values())
     canvas.axis_labels(axes, _delta_label(options["delta_arm"]) if len(axes) < 3 else "Delta", y)
     entries = []
     for k, name in enumerate(names):
@@ -64,7 +77,7 @@ def tipping_curve(
 def tipping_map(
     result: Result, *, estimator: str | None = None, arm: object = None, ax: Axes | None = None
 ) -> Axes:
-    """The probability of benefit over both arms' deltas, hatched where it is below the threshold.
+    """The conclusion's probability over both arms' deltas, hatched where it is below the threshold.
 
     By default it is that of the first estimator and the first arm compared.
     """
@@ -72,18 +85,20 @@ def tipping_map(
     name = chosen("estimator", estimator, distinct(cells, "estimator"))[0]
     label = chosen("arm", arm, distinct(cells, "arm"))[0]
     cells, options = where(cells, estimator=name, arm=label), study["options"]
+    conclusion = conclusion_of(main_point(result.tables["tipping_points"], name, label))
+    chance = PROBABILITY_OF[conclusion]
     across, up = (sorted(distinct(cells, key)) for key in ("delta", "reference_delta"))
     own_figure = ax is None
     (ax,) = canvas.panels(ax, 1, 1.9 + 0.42 * min(len(up), 9))
-    for cell in (cell for cell in cells if cell["probability"] is not None):
+    for cell in (cell for cell in cells if cell[chance] is not None):
         x, y = across.index(cell["delta"]), up.index(cell["reference_delta"])
-        look = _HOLDS if cell["probability"] >= options["threshold"] else _LOST
+        look = _HOLDS if cell[chance] >= options["threshold"] else _LOST
         ax.add_patch(Rectangle((x - 0.5, y - 0.5), 1, 1, linewidth=0.8, **look))
         if max(len(across), len(up)) <= MOST_NUMBERED_COLUMNS:
             ax.text(
                 x,
                 y,
-                probability(cell["probability"]),
+                probability(cell[chance]),
                 ha="center",
                 va="center",
                 fontsize=SMALL - 1,
@@ -93,7 +108,9 @@ def tipping_map(
         every = -(-len(values) // MOST_TICKS)
         axis.set_ticks(range(0, len(values), every), [f"{value:.3g}" for value in values[::every]])
     ax.set(xlim=(-0.5, len(across) - 0.5), ylim=(-0.5, len(up) - 0.5))
-    what = _probability(options) if name in posterior_estimators(result.rows) else "1 - one-sided p"
+    what = _probability(options, [conclusion])
+    if name not in posterior_estimators(result.rows):
+        what = "1 - one-sided p for harm" if conclusion == "harm" else "1 - one-sided p"
     estimator_label = canvas.estimator_label(name, result.failed_checks.get(name))
     canvas.title(ax, f"{what} by {estimator_label}: {versus(label, study)}")
     canvas.axis_labels([ax], _delta_label(options["delta_arm"]), f"Delta in {study['reference']}")
@@ -106,7 +123,7 @@ def tipping_map(
     return ax
 
 
-def _one_curve(ax: Axes, records: list[Record], point: Record, show: str, index: int, line: float) -> None:
+def _one_curve(ax: Axes, records: list[Record], show: str, index: int) -> None:
     look, deltas = canvas.style(index), column(records, "delta")
     ax.plot(deltas, column(records, show), linewidth=1.7, **look)
     if show == "estimate" and index == 0:
@@ -119,26 +136,30 @@ def _one_curve(ax: Axes, records: list[Record], point: Record, show: str, index:
             linewidth=0.8,
             **look,
         )
-    if point["delta"] is not None:
-        ax.axvline(point["delta"], linewidth=0.8, zorder=1, **look)
-        ax.plot(point["delta"], line, MARKERS[index], color=look["color"], markersize=5.5)
-        ax.annotate(
-            marked(f"tips at {point['delta']:.3g}", point["failed_check"]),
-            (point["delta"], 1),
-            (0, -3 - 13 * index),
-            xycoords=ax.get_xaxis_transform(),
-            textcoords="offset points",
-            ha="right" if point["delta"] ** 2 > deltas.min() * deltas.max() else "left",
-            va="top",
-            fontsize=SMALL,
-            color=look["color"],
-            bbox={"facecolor": "white", "edgecolor": "none", "pad": 1, "alpha": 0.85},
-        )
 
 
-def _probability(options: Record) -> str:
+def _mark_point(ax: Axes, point: Record, deltas: Floats, index: int, line: float) -> None:
+    look = canvas.style(index)
+    ax.axvline(point["delta"], linewidth=0.8, zorder=1, **look)
+    ax.plot(point["delta"], line, MARKERS[index], color=look["color"], markersize=5.5)
+    ax.annotate(
+        marked(f"tips at {point['delta']:.3g}", point["failed_check"]),
+        (point["delta"], 1),
+        (0, -3 - 13 * index),
+        xycoords=ax.get_xaxis_transform(),
+        textcoords="offset points",
+        ha="right" if point["delta"] ** 2 > deltas.min() * deltas.max() else "left",
+        va="top",
+        fontsize=SMALL,
+        color=look["color"],
+        bbox={"facecolor": "white", "edgecolor": "none", "pad": 1, "alpha": 0.85},
+    )
+
+
+def _probability(options: Record, conclusions: Collection[str]) -> str:
     margin = options["margin"]
-    return "Probability of benefit" if margin is None else f"Probability of a gain above {margin:g}"
+    claims = {"benefit": "benefit" if margin is None else f"a gain above {margin:g}", "harm": "harm"}
+    return "Probability of " + " or of ".join(claim for name, claim in claims.items() if name in conclusions)
 
 
 def _delta_label(arms: list[str]) -> str:

@@ -7,6 +7,7 @@ import numpy as np
 
 from bayes_rmst.models.bayes.libraries import quiet_import
 from bayes_rmst.models.estimands import RMST, SURVIVAL
+from bayes_rmst.models.follow_up.grid import Grid
 from bayes_rmst.models.study import Study
 from bayes_rmst.models.support.arrays import Floats
 from bayes_rmst.models.support.errors import flag
@@ -65,9 +66,9 @@ class Convergence:
     further: tuple[ConvergenceStats, ...] = ()
 
     @classmethod
-    def of(cls, study: Study, curves: Floats, chains: int, divergences: int) -> "Convergence":
+    def of(cls, study: Study, curves: Floats, grid: Grid, chains: int, divergences: int) -> "Convergence":
         """From draws of the curves, of shape (draws, arms, K + 1)."""
-        measures = at_tau(curves, study.sample.grid)
+        measures = at_tau(curves, grid)
         gains = measures[:, 1:] - measures[:, :1]
         differences = (("rmst_difference", RMST, study.tau), ("risk_difference", SURVIVAL, 1.0))
         contrasts = {

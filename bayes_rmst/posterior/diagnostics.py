@@ -3,6 +3,7 @@
 import numpy as np
 
 from bayes_rmst.models.bayes.bayes_options import BayesOptions
+from bayes_rmst.models.bayes.draws import HazardDraws
 from bayes_rmst.models.bayes.hazard_posterior import HazardPosterior
 from bayes_rmst.models.estimands import SURVIVAL
 from bayes_rmst.models.follow_up.risk_sets import RiskSets
@@ -76,24 +77,15 @@ def adjustment_note(sample: Sample) -> Message:
     )
 
 
-def prior_notes(sample: Sample, options: BayesOptions, patients_borrowed: float | None) -> list[Message]:
-    """The notes on a prior for the RMST difference, and on what was borrowed from historical controls."""
-    notes = []
-    if options.priors.difference_sd is not None:
-        text = (
-            f"The prior of each RMST difference has mean {options.priors.difference_mean:g} and SD "
-            f"{options.priors.difference_sd:.4g}."
-        )
-        notes.append(note("difference_prior", text))
-    if patients_borrowed is not None:
-        weight = options.historical_weight
-        kind = "commensurate prior" if weight is None else f"power prior of weight {weight:g}"
-        text = (
-            f"A {kind} on {counted(len(options.historical), 'historical control')} was worth about "
-            f"{patients_borrowed:.0f} patients in {sample.arms[0]!r}."
-        )
-        notes.append(note("patients_borrowed", text))
-    return notes
+def prior_notes(options: BayesOptions) -> list[Message]:
+    """The note on a prior for the RMST difference."""
+    if options.priors.difference_sd is None:
+        return []
+    text = (
+        "The default posterior is multiplied by a normal prior on each RMST difference, with mean "
+        f"{options.priors.difference_mean:g} and SD {options.priors.difference_sd:.4g}."
+    )
+    return [note("difference_prior", text)]
 
 
 def cluster_notes(event: HazardPosterior) -> list[Message]:
@@ -101,6 +93,8 @@ def cluster_notes(event: HazardPosterior) -> list[Message]:
     if not event.has_random_intercepts:
         return []
     text = "Clusters have a random intercept, which is averaged out, and share a bootstrap weight."
+    if isinstance(event, HazardDraws) and event.model.terms.arm_cluster_scales:
+        text += " Each arm also has a random term in each cluster, so the effect may vary between them."
     return [note("random_intercepts", text)]
 
 

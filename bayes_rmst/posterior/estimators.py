@@ -10,6 +10,7 @@ from functools import partial
 import numpy as np
 
 from bayes_rmst.models.bayes.longitudinal import LongitudinalDraws
+from bayes_rmst.models.follow_up.grid import Grid
 from bayes_rmst.models.support.arrays import Floats
 from bayes_rmst.models.support.messages import Message, note
 from bayes_rmst.models.support.records import Record
@@ -17,7 +18,7 @@ from bayes_rmst.posterior import diagnostics
 from bayes_rmst.posterior.censoring_weights import CensoringWeights
 from bayes_rmst.posterior.convergence import Convergence
 from bayes_rmst.posterior.correction import corrections, within_range
-from bayes_rmst.posterior.gformula import ended, standardised_curves, subgroup_target
+from bayes_rmst.posterior.gformula import ended, gformula_draws, standardised_curves, subgroup_target
 from bayes_rmst.posterior.longitudinal import longitudinal_curves, obstacle_warnings, path_messages
 from bayes_rmst.posterior.sampled_models import SampledModels
 from bayes_rmst.posterior.targeting import Targeting
@@ -29,6 +30,7 @@ class CurveDraws:
 
     Attributes:
         curves: Draws of each arm's survival, shape (draws, arms, K + 1).
+        grid: Says how they run between its times.
         subgroup_curves: Gives the same for one subgroup, by its code. They are too large to keep.
         convergence: The sampler's diagnostics and checks.
         messages: The estimator's other failed checks, warnings and notes.
@@ -36,6 +38,7 @@ class CurveDraws:
     """
 
     curves: Floats
+    grid: Grid
     subgroup_curves: Callable[[int], Floats]
     convergence: Convergence
     messages: tuple[Message, ...] = ()
@@ -59,7 +62,8 @@ def bayes(models: SampledModels) -> CurveDraws:
         S_a(t) = sum_i w_i prod_{k <= t} (1 - h(k | a, x_i)),
 
     where w is Rubin's (1981) Bayesian bootstrap over the target population. With time-varying covariates the
-    product is averaged over their simulated paths (Kawahara et al. 2020, eqs. 5 and 6).
+    product is averaged over their simulated paths (Kawahara et al. 2020, eqs. 5 and 6). The bias that
+    uncertain slopes give to such an average is then taken out; see `without_spurious_frailty`.
     """
     study, paths = models.study, models.mcmc.get_or_sample_longitudinal()
     if paths is None:
@@ -69,22 +73,25 @@ def bayes(models: SampledModels) -> CurveDraws:
     divergences = paths.event.divergences + paths.divergences
     return CurveDraws(
         curves,
+        paths.event.grid,
         partial(_along_paths, models, paths),
-        Convergence.of(study, curves, models.options.chains, divergences),
-        (*path_messages(paths), *_gformula_messages(models, curves)),
+        Convergence.of(study, curves, paths.event.grid, models.options.chains, divergences),
+        (*path_messages(paths), *_gformula_messages(models, curves, paths.event.grid)),
     )
 
 
 def baseline_bayes(models: SampledModels) -> CurveDraws:
     """`bayes` from the baseline covariates alone, which is where the shifts after drop-out start."""
     study, event = models.study, models.mcmc.get_or_sample("event")
-    curves, borrowed = models.once(_standardised), models.mcmc.get_or_sample_patients_borrowed()
+    curves = gformula_draws(models.once(_standardised), event)
+    borrowing = models.mcmc.get_or_sample_borrowing()
     return CurveDraws(
         curves,
-        partial(_standardised, models),
-        Convergence.of(study, curves, models.options.chains, event.divergences),
-        (diagnostics.adjustment_note(study.sample), *_gformula_messages(models, curves)),
-        {} if borrowed is None else {"patients_borrowed": borrowed},
+        event.grid,
+        lambda subgroup: gformula_draws(_standardised(models, subgroup), event, subgroup),
+        Convergence.of(study, curves, event.grid, models.options.chains, event.divergences),
+        (diagnostics.adjustment_note(study.sample), *_gformula_messages(models, curves, event.grid)),
+        {} if borrowing is None else borrowing.diagnostics(),
     )
 
 
@@ -96,6 +103,9 @@ def bayes_dr(models: SampledModels) -> CurveDraws:
     Y is 1 while at risk, dN is 1 at the event, and G is the chance of being uncensored. The correction is
     that of Yiu, Fong, Holmes and Rousseau, with the influence function of Díaz et al. (2019), eqs. 11
     and 12. The propensity score and G stay fixed over the draws, and the weights are normalised in each arm.
+
+    The correction takes the model's smooth fall away and puts the observed events in its place. So these
+    curves fall where the events lie, as the TMLE's do, and have the same rule for their area.
     """
     study, sample, options = models.study, models.study.sample, models.options
     treatment = models.treatment  # first, as it can fail, and is quicker than sampling
@@ -106,7 +116,7 @@ def bayes_dr(models: SampledModels) -> CurveDraws:
     )
 
     messages = [
-        *diagnostics.grid_warnings(sample, plain),
+        *diagnostics.grid_warnings(sample, ended(plain.copy(), sample)),
         *treatment.messages,
         *diagnostics.censoring_warnings(uncensored),
         *diagnostics.range_warnings(sample, curves),
@@ -119,7 +129,9 @@ def bayes_dr(models: SampledModels) -> CurveDraws:
         messages.append(note("subgroup_pooling", "Subgroup effects are not pooled."))
     messages += diagnostics.cluster_notes(event)
 
-    convergence = Convergence.of(study, curves, options.chains, event.divergences + censoring.divergences)
+    convergence = Convergence.of(
+        study, curves, sample.grid, options.chains, event.divergences + censoring.divergences
+    )
     positivity = {
         "min_censoring_probability": uncensored.smallest,
         "min_treatment_probability": treatment.smallest,
@@ -127,7 +139,9 @@ def bayes_dr(models: SampledModels) -> CurveDraws:
         "summary": f"{convergence.diagnostics()['summary']}; smallest P(uncensored) "
         f"{uncensored.smallest:.2g}, P(arm) {treatment.smallest:.2g}",
     }
-    return CurveDraws(curves, partial(_corrected_subgroup, models), convergence, tuple(messages), positivity)
+    return CurveDraws(
+        curves, sample.grid, partial(_corrected_subgroup, models), convergence, tuple(messages), positivity
+    )
 
 
 def censoring_weights(models: SampledModels) -> CensoringWeights:
@@ -139,15 +153,12 @@ def censoring_weights(models: SampledModels) -> CensoringWeights:
 
 def _standardised(models: SampledModels, subgroup: int | None = None) -> Floats:
     target = subgroup_target(models.study.sample, subgroup)
-    curves = standardised_curves(models.mcmc.get_or_sample("event"), models.bootstrap, target)
-    return ended(within_range(curves), models.study.sample, subgroup)
+    return within_range(standardised_curves(models.mcmc.get_or_sample("event"), models.bootstrap, target))
 
 
 def _along_paths(models: SampledModels, paths: LongitudinalDraws, subgroup: int | None = None) -> Floats:
     target = subgroup_target(models.study.sample, subgroup)
-    return ended(
-        within_range(longitudinal_curves(paths, models.bootstrap, target)), models.study.sample, subgroup
-    )
+    return gformula_draws(longitudinal_curves(paths, models.bootstrap, target), paths.event, subgroup)
 
 
 def _corrected_subgroup(models: SampledModels, subgroup: int) -> Floats:
@@ -158,11 +169,13 @@ def _corrected_subgroup(models: SampledModels, subgroup: int) -> Floats:
     return ended(within_range(curves), sample, subgroup)
 
 
-def _gformula_messages(models: SampledModels, curves: Floats) -> list[Message]:
+def _gformula_messages(models: SampledModels, curves: Floats, grid: Grid) -> list[Message]:
     """What is said of the uncorrected G-formula, with or without covariate paths."""
     sample = models.study.sample
-    messages = diagnostics.grid_warnings(sample, curves)
-    messages += diagnostics.prior_notes(sample, models.options, models.mcmc.get_or_sample_patients_borrowed())
+    messages = diagnostics.grid_warnings(sample, curves) if grid.smooth_share is None else []
+    messages += diagnostics.prior_notes(models.options)
+    if (borrowing := models.mcmc.get_or_sample_borrowing()) is not None:
+        messages += borrowing.messages(sample, models.options)
     if models.study.subgroups:
         messages.append(note("subgroup_pooling", "Subgroup effects are partially pooled."))
     messages += diagnostics.cluster_notes(models.mcmc.get_or_sample("event"))

@@ -9,6 +9,12 @@ from bayes_rmst.models.follow_up.grid import Grid
 from bayes_rmst.models.follow_up.sample import Sample
 from bayes_rmst.models.support.arrays import Floats, Ints
 from bayes_rmst.posterior.bayesian_bootstrap import BayesianBootstrap
+from bayes_rmst.posterior.correction import within_range
+
+# The bias of the G-formula is small, so this many draws and subjects find it well enough.
+FEW_DRAWS, FEW_SUBJECTS = 50, 100
+# A step in the cumulative hazard below this is rounding error.
+NO_HAZARD = 1e-10
 
 
 def standardised_curves(
@@ -33,6 +39,37 @@ def standardised_curves(
     return bootstrap.map(lambda block: curves(draws.take(block), bootstrap.shares(block, target)))
 
 
+def without_spurious_frailty(curves: Floats, draws: HazardPosterior, target: Floats) -> Floats:
+    """The G-formula's curves, less the bias that uncertain slopes give them.
+
+    The error in a draw's slopes spreads the subjects' hazards as a frailty would, and a population of mixed
+    hazards outlives one of their mean. With p slopes and d events, that lifts survival by about
+    S H^2 p / (2 d), for the cumulative hazard H. So in every draw, the population's hazard at each grid time
+    is multiplied by its value under each subject's posterior mean hazard, over its own posterior mean.
+    Without covariates that factor is 1.
+    """
+    patterns = CovariatePatterns.of(target, draws)
+    subjects, share = patterns.representatives, patterns.summed(target) / target.sum()
+    if len(subjects) == 1 or draws.sample.grid.first_release:
+        return curves
+    if len(subjects) > FEW_SUBJECTS:
+        chosen = np.searchsorted(np.cumsum(share), (np.arange(FEW_SUBJECTS) + 0.5) / FEW_SUBJECTS)
+        subjects, share = subjects[chosen], np.full(FEW_SUBJECTS, 1 / FEW_SUBJECTS)
+    few, corrected = draws.thinned(FEW_DRAWS), np.empty_like(curves)
+    for arm in range(curves.shape[1]):
+        log_survival = few.log_survival(arm, subjects)
+        at_mean = _steps(share @ np.exp(log_survival.mean(axis=0)))
+        on_average = _steps(share @ np.exp(log_survival)).mean(axis=0)
+        factor = np.divide(at_mean, on_average, out=np.ones_like(at_mean), where=on_average > NO_HAZARD)
+        corrected[:, arm] = np.exp(-np.cumsum(factor * _steps(curves[:, arm]), axis=-1))
+    return corrected
+
+
+def _steps(curves: Floats) -> Floats:
+    """What each grid time adds to the cumulative hazard of each curve."""
+    return np.maximum(-np.diff(np.log(np.maximum(curves, 1e-300)), axis=-1, prepend=0.0), 0.0)
+
+
 def subgroup_target(sample: Sample, subgroup: int | None) -> Floats:
     """Each subject's weight in the target population, or in one subgroup's part of it."""
     return sample.target if subgroup is None else np.where(sample.subgroup == subgroup, sample.target, 0.0)
@@ -50,6 +87,12 @@ def ended(curves: Floats, sample: Sample, subgroup: int | None = None) -> Floats
     for arm, end in enumerate(curve_ends(sample, subgroup)):
         curves[:, arm, end:] = 0.0
     return curves
+
+
+def gformula_draws(curves: Floats, draws: HazardPosterior, subgroup: int | None = None) -> Floats:
+    """The draws of `bayes`, from the `standardised_curves` of everybody or of one subgroup."""
+    unbiased = without_spurious_frailty(curves, draws, subgroup_target(draws.sample, subgroup))
+    return ended(within_range(unbiased), draws.sample, subgroup)
 
 
 def at_tau(curves: Floats, grid: Grid) -> Floats:

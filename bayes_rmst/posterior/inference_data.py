@@ -9,9 +9,11 @@ import xarray as xr
 from bayes_rmst.models.bayes.datasets import by_chain, parameters_dataset, sample_stats
 from bayes_rmst.models.bayes.hazard_posterior import HazardPosterior
 from bayes_rmst.models.bayes.libraries import quiet_import
+from bayes_rmst.models.bayes.longitudinal import LongitudinalDraws
 from bayes_rmst.models.estimands import ESTIMANDS
 from bayes_rmst.models.study import Study
 from bayes_rmst.models.support.arrays import Floats
+from bayes_rmst.posterior.estimators import CurveDraws
 from bayes_rmst.posterior.gformula import at_tau
 
 
@@ -37,20 +39,31 @@ def estimand_draws(
     return by_chain(variables, chains, **{axis: labels}, arm=study.arms, contrast=study.arms[1:])
 
 
-def posterior_group(study: Study, curves: Mapping[str, Floats], chains: int, seed: int | None) -> xr.Dataset:
+def posterior_group(
+    study: Study, drawn: Mapping[str, CurveDraws], chains: int, seed: int | None
+) -> xr.Dataset:
     """Every estimand at tau and each arm's curve, from each estimator's draws of the curves."""
-    grid, stacked = study.sample.grid, np.stack(list(curves.values()), axis=1)
-    estimands = estimand_draws(study, at_tau(stacked, grid), study.tau, chains, "estimator", list(curves))
+    grid, stacked = study.sample.grid, np.stack([own.curves for own in drawn.values()], axis=1)
+    measures = np.stack([at_tau(own.curves, own.grid) for own in drawn.values()], axis=1)
+    estimands = estimand_draws(study, measures, study.tau, chains, "estimator", list(drawn))
     whole = by_chain({"curve": (("estimator", "arm", "time"), stacked)}, chains, time=grid.times)
     return estimands.assign(curve=whole["curve"]).assign_attrs(
         reference=study.reference, tau=study.tau, seed=str(seed)
     )
 
 
-def inference_data(estimands: xr.Dataset, event: HazardPosterior, censoring: HazardPosterior) -> Any:
-    """The estimands and both models' draws, in the container of the installed ArviZ."""
-    groups = {"posterior": estimands, "sample_stats": sample_stats(event)}
+def inference_data(
+    estimands: xr.Dataset, event: HazardPosterior, censoring: HazardPosterior, paths: LongitudinalDraws | None
+) -> Any:
+    """The estimands and the models' draws, in the container of the installed ArviZ.
+
+    `sample_stats` are those of the event model behind `bayes`: the one along the paths, if there are any.
+    """
+    groups = {"posterior": estimands, "sample_stats": sample_stats(event if paths is None else paths.event)}
     groups["event_parameters"] = parameters_dataset(event)
+    if paths is not None:
+        groups["event_sample_stats"] = sample_stats(event)
+        groups["longitudinal_parameters"] = parameters_dataset(paths.event)
     if not censoring.has_no_dropouts:
         groups["censoring_parameters"] = parameters_dataset(censoring)
         groups["censoring_sample_stats"] = sample_stats(censoring)

@@ -3,17 +3,26 @@
 from dataclasses import replace
 from functools import cached_property
 
+import numpy as np
+
 from bayes_rmst.models.bayes.bayes_options import BayesOptions
+from bayes_rmst.models.bayes.difference import DifferencePrior
 from bayes_rmst.models.bayes.draws import HazardDraws
-from bayes_rmst.models.bayes.hazard_posterior import HazardPosterior
+from bayes_rmst.models.bayes.hazard_posterior import DRAWS_AVERAGED, HazardPosterior
 from bayes_rmst.models.bayes.longitudinal import LongitudinalDraws
 from bayes_rmst.models.bayes.model import BayesHazardModel
+from bayes_rmst.models.estimands import RMST
 from bayes_rmst.models.follow_up.risk_sets import Process
 from bayes_rmst.models.study import Study
 from bayes_rmst.models.support.execution import Execution
 from bayes_rmst.models.support.messages import Message, merged
-from bayes_rmst.posterior.borrowing import patients_borrowed, read_controls
+from bayes_rmst.posterior.borrowing import Borrowing
+from bayes_rmst.posterior.gformula import at_tau, gformula_draws, standardised_curves
+from bayes_rmst.posterior.historical_controls import read_controls
 from bayes_rmst.posterior.longitudinal import follows_paths
+
+# In posterior standard deviations.
+NEGLIGIBLE_SHIFT = 0.03
 
 
 def build_model(study: Study, options: BayesOptions, process: Process = "event") -> BayesHazardModel:
@@ -26,11 +35,35 @@ def build_model(study: Study, options: BayesOptions, process: Process = "event")
     )
 
 
-def sample_model(model: BayesHazardModel, options: BayesOptions, execution: Execution) -> HazardDraws:
-    """Draws from the model's posterior, by MCMC."""
+def sample_model(
+    model: BayesHazardModel, options: BayesOptions, execution: Execution, *, as_built: bool = False
+) -> HazardDraws:
+    """Draws from the model's posterior, by MCMC.
+
+    A prior on the RMST difference may need a second run, unless the model is to be sampled `as_built`.
+    """
     from bayes_rmst.models.bayes.sampling.sampler import sample_hazard  # Numba is slow to import
 
-    return sample_hazard(model, options, execution)
+    draws = sample_hazard(model, options, execution)
+    if as_built or (corrected := _prior_on_reported_difference(draws)) is None:
+        return draws
+    return sample_hazard(replace(model, difference=corrected), options, execution)
+
+
+def _prior_on_reported_difference(draws: HazardDraws) -> DifferencePrior | None:
+    """The prior on the difference, moved by the gap between the sampler's difference and that of `bayes`.
+
+    It is None without such a prior, or if moving it would hardly move the posterior.
+    """
+    prior, few = draws.model.difference, draws.thinned(DRAWS_AVERAGED)
+    if prior is None:
+        return None
+    rmst = at_tau(gformula_draws(standardised_curves(few, None), few), few.grid)[..., RMST] / few.grid.tau
+    seen = prior.differences(few.coefficient, few.log_scale)
+    corrected = prior.corrected((rmst[:, 1:] - rmst[:, :1] - seen).mean(axis=0))
+    # A further factor exp(a d) moves a normal posterior by a x SD standard deviations.
+    shift = np.abs(corrected.tilt[0] - prior.tilt[0]) * seen.std(axis=0)
+    return corrected if shift.max() > NEGLIGIBLE_SHIFT else None
 
 
 class Mcmc:
@@ -49,12 +82,12 @@ class Mcmc:
         event: HazardPosterior | None = None,
         censoring: HazardPosterior | None = None,
         longitudinal: LongitudinalDraws | None = None,
-        patients_borrowed: float | None = None,
+        borrowing: Borrowing | None = None,
     ) -> None:
         self.study, self.execution, self._given_options = study, execution, options
         given: dict[Process, HazardPosterior | None] = {"event": event, "censoring": censoring}
         self.drawn = {process: draws for process, draws in given.items() if draws is not None}
-        self._longitudinal, self._patients_borrowed = longitudinal, patients_borrowed
+        self._longitudinal, self._borrowing = longitudinal, borrowing
         self._models = {
             name: draws.model for name, draws in self.drawn.items() if isinstance(draws, HazardDraws)
         }
@@ -90,11 +123,12 @@ class Mcmc:
             self._longitudinal = LongitudinalDraws.sample(self.study, self.options, self.execution)
         return self._longitudinal
 
-    def get_or_sample_patients_borrowed(self) -> float | None:
-        """The effective number of historical controls, if any. It needs the posterior without them too."""
-        if self._patients_borrowed is None and self.options.historical is not None:
-            alone = build_model(self.study, replace(self.options, historical=None, historical_weight=None))
-            self._patients_borrowed = patients_borrowed(
-                self.get_or_sample("event"), sample_model(alone, self.options, self.execution)
+    def get_or_sample_borrowing(self) -> Borrowing | None:
+        """What any historical controls did to the posterior. It needs the posterior without them too."""
+        if self._borrowing is None and self.options.historical is not None:
+            model = build_model(self.study, replace(self.options, historical=None, historical_weight=None))
+            alone = sample_model(model, self.options, self.execution)
+            self._borrowing = Borrowing.of(
+                self.get_or_sample("event"), alone, self.options.historical, self.execution
             )
-        return self._patients_borrowed
+        return self._borrowing

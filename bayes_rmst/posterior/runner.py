@@ -18,9 +18,8 @@ def fit_bayesian(models: SampledModels, estimators: Sequence[Estimator], horizon
 
 
 def _fit(models: SampledModels, entry: Estimator, horizons: Floats) -> Fit:
-    grid = models.study.sample.grid
-    functionals = grid.functionals(horizons)
     drawn: CurveDraws = models.once(entry.function)
+    functionals = drawn.grid.functionals(horizons)
     subgroups = [
         drawn.subgroup_curves(code) @ functionals[:, -1].T for code in range(len(models.study.subgroups))
     ]
@@ -28,8 +27,8 @@ def _fit(models: SampledModels, entry: Estimator, horizons: Floats) -> Fit:
         estimator=entry.name,
         estimates=Draws(np.tensordot(drawn.curves, functionals, (2, 2))),
         horizons=horizons,
-        curve=(grid.times, drawn.curves.mean(axis=0)),
-        curve_draws=(grid, drawn.curves),
+        curve=(drawn.grid.times, drawn.curves.mean(axis=0)),
+        curve_draws=(drawn.grid, drawn.curves),
         subgroups=Draws(np.stack(subgroups, axis=1)) if subgroups else None,
         diagnostics=drawn.diagnostics,
         messages=(*drawn.all_messages, *models.mcmc.messages),

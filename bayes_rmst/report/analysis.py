@@ -122,9 +122,8 @@ def _dropout(result: Sensitivity) -> Iterator[Block]:
     yield delta_setting(result.study)
     yield picture("The RMST difference as the drop-outs' hazard changes.", plots.tipping_curve, result)
     if any(record["probability"] is not None for record in result.tables["tipping_curve"]):
-        caption = (
-            f"The evidence of benefit, against the threshold of {result.study['options']['threshold']:g}."
-        )
+        threshold = result.study["options"]["threshold"]
+        caption = f"The evidence for the conclusion, against the threshold of {threshold:g}."
         yield picture(caption, plots.tipping_curve, result, show="probability")
     for arm in distinct(result.tables.get("tipping_map", []), "arm"):
         caption = f"Where the conclusion on {arm} holds, when the reference's drop-outs differ too."

@@ -4,7 +4,8 @@ from collections.abc import Iterable, Mapping
 from dataclasses import asdict
 from typing import Any
 
-from bayes_rmst.models.support.records import Record, where
+from bayes_rmst.analyses.dropout.tipping_points import reached
+from bayes_rmst.models.support.records import Record, distinct, where
 from bayes_rmst.results.display.numbers import decimals_of, number, percent, probability
 from bayes_rmst.results.result import Result
 from bayes_rmst.results.row import posterior_estimators
@@ -35,10 +36,12 @@ def sensitivity_answer(result: Result) -> list[str]:
     kind = "credible" if name in posterior_estimators(result.rows) else "confidence"
     failed = result.failed_checks.get(name)
     sentences = []
-    for point in where(result.tables["tipping_points"], estimator=name):
-        record = where(result.tables["tipping_curve"], estimator=name, arm=point["arm"], delta=1.0)[0]
+    points = where(reached(result.tables["tipping_points"]), estimator=name)
+    for arm in distinct(where(result.tables["tipping_points"], estimator=name), "arm"):
+        record = where(result.tables["tipping_curve"], estimator=name, arm=arm, delta=1.0)[0]
         sentence = _sentence(record | {"interval": kind, "failed_check": failed}, result.study, places)
-        sentences.append(f"{sentence} That takes delta to be 1. {point['statement']}")
+        statements = " ".join(point["statement"] for point in where(points, arm=arm))
+        sentences.append(f"{sentence} That takes delta to be 1. {statements}")
     return sentences
 
 
@@ -46,7 +49,7 @@ def tipping_statements(result: Result) -> str:
     """The first estimator's tipping points."""
     points = result.tables["tipping_points"]
     name = points[0]["estimator"]
-    said = [point["statement"] for point in where(points, estimator=name)]
+    said = [point["statement"] for point in where(reached(points), estimator=name)]
     if name in result.failed_checks:
         said.append("The estimates behind this failed a check.")
     return " ".join(said)

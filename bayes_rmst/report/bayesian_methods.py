@@ -133,7 +133,7 @@ def _event_model(result: Result) -> list[str]:
     if covariates and options["time_varying_effects"]:
         said.append(f"The slopes could differ between up to {PERIODS} periods of follow-up.")
     if result.posterior is not None and result.posterior.mcmc.get_or_sample("event").has_random_intercepts:
-        said.append("Clusters had a normal random intercept.")
+        said.append("Clusters had a normal random intercept, and one for each arm if arms varied in them.")
     if study["by"] is not None:
         said.append(
             f"Each subgroup of {study['by']} had its own level, and the arms' effects in them were "
@@ -146,7 +146,7 @@ def _informative_priors(options: Options) -> list[str]:
     priors, said = options["priors"], []
     if priors["difference_sd"] is not None:
         said.append(
-            f"The prior was tilted so that each RMST difference had mean {priors['difference_mean']:g} and "
+            f"Each RMST difference also had a normal prior, with mean {priors['difference_mean']:g} and "
             f"SD {priors['difference_sd']:.4g}."
         )
     if options["historical"] is not None:

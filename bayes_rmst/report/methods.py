@@ -139,7 +139,7 @@ def _dropout(study: Mapping[str, Any]) -> str:
         f"{who} counted as drop-out. After it, the event hazard in {listing(options['delta_arm'], EVERY)} "
         f"was that of like subjects who stayed, times a hazard ratio delta.{held} The tipping point is the "
         f"delta nearest to 1 at which the probability of {claim}, or one minus the one-sided p, falls below "
-        f"{options['threshold']:g}."
+        f"{options['threshold']:g}. Where harm is established, it is that of harm."
     )
 
 

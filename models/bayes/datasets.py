@@ -30,6 +30,7 @@ TERM_DIMENSIONS = {
     "loading": ("term", "component"),
     "scale_median": ("component",),
     "scale_width": ("component",),
+    "smooth_share": ("time",),
 }
 TRANSITION_DIMENSIONS = ("sample", "arm", "covariate", "term")
 
@@ -86,6 +87,8 @@ def draws_from_datasets(
         (with_first_values(study.sample), "longitudinal") if longitudinal else (study.sample, process)
     )
     saved = datasets[f"{group}_parameters"]
+    if "smooth_share" not in saved:  # as in format 1
+        saved = saved.assign(smooth_share=xr.zeros_like(saved["crude"]))
     terms = Terms(
         link=options.link,
         names=tuple(map(str, saved["term"].values)),

@@ -1,7 +1,7 @@
 """A prior stated on the RMST differences themselves.
 
-The prior of the coefficients is multiplied by exp(a d + b d^2) for each difference d, with a and b such that
-d gets the stated mean and SD. Of all priors with those two moments, that one is closest to the default.
+The default prior, and so the default posterior, is multiplied by the stated normal density of each difference
+d. Up to a constant that is exp(a d + b d^2), with a = mean / SD^2 and b = -1 / (2 SD^2).
 """
 
 from collections.abc import Mapping
@@ -23,7 +23,6 @@ from bayes_rmst.models.support.errors import InputError, flag
 # The sampler needs the differences at every step, so it gets them from a few subjects and stretches of time.
 REPRESENTATIVES = 200
 STRETCHES = 16
-PRIOR_DRAWS = 4000
 
 
 def differences(data: Mapping[str, Any], rate: Any, slopes: Any, scale: Any, xp: ModuleType) -> Any:
@@ -49,27 +48,28 @@ class DifferencePrior:
         return cls(terms, _population(sample, terms), tilt)
 
     @classmethod
-    def matching(cls, sample: Sample, terms: Terms, priors: Priors) -> "DifferencePrior":
-        """The factor that gives each difference the mean and SD in `priors`."""
+    def stated(cls, sample: Sample, terms: Terms, priors: Priors) -> "DifferencePrior":
+        """The normal density of each difference, with the mean and SD in `priors`."""
         assert priors.difference_sd is not None
         if terms.link != "cloglog" or terms.period.max() > 0:
             raise InputError(
                 f"A prior on the RMST difference needs the cloglog {flag('link')} and no "
                 f"{flag('time_varying_effects')}. Leave out the one or the other."
             )
-        flat = cls.given(sample, terms, np.zeros((2, sample.n_arms - 1)))
-        # A fixed stream: the prior is the same whatever the seed.
-        implied = flat.differences(*terms.draw(PRIOR_DRAWS, np.random.default_rng(0), clusters=False))
         tau = sample.grid.tau
         mean, sd = round_to_30_bits(np.array([priors.difference_mean, priors.difference_sd]) / tau)
-        tilt = _match_moments(implied, mean, sd)
-        if tilt is None:
+        if mean**2 + sd**2 >= 1:
             raise InputError(
                 f"No prior of the RMST difference with mean {priors.difference_mean:g} and SD "
-                f"{priors.difference_sd:g} fits within a tau of {tau:g} and the other priors. Give both in "
+                f"{priors.difference_sd:g} fits within a tau of {tau:g}. Give both in "
                 "the unit of time, well below tau."
             )
-        return replace(flat, tilt=np.repeat(tilt[:, None], sample.n_arms - 1, axis=1))
+        return cls.given(sample, terms, np.outer([mean / sd**2, -0.5 / sd**2], np.ones(sample.n_arms - 1)))
+
+    def corrected(self, offset: Floats) -> "DifferencePrior":
+        """The same density of d + offset, for differences that lie this far above the sampler's own."""
+        linear, square = self.tilt
+        return replace(self, tilt=np.array([linear + 2 * square * offset, square]))
 
     def data(self) -> dict[str, Floats]:
         return {**self.arrays, "tilt_linear": self.tilt[0], "tilt_square": self.tilt[1]}
@@ -90,14 +90,18 @@ class DifferencePrior:
 def _population(sample: Sample, terms: Terms) -> dict[str, Floats]:
     features, share, noise = _representatives(sample, terms)
     design = np.concatenate([features @ terms.slope_map[a, 0] for a in range(sample.n_arms)])
-    area = round_to_30_bits(sample.grid.area_weights(sample.grid.tau) / sample.grid.tau)
+    grid = sample.grid.smoothed(terms.smooth_share)
+    area = round_to_30_bits(grid.area_weights(grid.tau) / grid.tau)
     stretch = pieces(area, STRETCHES)
     weights = area[:, None] * np.eye(stretch.max() + 1)[stretch]
     weights = weights[:, weights.any(axis=0)]
-    is_cluster = np.array([name == "cluster" for name in terms.scale_names])
+    random = np.zeros((sample.n_arms, len(share), len(terms.scale_names)))
+    for arm in range(sample.n_arms):
+        for kind, scale in enumerate(terms.random_scales(arm)):
+            random[arm, :, scale] = noise[kind]
     return {
         "population": design if design.shape[1] else np.zeros((len(design), 1)),
-        "population_noise": np.outer(np.tile(noise, sample.n_arms), is_cluster),
+        "population_noise": np.concatenate(random),
         # How much of each stretch lies at or after each grid time: its mean cumulative hazard follows.
         "stretch_reach": np.cumsum(weights[::-1], axis=0)[::-1] / weights.sum(axis=0),
         "stretch_weight": np.outer(weights.sum(axis=0), share),
@@ -106,34 +110,15 @@ def _population(sample: Sample, terms: Terms) -> dict[str, Floats]:
 
 
 def _representatives(sample: Sample, terms: Terms) -> tuple[Floats, Floats, Floats]:
-    """Covariates that stand for the target population, their shares, and standardised cluster intercepts."""
+    """Covariates that stand for the target population, their shares, and two rows of normal noise."""
     features = features_of(sample, "event")
     patterns, pattern = np.unique(features, axis=0, return_inverse=True)
     share = np.bincount(pattern.ravel(), sample.share)
     if len(patterns) <= REPRESENTATIVES and not terms.clustered:
-        return patterns, share, np.zeros(len(share))
+        return patterns, share, np.zeros((2, len(share)))
     quantiles = (np.arange(REPRESENTATIVES) + 0.5) / REPRESENTATIVES
     chosen = patterns[np.searchsorted(np.cumsum(share), quantiles)]
     chosen += sample.share @ features - chosen.mean(axis=0)
-    noise = np.random.default_rng(0).permutation([NormalDist().inv_cdf(q) for q in quantiles])
+    rng, normal = np.random.default_rng(0), [NormalDist().inv_cdf(q) for q in quantiles]
+    noise = np.array([rng.permutation(normal), rng.permutation(normal)])
     return chosen, np.full(REPRESENTATIVES, 1 / REPRESENTATIVES), noise
-
-
-def _match_moments(implied: Floats, mean: float, sd: float) -> Floats | None:
-    """The a and b that take the implied prior of a difference to the stated moments, if there are any."""
-    from scipy.optimize import root
-    from scipy.special import logsumexp, softmax
-
-    if mean**2 + sd**2 >= 1 or abs(mean) > np.abs(implied).max():
-        return None
-    points = np.linspace(max(-1.0, mean - 6 * sd), min(1.0, mean + 6 * sd), 201)
-    # The default prior treats the arms alike, so it is symmetric.
-    draws = np.concatenate([implied[:, 0], -implied[:, 0]])
-    bandwidth = max(sd / 8, np.quantile(np.abs(draws - mean), 0.01))
-    log_density = logsumexp(-0.5 * ((points[:, None] - draws) / bandwidth) ** 2, axis=1)
-    moments = np.array([(points - mean) / sd, ((points - mean) / sd) ** 2 - 1])
-    found = root(lambda tilt: moments @ softmax(log_density + tilt @ moments), [0.0, -0.4])
-    if not found.success:
-        return None
-    linear, square = found.x[0] / sd, found.x[1] / sd**2
-    return np.array([linear - 2 * square * mean, square])

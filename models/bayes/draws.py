@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from bayes_rmst.models.bayes import factored_dropout
+from bayes_rmst.models.bayes.baseline import offset_optimism
 from bayes_rmst.models.bayes.factored import FactoredHazards
 from bayes_rmst.models.bayes.hazard_posterior import (
     DRAWS_AVERAGED,
@@ -15,6 +16,7 @@ from bayes_rmst.models.bayes.hazard_posterior import (
     Parameters,
 )
 from bayes_rmst.models.bayes.model import BayesHazardModel
+from bayes_rmst.models.follow_up.grid import Grid
 from bayes_rmst.models.follow_up.risk_sets import Process
 from bayes_rmst.models.follow_up.sample import Sample
 from bayes_rmst.models.support.arrays import Floats, Ints, blocks
@@ -81,6 +83,10 @@ class HazardDraws(HazardPosterior):
         return self.model.process
 
     @property
+    def grid(self) -> Grid:
+        return self.sample.grid.smoothed(self.model.terms.smooth_share)
+
+    @property
     def has_random_intercepts(self) -> bool:
         return self.model.terms.clustered
 
@@ -125,12 +131,12 @@ class HazardDraws(HazardPosterior):
         """The relative intensity under an arm, without a cluster's; shape (periods, subjects, draws)."""
         return _exp(self.model.features[subjects] @ self.slopes(arm))
 
-    def frailties(self) -> tuple[Floats, Floats]:
+    def frailties(self, arm: int) -> tuple[Floats, Floats]:
         """Factors of the risk that stand for the clusters, shape (nodes, draws), and the nodes' weights."""
         terms = self.model.terms
         if not terms.clustered:
             return np.ones((1, len(self))), np.ones(1)
-        sd = np.exp(self.log_scale[:, terms.scale_names.index("cluster")])
+        sd = np.hypot.reduce(np.exp(self.log_scale[:, terms.random_scales(arm)]), axis=1)
         return _exp(np.outer(_NODES, sd)), _NODE_WEIGHTS
 
     def log_survival(self, arm: int, subjects: Subjects = slice(None)) -> Floats:
@@ -140,7 +146,7 @@ class HazardDraws(HazardPosterior):
         if not self.model.terms.clustered:
             return -np.cumsum(self._step(intensity), axis=-1)
         total = np.full(intensity.shape, -np.inf)
-        for factor, weight in zip(*self.frailties(), strict=True):
+        for factor, weight in zip(*self.frailties(arm), strict=True):
             cumulative = np.cumsum(self._step(intensity * factor[:, None, None]), axis=-1)
             total = np.logaddexp(total, np.log(weight) - cumulative)
         return np.minimum(total, 0.0)
@@ -157,7 +163,7 @@ class HazardDraws(HazardPosterior):
         if ends is not None:
             rates[ends[arm] :] = CERTAIN_RATE
         logit = terms.link == "logit"
-        return FactoredHazards(self.risks(arm, subjects), rates, terms.period, logit, *self.frailties())
+        return FactoredHazards(self.risks(arm, subjects), rates, terms.period, logit, *self.frailties(arm))
 
     def log_survival_at(self, arm: int, subjects: Ints, index: int) -> Floats:
         if self.has_random_intercepts:
@@ -224,8 +230,8 @@ class HazardDraws(HazardPosterior):
         """
         one = self.take(slice(draw, draw + 1))
         terms, rates = self.model.terms, one.rates(arm)[0]
-        intercepts = np.append(one.coefficient[0, terms.slopes.stop :], 0.0)
-        risks = one.risks(arm, subjects)[..., 0] * np.exp(intercepts[self.model.cluster[subjects]])
+        random = np.append(one.coefficient[0], 0.0)[terms.random_terms(self.model.cluster[subjects], arm)]
+        risks = one.risks(arm, subjects)[..., 0] * np.exp(random.sum(axis=1))
         before, ends = (
             np.append(0.0, np.cumsum(rates)),
             np.searchsorted(terms.period, terms.period, side="right"),
@@ -253,19 +259,28 @@ class HazardDraws(HazardPosterior):
         """
         outcomes, terms = self.model.outcomes, self.model.terms
         chosen = np.arange(len(outcomes.arm))[subjects]
-        intercepts = np.column_stack([self.coefficient[:, terms.slopes.stop :], np.zeros(len(self))]).T
+        padded = np.column_stack([self.coefficient, np.zeros(len(self))]).T
         result = np.empty((len(chosen), len(self)))
         for group in np.unique(outcomes.arm[chosen]):
             rates, slopes = self.rates(group).T, self.slopes(group)
             for part in blocks(np.flatnonzero(outcomes.arm[chosen] == group), max(len(self) // 4, 1)):
                 rows = chosen[part]
-                risks = _exp(outcomes.x[rows] @ slopes + intercepts[self.model.cluster[rows]])
+                random = padded[terms.random_terms(self.model.cluster[rows], group)].sum(axis=1)
+                risks = _exp(outcomes.x[rows] @ slopes + random)
                 result[part] = -self._cumulative(risks, rates, outcomes.survives_until[rows])
                 failed = np.flatnonzero(outcomes.happened[rows])
                 at = outcomes.survives_until[rows[failed]]
                 step = self._step(risks[terms.period[at], failed] * rates[at])
                 result[part[failed]] += np.log(-np.expm1(-step))
         return result.T
+
+    def cumulative_hazard(self, arm: int, features: Floats, stop: Ints) -> Floats:
+        """-log survival before the grid index `stop`, at any covariates; shape (subjects, draws)."""
+        return self._cumulative(_exp(features @ self.slopes(arm)), self.rates(arm).T, stop)
+
+    def offset_optimism(self) -> Floats:
+        outcomes, crude = self.model.outcomes, self.model.terms.crude
+        return offset_optimism(outcomes, crude)[: int(self.sample.observed.sum())]
 
     def stated_log_prior(self) -> Floats:
         """The top level of the prior.
@@ -300,7 +315,7 @@ class HazardDraws(HazardPosterior):
 
     @property
     def _area(self) -> Floats:
-        return self.sample.grid.area_weights(self.sample.grid.tau)
+        return self.grid.area_weights(self.grid.tau)
 
     def _step(self, intensity: Floats) -> Floats:
         """-log(1 - hazard)."""

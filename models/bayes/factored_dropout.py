@@ -46,8 +46,8 @@ def subject_by_subject(
 
     risks = np.array(np.broadcast_arrays(event.risks, dropout.risks, after.risks), order="C")
     period, total = event.period.astype(np.int64), np.zeros((len(deltas), 2, weights.shape[1]))
-    for frailty, share in zip(event.frailties, event.node_weights, strict=True):
-        rates = np.array([event.rates * frailty, dropout.rates, after.rates * frailty], order="C")
+    for frailty, later, share in zip(event.frailties, after.frailties, event.node_weights, strict=True):
+        rates = np.array([event.rates * frailty, dropout.rates, after.rates * later], order="C")
         total += by_subject(
             risks, rates, period, event.logit, np.ascontiguousarray(share * weights), area, deltas
         )

@@ -52,7 +52,9 @@ def families_of(
         if list(places) == [""]:
             yield Family(variable, (), np.intp(places[""]))
             continue
-        axes = _axes(family, list(places), arms)
+        # The SD of an arm's terms in the clusters is one for each arm.
+        per_arm = scales and family == "arm_cluster"
+        axes = {"arm": list(places)} if per_arm else _axes(family, list(places), arms)
         dims = tuple(_dimension(model, family, dim, labels) for dim, labels in axes.items())
         ordered = [places[", ".join(labels)] for labels in product(*axes.values())]
         yield Family(variable, dims, np.reshape(ordered, [len(labels) for labels in axes.values()]))

@@ -7,6 +7,7 @@ from typing import Self
 
 import numpy as np
 
+from bayes_rmst.models.bayes.baseline import smooth_shares
 from bayes_rmst.models.bayes.outcomes import likelihood_weights
 from bayes_rmst.models.bayes.recursion import (
     CERTAIN,
@@ -16,6 +17,7 @@ from bayes_rmst.models.bayes.recursion import (
     hazard_steps,
     leaving_chances,
 )
+from bayes_rmst.models.follow_up.grid import Grid
 from bayes_rmst.models.follow_up.risk_sets import Process, RiskSets
 from bayes_rmst.models.follow_up.sample import Sample
 from bayes_rmst.models.support.arrays import Floats, Ints, blocks
@@ -80,6 +82,11 @@ class HazardPosterior(ABC):
         """Each draw's log density under the top level of the prior, up to a constant."""
 
     # What describes the model.
+
+    @property
+    def grid(self) -> Grid:
+        """The sample's grid, with the rule by which this model's curves run between its times."""
+        return self.sample.grid.smoothed(smooth_shares(self.sample))
 
     @property
     def divergences(self) -> int:
@@ -180,7 +187,7 @@ class HazardPosterior(ABC):
 
         `ends` has the grid index from which each arm's hazard is 1 whatever the model says, or K + 1.
         """
-        area = self.sample.grid.area_weights(self.sample.grid.tau)
+        area = self.grid.area_weights(self.grid.tau)
         total = np.zeros((len(deltas), 2, len(self)))
         for _, leaving, step in self._leaving(dropout, arm, subjects, weights, ends):
             total += added_by_deltas(leaving, step, area, deltas)
@@ -190,7 +197,7 @@ class HazardPosterior(ABC):
         self, dropout: "HazardPosterior", arm: int, subjects: Ints, weights: Floats, ends: Ints | None = None
     ) -> Floats:
         """The same where the drop-outs get the reference arm's hazard; shape (1, 2, draws)."""
-        area = self.sample.grid.area_weights(self.sample.grid.tau)
+        area = self.grid.area_weights(self.grid.tau)
         total = np.zeros((1, 2, len(self)))
         for rows, leaving, step in self._leaving(dropout, arm, subjects, weights, ends):
             total += added_by_jump(leaving, step, self._steps(0, rows, ends), area)
@@ -220,6 +227,10 @@ class HazardPosterior(ABC):
     def total_log_likelihood(self) -> Floats:
         """The weighted log-likelihood of the study's subjects together, in each draw."""
         return np.sum([terms.sum(axis=1) for _, terms in self.weighted_log_likelihoods()], axis=0)
+
+    def offset_optimism(self) -> Floats:
+        """What each subject's weighted log-likelihood owes to an offset that holds its own outcome."""
+        return np.zeros(int(self.sample.observed.sum()))
 
     def simulate_failures(self, draw: int, arm: int, subjects: Ints, rng: np.random.Generator) -> Ints:
         """The grid index at which each subject fails under one of the draws, or K + 1 for never."""

@@ -106,7 +106,7 @@ class ArmPaths:
         self.coefficient = np.ascontiguousarray(np.concatenate([level + by_visit, by_value], axis=1))
         self.sd = np.ascontiguousarray(draws.sd[block, arm].T)
         self.slopes, self.rates = event.slopes(arm), np.ascontiguousarray(event.rates(arm).T)
-        self.frailties = event.frailties()
+        self.frailties = event.frailties(arm)
         # Within a stretch of grid times neither the covariates nor their slopes change.
         visit = np.searchsorted(draws.visits, np.arange(sample.grid.size), side="right") - 1
         stretches, stretch = np.unique(

@@ -49,7 +49,7 @@ class BayesHazardModel:
         outcomes = outcomes_of(sample, process, controls)
         terms = build_terms(sample, outcomes, process, options, subgroups)
         stated = process == "event" and options.priors.difference_sd is not None
-        difference = DifferencePrior.matching(sample, terms, options.priors) if stated else None
+        difference = DifferencePrior.stated(sample, terms, options.priors) if stated else None
         return cls(sample, process, terms, outcomes, difference)
 
     @cached_property
@@ -78,10 +78,7 @@ class BayesHazardModel:
     @property
     def random_terms(self) -> Ints:
         """The random terms of each of the `outcomes`, as `LikelihoodRows` has them."""
-        terms = self.terms
-        if not terms.clustered:
-            return np.zeros((len(self.cluster), 0), int)
-        return np.where(self.cluster < 0, len(terms.names), terms.slopes.stop + self.cluster)[:, None]
+        return self.terms.random_terms(self.cluster, self.outcomes.arm)
 
     def rows(self) -> LikelihoodRows:
         """What the likelihood is summed over."""

@@ -24,11 +24,12 @@ class Priors:
         arm_slope: The SD of an arm's departure from a shared slope, in the event model.
         censoring_arm_slope: The same in the censoring model.
         period_slope: The SD of a period's departure from a slope, with time-varying effects.
-        cluster: The prior median of the SD of the clusters' random intercepts.
+        cluster: The prior median of the SD of the clusters' random intercepts. Where arms vary within
+            clusters, half of it is that of the SD of an arm's own terms.
         subgroup: The prior median of the SD of an arm's effect across subgroups.
         drift: The prior median of the SD of the gap between historical and current controls.
-        difference_mean: The prior mean of each RMST difference, in the unit of time.
-        difference_sd: Its prior SD. Without it, the scales above imply the prior of the difference.
+        difference_mean: The mean of a normal prior on each RMST difference, in the unit of time.
+        difference_sd: Its SD. This density multiplies the posterior that the scales above give.
     """
 
     level: float = 2.0

@@ -5,6 +5,7 @@ Every form of the model is the same graph with other arrays, so one compilation 
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from itertools import product
 
 import numpy as np
 
@@ -17,17 +18,20 @@ from bayes_rmst.models.bayes.baseline import (
     pieces,
     round_to_30_bits,
     shape_basis,
+    smooth_shares,
 )
 from bayes_rmst.models.bayes.bayes_options import ModelOptions
 from bayes_rmst.models.bayes.outcomes import covariates_of, intercept_codes
 from bayes_rmst.models.follow_up.risk_sets import Process, RiskSets
 from bayes_rmst.models.follow_up.sample import Sample
-from bayes_rmst.models.support.arrays import Floats, Ints, ratio
+from bayes_rmst.models.support.arrays import Bools, Floats, Ints, ratio
 
 # The prior SD of the logarithm of each kind of learnt scale.
 WIDTHS = {"roughness": 0.7, "cluster": 0.8, "subgroup": 1.0, "drift": 2.0, "global": 1.0, "local": 1.0}
 # The prior median of the global scale of shrunken slopes, as a share of the plain slope's.
 SHRUNKEN = 0.1
+# The prior median of the SD of an arm's term in a cluster, as a share of the intercepts'.
+ARM_IN_CLUSTER = 0.5
 EVERY = slice(None)
 HISTORICAL = "(historical)"
 
@@ -36,10 +40,11 @@ HISTORICAL = "(historical)"
 class Terms:
     """The model: link(hazard) = log crude[k] + basis[k] @ (time_map[g] @ c) + x @ (slope_map[g, p] @ c) + u.
 
-    Here g is the group, k the grid index, p = period[k], x the features and u a cluster's intercept. The
-    coefficients c are those of time, then the slopes, then the clusters; each map sees its own part.
+    Here g is the group, k the grid index, p = period[k], x the features and u the random terms of a
+    cluster. The coefficients c are those of time, the slopes, the clusters' intercepts, and last any terms of
+    each arm in every cluster. Each map sees its own part.
     Coefficient j is normal about 0 with SD spread[j] x exp(loading[j] @ log_scale), and each log_scale is
-    normal about log(scale_median) with SD scale_width.
+    normal about log(scale_median) with SD scale_width. `smooth_share` is as in `Grid`.
     """
 
     link: str
@@ -54,6 +59,7 @@ class Terms:
     loading: Floats
     scale_median: Floats
     scale_width: Floats
+    smooth_share: Floats
 
     @property
     def times(self) -> slice:
@@ -68,14 +74,37 @@ class Terms:
     def clustered(self) -> bool:
         return self.slopes.stop < len(self.names)
 
+    @property
+    def arm_cluster_scales(self) -> list[int]:
+        """Where each arm's SD over the clusters lies among the scales; empty without such terms."""
+        return [j for j, name in enumerate(self.scale_names) if name.startswith("arm_cluster[")]
+
+    def random_scales(self, arm: int) -> list[int]:
+        """Where the SDs of the random terms that act in an arm lie among the scales."""
+        if not self.clustered:
+            return []
+        return [self.scale_names.index("cluster"), *self.arm_cluster_scales[arm : arm + 1]]
+
+    def random_terms(self, cluster: Ints, arm: Ints | int) -> Ints:
+        """Where the random terms of subjects in these clusters and arms lie; shape (subjects, kinds).
+
+        A subject of no cluster (-1) gets the place after the last coefficient.
+        """
+        if not self.clustered:
+            return np.zeros((len(cluster), 0), int)
+        places = [self.slopes.stop + cluster]
+        if arms := len(self.arm_cluster_scales):
+            clusters = (len(self.names) - self.slopes.stop) // (1 + arms)
+            places.append(places[0] + (1 + arm) * clusters)
+        return np.where(cluster[:, None] < 0, len(self.names), np.column_stack(places))
+
     def prior_sd(self, log_scale: Floats) -> Floats:
         return self.spread * np.exp(log_scale @ self.loading.T)
 
-    def draw(self, count: int, rng: np.random.Generator, *, clusters: bool = True) -> tuple[Floats, Floats]:
+    def draw(self, count: int, rng: np.random.Generator) -> tuple[Floats, Floats]:
         """Draws of the coefficients and the log scales from these priors."""
         log_scale = rng.normal(np.log(self.scale_median), self.scale_width, (count, len(self.scale_names)))
-        kept = slice(None if clusters else self.slopes.stop)
-        return rng.normal(0.0, self.spread[kept] * np.exp(log_scale @ self.loading[kept].T)), log_scale
+        return rng.normal(0.0, self.prior_sd(log_scale)), log_scale
 
 
 @dataclass
@@ -151,10 +180,11 @@ def build_terms(
     _add_levels(time_map, sample.arms, options)
     _add_shapes(time_map, labels, options, at_zero=crude[0] > 0)
     slope_map = _Map(ledger, (groups, period.max() + 1, outcomes.x.shape[1]))
-    _add_slopes(slope_map, labels, covariates_of(sample, process).names, options)
+    cluster = intercept_codes(sample, outcomes)
+    shared_only = _marks_one_cluster(outcomes, cluster)
+    _add_slopes(slope_map, labels, covariates_of(sample, process).names, options, shared_only)
     _add_subgroups(slope_map, labels, subgroups, options)
-    for cluster in range(intercept_codes(sample, outcomes).max() + 1):
-        ledger.add(f"cluster[{cluster}]", 1.0, ledger.scale("cluster", options.priors.cluster, "cluster"))
+    _add_clusters(ledger, sample.arms, outcomes.arm, cluster, options)
     median, width = np.array(list(ledger.scales.values())).T
     return Terms(
         link=options.link,
@@ -169,6 +199,7 @@ def build_terms(
         loading=ledger.loading(),
         scale_median=median,
         scale_width=width,
+        smooth_share=smooth_shares(sample),
     )
 
 
@@ -204,7 +235,26 @@ def _add_shapes(terms: _Map, labels: Sequence[str], options: ModelOptions, *, at
             terms.add(f"time_0[{label}]", (group, -1), options.priors.level)
 
 
-def _add_slopes(terms: _Map, labels: Sequence[str], names: Sequence[str], options: ModelOptions) -> None:
+def _marks_one_cluster(outcomes: RiskSets, cluster: Ints) -> Bools:
+    """The features of two values, one of which is a single cluster's within some arm, as a matched pair's is.
+
+    An arm's own slope would take that cluster's random term for a fixed one, and hide how clusters vary.
+    """
+    marks = np.zeros(outcomes.x.shape[1], bool)
+    if cluster.max() < 0:
+        return marks
+    for j, column in enumerate(outcomes.x.T):
+        if len(values := np.unique(column)) == 2:
+            cells = product(values, range(outcomes.n_arms))
+            marks[j] = any(
+                len(np.unique(cluster[(column == x) & (outcomes.arm == a)])) == 1 for x, a in cells
+            )
+    return marks
+
+
+def _add_slopes(
+    terms: _Map, labels: Sequence[str], names: Sequence[str], options: ModelOptions, shared_only: Bools
+) -> None:
     priors, periods = options.priors, terms.shape[1]
     for j, name in enumerate(names):
         scales = []
@@ -212,7 +262,7 @@ def _add_slopes(terms: _Map, labels: Sequence[str], names: Sequence[str], option
             scales = [terms.ledger.scale("global", SHRUNKEN, "global")]
             scales += [terms.ledger.scale(f"local[{name}]", 1.0, "local")]
         terms.add(f"slope[{name}]", (EVERY, EVERY, j), priors.slope, *scales)
-        for group, label in enumerate(labels):
+        for group, label in enumerate(() if shared_only[j] else labels):
             terms.add(f"arm_slope[{label}, {name}]", (group, EVERY, j), priors.arm_slope, *scales)
         for p in range(periods if periods > 1 else 0):
             terms.add(f"period_slope[{p + 1}, {name}]", (EVERY, p, j), priors.period_slope, *scales)
@@ -227,3 +277,21 @@ def _add_subgroups(
         for group, label in enumerate(labels):
             # The scale is that of a difference between two arms.
             terms.add(f"arm_subgroup[{label}, {name}]", (group, EVERY, j), 0.5**0.5, pooling)
+
+
+def _add_clusters(
+    ledger: _Ledger, labels: Sequence[str], arm: Ints, cluster: Ints, options: ModelOptions
+) -> None:
+    """An intercept for each cluster and, where arms vary within clusters, a term for each arm in it.
+
+    Each arm has its own SD, since a treatment whose effect varies spreads only its own arm. With one subject
+    of each arm in a cluster, as with a pair of eyes, there is no further correlation to describe.
+    """
+    codes, median = range(cluster.max() + 1), options.priors.cluster
+    for code in codes:
+        ledger.add(f"cluster[{code}]", 1.0, ledger.scale("cluster", median, "cluster"))
+    cells = np.unique(np.column_stack([cluster, arm])[cluster >= 0], axis=0)
+    if len(codes) < len(cells) < (cluster >= 0).sum():
+        for label, code in product(labels, codes):
+            scale = ledger.scale(f"arm_cluster[{label}]", ARM_IN_CLUSTER * median, "cluster")
+            ledger.add(f"arm_cluster[{label}, {code}]", 1.0, scale)

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from bayes_rmst.models.support.arrays import Bools, Floats, Ints
+from bayes_rmst.models.support.arrays import Bools, Floats, Ints, tail_sum
 
 # Times this close, as a share of their size, differ by floating-point rounding alone.
 ROUNDING = 1e-12
@@ -47,6 +47,8 @@ class Grid:
         falls: How a curve runs between the times of a grid that is not exact. Without them it is linear.
         saved_places: Where the subjects lie, if that is settled, as in a saved result.
         first_release: It comes from a result of release 0.1.0, whose posterior keeps that release's rules.
+        smooth_share: For a smooth model's curve, the share of the fall up to each grid time that is spread
+            evenly over its interval. The rest falls as any other curve on the grid does.
     """
 
     times: Floats
@@ -55,15 +57,18 @@ class Grid:
     falls: Falls | None = None
     saved_places: SavedPlaces | None = None
     first_release: bool = False
+    smooth_share: Floats | None = None
 
     @classmethod
     def observed(cls, time: Floats, tau: float) -> "Grid":
         """The exact grid: every distinct observed time before tau."""
         return cls(np.unique(np.concatenate([[0.0, tau], time[time < tau]])), exact=True)
 
-    def smoothed(self) -> "Grid":
-        """The same times, for a smooth model's curve, which is linear between them."""
-        return self if self.first_release else replace(self, exact=False, falls=None)
+    def smoothed(self, share: Floats | float = 1.0) -> "Grid":
+        """The same times, for a smooth model's curve: this share of each fall is linear between them."""
+        if self.first_release or not np.any(share):
+            return self
+        return replace(self, smooth_share=np.broadcast_to(share, self.size))
 
     @property
     def tau(self) -> float:
@@ -80,9 +85,10 @@ class Grid:
         """t[k] - t[k-1], and 0 for time 0."""
         return np.diff(self.times, prepend=0.0)
 
-    @property
-    def is_linear(self) -> bool:
-        """Whether a curve is linear between the grid times, and not a step function."""
+    def is_linear_before(self, time: float) -> bool:
+        """Whether a curve falls along a line in the interval that holds this time, and not in steps."""
+        if self.smooth_share is not None and self.smooth_share[self.ceiling(np.asarray(time))] > 0:
+            return True
         return not self.exact and self.falls is None
 
     def ceiling(self, time: Floats) -> Ints:
@@ -99,11 +105,16 @@ class Grid:
 
     def position(self, time: Floats) -> Floats:
         """How far a curve has come by each time, as a grid index with a fraction."""
+        linear = np.interp(time, self.times, np.arange(self.size))
         if self.exact:
-            return self.floor(time).astype(float)
-        if self.falls is None:
-            return np.interp(time, self.times, np.arange(self.size))
-        return self.falls.positions[np.searchsorted(self.falls.times, time * (1 + ROUNDING), "right") - 1]
+            own = self.floor(time).astype(float)
+        elif self.falls is None:
+            own = linear
+        else:
+            own = self.falls.positions[np.searchsorted(self.falls.times, time * (1 + ROUNDING), "right") - 1]
+        if self.smooth_share is None:
+            return own
+        return own + self.smooth_share[np.ceil(linear).astype(int)] * (linear - own)
 
     def locate(self, time: Floats, event: Bools) -> Ints:
         """The last index at risk of subjects outside the study, such as historical controls.
@@ -115,6 +126,8 @@ class Grid:
 
     def area_weights(self, horizon: float) -> Floats:
         """Weights w for which w @ S is the area under the curve on [0, horizon]."""
+        if self.smooth_share is not None:
+            return self._smooth_area_weights(horizon, self.smooth_share)
         knots = self.times if self.falls is None else self.falls.times
         width = np.diff(knots)
         covered = np.clip(horizon - knots[:-1], 0.0, width)
@@ -143,6 +156,13 @@ class Grid:
         """What a result records of the grid."""
         record: dict[str, object] = {"exact": self.exact, "intervals": self.size - 1, "step": self.step}
         return record if self.falls is None else record | {"falls": "at the events"}
+
+    def _smooth_area_weights(self, horizon: float, share: Floats) -> Floats:
+        own = replace(self, smooth_share=None).area_weights(horizon)
+        linear = Grid(self.times, exact=False).area_weights(horizon)
+        # The sum of the weights from k on is the area that a fall in interval k takes away.
+        change = share * tail_sum(linear - own, axis=0)
+        return np.maximum(own - np.diff(change, append=0.0), 0.0)
 
     def _spread(self, positions: Floats, weights: Floats) -> Floats:
         """Weights on the grid times, from weights on positions between them."""

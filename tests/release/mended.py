@@ -127,6 +127,10 @@ MENDS += [
     for fault, case in ((_STRATA, "strata"), (_STRATA, "strata_cluster_weights"), (_CLUSTERS, "cluster"))
     for place in ("tipping_*/delta", "tipping_curve/*/estimate")
 ]
+MENDS += [
+    Mend("Steps and uncertain slopes lifted the RMST of bayes", "bayesian/exact", place)
+    for place in ("results/[01]/estimate", "sensitivity/*/estimate")
+]
 
 
 def assert_unchanged(case, differences):

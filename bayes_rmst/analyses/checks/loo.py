@@ -16,7 +16,7 @@ from bayes_rmst.models.bayes.libraries import quiet_import
 from bayes_rmst.models.follow_up.risk_sets import Process
 from bayes_rmst.models.study import Study
 from bayes_rmst.models.support.arrays import Floats
-from bayes_rmst.models.support.errors import InputError, counted, flag
+from bayes_rmst.models.support.errors import InputError, counted, flag, quoted
 from bayes_rmst.models.support.execution import Execution
 from bayes_rmst.models.support.keywords import option_names, refuse_unknown
 from bayes_rmst.models.support.messages import Message, emit, note, warning
@@ -51,7 +51,8 @@ class Scores:
             scores[0, rows] = values[:, 0]
             if varying.any():
                 scores[:, rows[varying]] = statistics.loo(values[varying][:, None, :])
-        return cls(*scores)
+        optimism = draws.offset_optimism()
+        return cls(scores[0] - optimism, scores[1], scores[2] + optimism)
 
 
 def compare_models(
@@ -98,6 +99,12 @@ def compare_models_silently(
         messages.append(warning("better_model", text))
     if process == "censoring":
         messages += censorable_warnings(first.study)
+    if heaped := [name for name, draws in fitted.items() if draws.offset_optimism().any()]:
+        text = (
+            f"Times heap, so the baseline of {quoted(heaped)} rests on the data's own Nelson-Aalen steps. "
+            "Each subject was left out of those too: outside the heaps it is predicted by a smooth rate."
+        )
+        messages.append(note("left_out_of_offset", text))
     if any(draws.has_random_intercepts for draws in fitted.values()):
         text = "A subject is predicted from the others of its cluster, not as one of a new cluster."
         messages.append(note("predicted_within_cluster", text))

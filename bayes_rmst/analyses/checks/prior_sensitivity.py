@@ -24,11 +24,7 @@ def power_scaling(posterior: Posterior) -> Check:
     """How each RMST difference moves when the prior, or the likelihood, is raised to a power."""
     study, draws = posterior.study, posterior.mcmc.get_or_sample("event")
     log_prior, log_likelihood = draws.stated_log_prior(), draws.total_log_likelihood()
-    rmst = (
-        standardised_curves(draws, posterior.bootstrap)
-        @ study.sample.grid.area_weights(study.tau)
-        / study.tau
-    )
+    rmst = standardised_curves(draws, posterior.bootstrap) @ draws.grid.area_weights(study.tau) / study.tau
     records: list[Record] = []
     for a, arm in enumerate(study.arms[1:], start=1):
         gain = rmst[:, a] - rmst[:, 0]

@@ -79,7 +79,7 @@ def check_sampler(
         for r, trial in enumerate(replicate_trials(truths[0], truths[1], rng)):
             for truth in (truth for truth in truths if not truth.has_no_dropouts):
                 model = truth.model.with_outcomes_of(trial)
-                sampled = sample_model(model, chosen, Execution(seed=int(rng.integers(2**31))))
+                sampled = sample_model(model, chosen, Execution(seed=int(rng.integers(2**31))), as_built=True)
                 warnings += [message for message in sampled.messages if message not in warnings]
                 if sampled.divergences:
                     diverged[model.process] += 1
@@ -135,7 +135,7 @@ def _ranks(
 def _quantities(draws: HazardDraws) -> dict[str, Floats]:
     """What is ranked. A sampler that ignored the data would pass on all but the likelihood."""
     sample = draws.sample
-    rmst = standardised_curves(draws, None) @ sample.grid.area_weights(sample.grid.tau)
+    rmst = standardised_curves(draws, None) @ draws.grid.area_weights(sample.grid.tau)
     return {
         "log-likelihood": draws.total_log_likelihood(),
         **{f"rmst[{arm}]": rmst[:, a] for a, arm in enumerate(sample.arms)},

@@ -78,7 +78,7 @@ def sensitivity(
     historical: Any = INHERITED,
     historical_weight: float | None = INHERITED,
 ) -> Sensitivity:
-    """Every estimand under departures from ignorable drop-out, and the delta at which the benefit is lost.
+    """Every estimand under departures from ignorable drop-out, and the delta at which the conclusion tips.
 
     With event hazard h and drop-out hazard g, survival is on + off, where
     on[k] = on[k-1] (1 - g[k-1]) (1 - h[k]) and off[k] = (off[k-1] + on[k-1] g[k-1]) (1 - h[k])^delta.

@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from bayes_rmst.analyses.dropout.tipping_points import PROBABILITY_OF, conclusion_of, main_point, reached
 from bayes_rmst.models.support.errors import quoted
 from bayes_rmst.models.support.records import Record
 from bayes_rmst.results.display.layout import Items, Part, Table
@@ -20,7 +21,7 @@ def sensitivity_parts(
     """The RMST differences, the tipping points, the maps and the subgroups."""
     statements = [
         marked(f"{point['estimator']}: {point['statement']}", point["failed_check"])
-        for point in tables["tipping_points"]
+        for point in reached(tables["tipping_points"])
     ]
     parts = [*_differences(rows, study, ""), Items(statements, "Tipping points")]
     parts += _maps(
@@ -95,8 +96,11 @@ def _maps(cells: list[Record], boundary: list[Record], posteriors: Sequence[str]
     tables: list[Part] = []
     for key in dict.fromkeys((cell["estimator"], cell["arm"]) for cell in cells):
         own = {(c["delta"], c["reference_delta"]): c for c in cells if (c["estimator"], c["arm"]) == key}
-        points = [point for point in boundary if (point["estimator"], point["arm"]) == key]
-        what = "P(benefit)" if key[0] in posteriors else "1 - one-sided p"
+        conclusion = conclusion_of(main_point(boundary, *key))
+        points = [p for p in boundary if (p["estimator"], p["arm"], conclusion_of(p)) == (*key, conclusion)]
+        what = f"P({conclusion})" if key[0] in posteriors else "1 - one-sided p"
+        if conclusion == "harm" and key[0] not in posteriors:
+            what += " for harm"
         if points[0]["margin"] is not None:
             what += " against the margin"
         failed = points[0]["failed_check"]
@@ -108,7 +112,10 @@ def _maps(cells: list[Record], boundary: list[Record], posteriors: Sequence[str]
             lines = [
                 [
                     marked(f"{delta:.4g}", failed),
-                    *(probability(own[delta, p["reference_delta"]]["probability"]) for p in across),
+                    *(
+                        probability(own[delta, p["reference_delta"]][PROBABILITY_OF[conclusion]])
+                        for p in across
+                    ),
                 ]
                 for delta in dict.fromkeys(delta for delta, _ in own)
             ]

@@ -1,24 +1,36 @@
-"""Where the conclusion tips: the delta at which the probability of benefit crosses the threshold."""
+"""Where a conclusion tips: the delta at which the probability of benefit or harm crosses the threshold."""
 
 from collections.abc import Callable
+from functools import partial
+from typing import Literal
 
 import numpy as np
 
 from bayes_rmst.delta.shifts import KNOTS, Shifts
 from bayes_rmst.delta.surface import Surface
 from bayes_rmst.models.support.errors import quoted
-from bayes_rmst.models.support.records import Record
+from bayes_rmst.models.support.records import Record, where
 from bayes_rmst.models.uncertainty import Draws, Uncertain
 
 # With several arms shifted the contrast need not be monotone, so the search walks out from 1 in small steps.
 STEPS_PER_DOUBLING = 4
 CURVE_POINTS = 41
 
+Conclusion = Literal["benefit", "harm"]
+# The column of the curve and of the map that holds each conclusion's probability.
+PROBABILITY_OF = {"benefit": "probability", "harm": "probability_of_harm"}
+
 
 def tipping_tables(surfaces: list[Surface], shifts: Shifts) -> dict[str, list[Record]]:
-    """The tipping points and the curve through them; with a second grid, the map and its boundary."""
+    """The tipping points and the curve through them; with a second grid, the map and its boundary.
+
+    Every contrast has a point for benefit. Points for harm follow, where harm is established at delta = 1.
+    """
     contrasts = [(surface, arm) for surface in surfaces for arm in shifts.compared]
-    points = [tipping_point(surface, arm) for surface, arm in contrasts]
+    harmed = [contrast for contrast in contrasts if _headroom(*contrast, "harm", None, 1.0) > 0]
+    claims: list[tuple[Surface, int, Conclusion]] = [(*contrast, "benefit") for contrast in contrasts]
+    claims += [(*contrast, "harm") for contrast in harmed]
+    points = [tipping_point(*claim) for claim in claims]
     marks = [1.0, *shifts.deltas, *(point["delta"] ** 1.25 for point in points if point["delta"])]
     dense = sorted({*np.geomspace(min(marks), max(marks), CURVE_POINTS).tolist(), 1.0, *shifts.deltas})
     tables = {
@@ -26,26 +38,48 @@ def tipping_tables(surfaces: list[Surface], shifts: Shifts) -> dict[str, list[Re
         "tipping_curve": [_summary(surface, arm, delta) for surface, arm in contrasts for delta in dense],
     }
     if others := shifts.options.reference_delta:
-        lines = [(surface, arm, other) for surface, arm in contrasts for other in others]
         tables["tipping_map"] = [
             _summary(surface, arm, delta, other) | {"reference_delta": other}
-            for surface, arm, other in lines
+            for surface, arm in contrasts
+            for other in others
             for delta in shifts.deltas
         ]
-        tables["tipping_boundary"] = [tipping_point(*line) | {"reference_delta": line[2]} for line in lines]
+        tables["tipping_boundary"] = [
+            tipping_point(*claim, other) | {"reference_delta": other} for claim in claims for other in others
+        ]
     return tables
 
 
-def tipping_point(surface: Surface, arm: int, reference_delta: float | None = None) -> Record:
-    """The delta nearest to 1 at which an arm's benefit is lost, or why there is none."""
-    shifts = surface.shifts
+def reached(points: list[Record]) -> list[Record]:
+    """The tipping points of the conclusion that each contrast reached: harm if that holds, and else benefit.
 
-    def headroom(delta: float) -> float:
-        gain = _gain(surface.difference(arm, shifts.at(delta, reference_delta)), shifts)
-        if isinstance(gain, Draws):
-            return float(np.quantile(gain.values, 1 - shifts.options.threshold))
-        return float(gain.center - gain.quantile(shifts.options.threshold) * gain.se)
+    A small harm can hold together with a gain above a negative margin. Then both are kept.
+    """
+    harmed = {(point["estimator"], point["arm"]) for point in points if conclusion_of(point) == "harm"}
+    holds = {
+        (point["estimator"], point["arm"])
+        for point in points
+        if conclusion_of(point) == "benefit" and point["status"] != "not_established"
+    }
+    moot = harmed - holds
+    return [p for p in points if conclusion_of(p) == "harm" or (p["estimator"], p["arm"]) not in moot]
 
+
+def conclusion_of(point: Record) -> Conclusion:
+    """What a tipping point is the tipping point of. Release 0.1.0 saved only those of benefit."""
+    return point.get("conclusion", "benefit")
+
+
+def main_point(points: list[Record], estimator: str, arm: str) -> Record:
+    """The one tipping point of a contrast that a plot or a map shows: that of harm, if there is one."""
+    return where(points, estimator=estimator, arm=arm)[-1]
+
+
+def tipping_point(
+    surface: Surface, arm: int, conclusion: Conclusion, reference_delta: float | None = None
+) -> Record:
+    """The delta nearest to 1 at which a conclusion on an arm is lost, or why there is none."""
+    shifts, headroom = surface.shifts, partial(_headroom, surface, arm, conclusion, reference_delta)
     start, crossing = headroom(1.0), None
     if np.isnan(start):
         status = "no_interval"
@@ -64,11 +98,23 @@ def tipping_point(surface: Surface, arm: int, reference_delta: float | None = No
         "reference": shifts.arms[0],
         "delta_arm": shifts.options.delta_arm,
         "threshold": shifts.options.threshold,
-        "margin": shifts.reporting.margin,
+        "margin": shifts.reporting.margin if conclusion == "benefit" else None,
+        "conclusion": conclusion,
         "delta": crossing if status == "found" else None,
         "status": status,
-        "statement": _statement(surface, arm, status, crossing),
+        "statement": _statement(surface, arm, conclusion, status, crossing),
     }
+
+
+def _headroom(
+    surface: Surface, arm: int, conclusion: Conclusion, reference_delta: float | None, delta: float
+) -> float:
+    """The one-sided lower limit of the `_excess`. The conclusion holds while it is positive."""
+    shifts = surface.shifts
+    excess = _excess(surface.difference(arm, shifts.at(delta, reference_delta)), shifts, conclusion)
+    if isinstance(excess, Draws):
+        return float(np.quantile(excess.values, 1 - shifts.options.threshold))
+    return float(excess.center - excess.quantile(shifts.options.threshold) * excess.se)
 
 
 def _nearest_crossing(headroom: Callable[[float], float]) -> float | None:
@@ -83,20 +129,23 @@ def _nearest_crossing(headroom: Callable[[float], float]) -> float | None:
     return None
 
 
-def _gain(difference: Uncertain, shifts: Shifts) -> Uncertain:
-    """The gain in RMST beyond the margin, if there is one."""
+def _excess(difference: Uncertain, shifts: Shifts, conclusion: Conclusion) -> Uncertain:
+    """What a conclusion holds to be positive: the loss in RMST, or the gain beyond any margin."""
     loss = difference.linear(lambda x: -shifts.reporting.direction * x)
-    return loss.subtracted_from(-(shifts.reporting.margin or 0.0))
+    return loss if conclusion == "harm" else loss.subtracted_from(-(shifts.reporting.margin or 0.0))
+
+
+def _probability(excess: Uncertain) -> float | None:
+    """The posterior probability that it is positive, or one minus the one-sided p."""
+    if isinstance(excess, Draws):
+        return float((excess.values > 0).mean())
+    return 1 - float(excess.upper_tail(excess.center / excess.se)) if excess.se > 0 else None
 
 
 def _summary(surface: Surface, arm: int, delta: float, reference_delta: float | None = None) -> Record:
     shifts = surface.shifts
     difference = surface.difference(arm, shifts.at(delta, reference_delta))
-    gain, (lower, upper) = _gain(difference, shifts), difference.interval(shifts.reporting.level)
-    if isinstance(gain, Draws):
-        probability = (gain.values > 0).mean()
-    else:
-        probability = 1 - float(gain.upper_tail(gain.center / gain.se)) if gain.se > 0 else None
+    lower, upper = difference.interval(shifts.reporting.level)
     return {
         "estimator": surface.estimator,
         "arm": shifts.arms[arm],
@@ -105,14 +154,19 @@ def _summary(surface: Surface, arm: int, delta: float, reference_delta: float | 
         "estimate": difference.center,
         "lower": lower,
         "upper": upper,
-        "probability": probability,
+        "probability": _probability(_excess(difference, shifts, "benefit")),
+        "probability_of_harm": _probability(_excess(difference, shifts, "harm")),
     }
 
 
-def _statement(surface: Surface, arm: int, status: str, crossing: float | None) -> str:
+def _statement(
+    surface: Surface, arm: int, conclusion: Conclusion, status: str, crossing: float | None
+) -> str:
     shifts, threshold = surface.shifts, surface.shifts.options.threshold
     margin = shifts.reporting.margin
     claim = f"{'benefit' if margin is None else f'a gain above {margin:g}'} of {shifts.arms[arm]!r}"
+    if conclusion == "harm":
+        claim = f"harm from {shifts.arms[arm]!r}"
     if isinstance(surface.values, Draws):
         subject, holds = f"the probability of {claim}", f"stays above {threshold:g}"
         falls, fails = f"falls below {threshold:g}", f"is below {threshold:g}"

@@ -23,6 +23,7 @@ from bayes_rmst.models.support.errors import InputError
 from bayes_rmst.models.support.execution import Execution
 from bayes_rmst.models.support.messages import Message, Severity, uncoded, warning_lines
 from bayes_rmst.models.support.records import to_jsonable
+from bayes_rmst.posterior.borrowing import Borrowing
 from bayes_rmst.posterior.longitudinal import follows_paths
 from bayes_rmst.posterior.mcmc import Mcmc
 from bayes_rmst.posterior.treatment_weights import TreatmentWeights
@@ -32,20 +33,24 @@ FORMAT_VERSION = 1
 
 def arviz_groups(posterior: Posterior) -> dict[str, xr.Dataset]:
     """The groups for ArviZ and other programs. The curves are large, and `load` can compute them again."""
+    paths = posterior.mcmc.get_or_sample_longitudinal()
     return {
         "posterior": get_or_sample_estimands(posterior).drop_vars(["curve", "time"]),
-        "sample_stats": sample_stats(posterior.mcmc.get_or_sample("event")),
+        "sample_stats": sample_stats(posterior.mcmc.get_or_sample("event") if paths is None else paths.event),
     }
 
 
 def to_datasets(posterior: Posterior) -> dict[str, xr.Dataset]:
     """All that `from_datasets` needs beside the study. The options are JSON in an attribute of "settings"."""
     treatment, mcmc = posterior.treatment, posterior.mcmc
+    borrowing = mcmc.get_or_sample_borrowing()
     settings = {
         "format_version": FORMAT_VERSION,
         "seed": posterior.seed,
         "options": posterior.options.record(),
-        "patients_borrowed": mcmc.get_or_sample_patients_borrowed(),
+        "patients_borrowed": None if borrowing is None else borrowing.patients,
+        "unborrowed": () if borrowing is None else borrowing.unborrowed,
+        "agreement": () if borrowing is None else borrowing.agreement,
         "treatment": {
             "smallest": treatment.smallest,
             "warnings": warning_lines(treatment.messages),
@@ -85,12 +90,15 @@ def from_datasets(study: Study, datasets: Mapping[str, xr.Dataset]) -> Posterior
 
 
 def _rebuilt(study: Study, datasets: Mapping[str, xr.Dataset], settings: dict[str, Any]) -> Posterior:
-    controls = None
+    controls = borrowing = None
     if settings["options"]["historical"] is not None:
         time, event, features = (
             datasets["historical"][name].values for name in ("time", "event", "features")
         )
         controls = Controls(time, event.astype(bool), features, settings["options"]["historical_weight"])
+        # Format 1 holds only the number of patients.
+        records = (settings.get(name, ()) for name in ("unborrowed", "agreement"))
+        borrowing = Borrowing(settings["patients_borrowed"], *records)
     options = BayesOptions(**(settings["options"] | {"historical": controls}))
     weight = datasets["settings"]["treatment_weight"].values
     if weight.shape != (study.sample.n,):
@@ -108,7 +116,7 @@ def _rebuilt(study: Study, datasets: Mapping[str, xr.Dataset], settings: dict[st
         event=draws_from_datasets(study, datasets, "event", options, controls),
         censoring=censoring,
         longitudinal=longitudinal,
-        patients_borrowed=settings["patients_borrowed"],
+        borrowing=borrowing,
     )
     saved = settings["treatment"]
     return Posterior(mcmc, TreatmentWeights(weight, saved["smallest"], _messages(settings), saved["options"]))

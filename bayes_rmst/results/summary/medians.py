@@ -83,6 +83,6 @@ def _first_at_half(grid: Grid, curve: Floats) -> float | None:
     if not len(reached):
         return None
     k = reached[0]
-    if grid.is_linear and k > 0:
+    if k > 0 and grid.is_linear_before(times[k]):
         return float(np.interp(0.5, values[[k, k - 1]], times[[k, k - 1]]))
     return float(times[k])

@@ -114,3 +114,15 @@ def test_subgroups_that_differ_keep_their_effects():
     parts = [trial(500, seed, effect=effect).assign(g=seed) for seed, effect in enumerate((-1.0, 1.0))]
     effects = subgroup_effects(pd.concat(parts, ignore_index=True))
     assert (abs(effects["estimate", "bayes"] - effects["estimate", "tmle"]) < effects["se", "tmle"]).all()
+
+
+def test_an_effect_that_varies_between_centres_widens_the_interval():
+    rng, site, arm = np.random.default_rng(0), np.arange(2000) // 100, np.arange(2000) % 2
+    time = np.ceil(rng.exponential(np.exp(-0.5 * rng.standard_normal(20)[site] * arm) / 0.06))
+    table = pd.DataFrame({"time": time, "event": 1, "arm": arm, "site": site})
+    result = analysed(study_of(table, covariates=[], cluster="site"))
+    # Nobody is censored, so each centre's difference is one of plain means.
+    gains = table.time.clip(upper=20).groupby([site, arm]).mean().unstack().diff(axis=1)[1]
+    assert gains.sem() > 1.4 * analysed(study_of(table, covariates=[]), ["km"]).row().se
+    for name in BOTH:
+        assert result.row(estimator=name).se == pytest.approx(gains.sem(), rel=0.17)

@@ -1,12 +1,16 @@
 """Sceptical priors and historical controls."""
 
 import numpy as np
+import pandas as pd
 import pytest
+from scipy.stats import norm
 
 from bayes_rmst import InputError
+from bayes_rmst.analyses.horizons import horizon_draws
 from bayes_rmst.analyses.posterior import sample_posterior
 from bayes_rmst.io.saved.posterior import from_datasets, to_datasets
 from bayes_rmst.models.bayes.priors import Priors
+from bayes_rmst.posterior.borrowing import false_finding_risk
 from helpers.bayes import analysed, study_of, trial
 from helpers.sampling import forbid_sampling
 
@@ -40,6 +44,58 @@ def test_a_prior_on_the_difference_acts_as_in_the_normal_model(alone, mean):
     )
 
 
+@pytest.mark.parametrize("priors", [Priors.sceptical(1), Priors.enthusiastic(2)])
+def test_the_posterior_is_the_default_one_times_the_stated_normal(priors):
+    # With few events the default prior of the difference has a spike at 0, which must not be divided out.
+    arms = [np.append(np.linspace(1, 35, events), np.full(150 - events, 40)) for events in (22, 7)]
+    time = np.concatenate(arms)
+    table = pd.DataFrame({"time": time, "event": time < 40, "arm": np.repeat([0, 1], 150)})
+    study = study_of(table, tau=36, covariates=[])
+    default = horizon_draws(analysed(study, ["bayes"], draws=3000), 36).rmst_difference.values.ravel()
+    weights = norm(priors.difference_mean, priors.difference_sd).pdf(default)
+    row = contrast(analysed(study, ["bayes"], priors=priors, draws=2000))
+    assert row.estimate == pytest.approx(np.average(default, weights=weights), abs=0.05)
+    assert row.prob_benefit == pytest.approx(np.average(default > 0, weights=weights), abs=0.012)
+
+
+def test_the_prior_is_on_the_difference_that_is_reported():
+    # Many slopes in unequal arms set that difference apart from the one that the sampler computes.
+    table = trial(160).assign(arm=1 * (np.arange(160) % 4 > 0), site=np.arange(160) // 8)
+    study = study_of(table, strata="site")
+    default = horizon_draws(analysed(study, ["bayes"], draws=2000), 20).rmst_difference.values.ravel()
+    priors = Priors(difference_mean=default.mean(), difference_sd=default.std() / 2)
+    row = contrast(analysed(study, ["bayes"], priors=priors, draws=1000))
+    assert row.estimate == pytest.approx(default.mean(), abs=0.06 * default.std())
+
+
+def crossing_history():
+    """As many events by tau as the trial's controls would have, but all of them late."""
+    table = history()
+    return table.assign(time=table.time.where((table.event == 0) | (table.time > 10), table.time + 10))
+
+
+@pytest.mark.parametrize(
+    ("table", "weight"), [(history(0.15), 0.5), (history(0.02), None), (crossing_history(), 0.5)]
+)
+def test_a_conflict_fails_a_check_beside_the_unborrowed_estimate(alone, table, weight):
+    result = analysed(STUDY, ["bayes"], historical=table, historical_weight=weight, draws=1500)
+    assert contrast(result).failed_check == "conflict with historical controls"
+    (unborrowed,) = result.diagnostics["bayes"]["unborrowed"]
+    assert unborrowed["estimate"] == pytest.approx(contrast(alone).estimate)
+    assert any(f"is {contrast(alone).estimate:.3g} (95% interval" in text for text in result.warnings)
+    restored = from_datasets(STUDY, to_datasets(result.posterior))
+    assert "conflict with historical controls" in repr(restored)
+
+
+def test_the_risk_of_a_false_finding_by_hand():
+    # Pooled with as many historical events, the log hazard has half the variance and half the drift.
+    events, sd = np.full(3, 80.0), np.sqrt(1 / 80 + 1 / 160)
+    expected = norm.cdf(np.log(1.4) / 2 / sd - 1.96)
+    assert false_finding_risk(events, 1.4, 0.05, 1.0) == pytest.approx(expected, abs=1e-3)
+    assert false_finding_risk(events, 1.4, 0.05, 1e-9) == pytest.approx(0.025, abs=1e-3)
+    assert false_finding_risk(events, 1.4, 1e-9, None) == pytest.approx(expected, abs=1e-3)
+
+
 @pytest.mark.parametrize("weight", [0.25, 1.0])
 def test_a_power_prior_borrows_its_share_of_the_controls(weight):
     result = analysed(STUDY, ["bayes"], historical=history(), historical_weight=weight, draws=1500)
@@ -51,6 +107,8 @@ def test_a_commensurate_prior_narrows_the_interval_when_the_controls_agree(alone
     assert contrast(result).se < 0.92 * contrast(alone).se
     assert 50 < result.posterior.patients_borrowed < 400
     assert any("400 historical controls" in note for note in result.notes)
+    assert any("an effect that is not there with a chance of about" in note for note in result.notes)
+    assert contrast(result).failed_check is None
     restored = from_datasets(STUDY, to_datasets(result.posterior))
     np.testing.assert_array_equal(restored.event.log_likelihood(), result.posterior.event.log_likelihood())
     assert restored.patients_borrowed == result.posterior.patients_borrowed
@@ -77,6 +135,7 @@ def test_sicker_controls_do_not_change_the_population(alone):
     row = analysed(STUDY, ["bayes"], historical=sicker, historical_weight=1).row("rmst", arm=0)
     plain = alone.row("rmst", arm=0, estimator="bayes")
     assert row.estimate == pytest.approx(plain.estimate, abs=1.5 * plain.se)
+    assert "conflict" not in (row.failed_check or "")
 
 
 @pytest.mark.parametrize(

@@ -199,3 +199,11 @@ def test_the_pymc_models_can_be_had(small):
     models = br.pymc_models(small.source)
     assert {"longitudinal_event", "transition[l, 0]", "transition[u, 1]"} < set(models)
     assert models["transition[u, 1]"].coords["term"][-3:] == ("previous[l]", "previous[u]", "new[l]")
+
+
+def test_the_sample_stats_are_those_of_the_model_behind_bayes():
+    posterior = analysed(kawahara(["u"], 300), ["bayes"], draws=50).posterior
+    own, baseline = (draws.statistics["energy"] for draws in (posterior.longitudinal.event, posterior.event))
+    assert not np.array_equal(own, baseline)
+    assert np.array_equal(posterior.idata.sample_stats["energy"].values.ravel(), own)
+    assert np.array_equal(posterior.idata.event_sample_stats["energy"].values.ravel(), baseline)

@@ -63,10 +63,21 @@ def test_constant_hazard_by_hand():
 
 def test_cluster_intercepts_are_averaged_out():
     draws = random_draws(awkward_study(cluster="site"), count=1)
-    sd = np.exp(draws.log_scale[0, draws.model.terms.scale_names.index("cluster")])
+    scales = dict(zip(draws.model.terms.scale_names, np.exp(draws.log_scale[0]), strict=True))
+    sd = np.hypot(scales["cluster"], scales["arm_cluster[1]"])
     cumulative = draws.risks(1)[0, 0, 0] * draws.rates(1).sum()
     expected = stats.norm(scale=sd).expect(lambda u: np.exp(-cumulative * np.exp(u)), lb=-12, ub=12)
     assert np.exp(draws.log_survival(1)[0, 0, -1]) == pytest.approx(expected, abs=1e-4)
+
+
+def test_an_arm_s_term_in_a_cluster_acts_on_its_own_subjects():
+    study = awkward_study(cluster="site")
+    draws, sample = random_draws(study, count=1), study.sample
+    before = draws.log_likelihood()[0]
+    assert pymc_likelihood(draws) == pytest.approx(before.sum())
+    draws.coefficient[0, draws.model.terms.names.index("arm_cluster[1, 2]")] += 1
+    moved = draws.log_likelihood()[0] != before
+    assert np.array_equal(moved, (sample.arm == 1) & (sample.cluster == 2))
 
 
 def test_proportional_hazards_are_proportional():

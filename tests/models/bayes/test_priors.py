@@ -48,10 +48,13 @@ def test_prior_draws_have_the_stated_scales():
 def test_a_prior_on_the_difference_is_what_the_g_formula_shows(mean, sd, keywords):
     study = study_of(trial(300).assign(site=np.arange(300) // 5), **keywords)
     model = random_draws(study, priors=Priors(difference_mean=mean, difference_sd=sd)).model
-    draws = HazardDraws.from_prior(model, np.random.default_rng(1), draws=800)
-    rmst = standardised_curves(draws, None) @ study.sample.grid.area_weights(TAU)
-    assert (rmst[:, 1] - rmst[:, 0]).mean() == pytest.approx(mean, abs=0.2 * sd)
-    assert (rmst[:, 1] - rmst[:, 0]).std() == pytest.approx(sd, rel=0.15)
+    draws = HazardDraws(model, *(0.5 * values for values in model.terms.draw(50, np.random.default_rng(1))))
+    rmst = standardised_curves(draws, None) @ draws.grid.area_weights(TAU)
+    # The sampler sees 200 representatives. What they miss on average is made up for after sampling.
+    seen = TAU * model.difference.differences(draws.coefficient, draws.log_scale)[:, 0]
+    assert seen == pytest.approx(rmst[:, 1] - rmst[:, 0], rel=0.1, abs=0.01 * TAU)
+    stated = stats.norm(mean, sd).logpdf(seen)
+    assert np.ptp(draws.log_prior()["difference"] - stated) < 1e-6
 
 
 @pytest.mark.parametrize(

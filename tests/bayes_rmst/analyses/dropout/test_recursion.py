@@ -88,12 +88,12 @@ def test_the_fast_paths_agree_with_the_plain_loop(keywords, options):
     study = study_of(table, **keywords)
     event, dropout = (random_draws(study, process, **options) for process in ("event", "censoring"))
     weights = np.random.default_rng(0).dirichlet(np.ones(80), len(event)).T
-    at_tau = study.sample.grid.functionals(np.array([study.tau]))[:, 0]
+    at_tau = event.grid.functionals(np.array([study.tau]))[:, 0]
 
     def expected(after, deltas):
         total, g = 0.0, dropout.hazards(1)
-        for frailty, share in zip(*event.frailties(), strict=True):
-            h, later = (hazards_within_cluster(event, arm, frailty) for arm in (1, after))
+        for node, share in enumerate(event.frailties(1)[1]):
+            h, later = (hazards_within_cluster(event, a, event.frailties(a)[0][node]) for a in (1, after))
             curves = np.array([survival_by_loop(h, g, later, d) - np.cumprod(1 - h, axis=-1) for d in deltas])
             total = total + share * np.einsum("jdik,id,mk->jmd", curves, weights, at_tau)
         return total

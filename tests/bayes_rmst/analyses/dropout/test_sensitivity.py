@@ -5,12 +5,14 @@ import pandas as pd
 import pytest
 
 import bayes_rmst as br
+from bayes_rmst import plots
 from bayes_rmst.analyses.dropout.api import sensitivity_silently
 from bayes_rmst.analyses.starting_point import StartingPoint
 from bayes_rmst.delta.bayesian import bayes_surface
 from bayes_rmst.delta.dropout_options import DropoutOptions
 from bayes_rmst.delta.shifts import Shifts
 from bayes_rmst.models.reporting import Reporting
+from bayes_rmst.report.answer import sensitivity_answer
 from helpers.bayes import QUICK, TAU, analysed, study_of, trial
 
 DELTAS = [0.5, 1, 1.5, 3, 10, 1e7]
@@ -38,7 +40,7 @@ def test_draw_for_draw_delta_starts_from_bayes_and_falls_to_the_worst_case(fitte
     design = Shifts.of(study, DropoutOptions(delta=DELTAS), Reporting())
     surface = bayes_surface(StartingPoint.of(fitted).workspace({"jobs": 1}), design)
     draws = np.array([surface.at(design.at(delta)).values for delta in [0, *DELTAS, np.inf]])
-    at_tau = study.sample.grid.functionals(np.array([TAU]))[:, 0].T
+    at_tau = posterior.event.grid.functionals(np.array([TAU]))[:, 0].T
     assert np.array_equal(draws[2], posterior.curves() @ at_tau)
     assert (np.diff(draws[:-1, :, 1], axis=0) < 0).all()
     assert (draws[:, :, 0] == draws[0, :, 0]).all()
@@ -105,7 +107,7 @@ def test_a_margin_and_a_threshold_move_the_tipping_point(fitted, result):
     ("options", "status"),
     [
         ({"margin": -15}, "never"),
-        ({"benefit": "shorter"}, "not_established"),
+        ({"margin": 15}, "not_established"),
         ({"delta_estimators": "delta_adjusted", "bootstrap": 0}, "no_interval"),
     ],
 )
@@ -113,6 +115,36 @@ def test_it_says_when_there_is_no_tipping_point(fitted, options, status):
     (found,) = sensitivity_silently(fitted, **BAYES | options).tables["tipping_points"]
     assert (found["delta"], found["status"]) == (None, status)
     assert found["statement"].startswith("No tipping point")
+
+
+def test_harm_tips_where_the_same_difference_would_as_a_benefit(fitted, result):
+    grids = {"delta": DELTAS, "reference_delta": [0.5, 1, 2]}
+    harmful = sensitivity_silently(fitted, benefit="shorter", bootstrap=30, jobs=1, **grids)
+    points = harmful.table("tipping_points")
+    assert points.conclusion.tolist() == ["benefit", "benefit", "harm", "harm"]
+    assert points.status.tolist() == ["not_established"] * 2 + ["found"] * 2
+    assert points.delta[2:].tolist() == pytest.approx(result.table("tipping_points").delta.tolist())
+    boundary = harmful.table("tipping_boundary").query("conclusion == 'harm'")
+    assert boundary.delta.tolist() == pytest.approx(result.table("tipping_boundary").delta.tolist())
+    assert harmful.table("tipping_map").probability_of_harm.tolist() == pytest.approx(
+        result.table("tipping_map").probability.tolist()
+    )
+    shown = " ".join(str(harmful).split())
+    assert "the probability of harm from '1' falls below 0.975" in shown
+    assert "P(harm) of 1" in shown
+    assert "No tipping point" not in shown
+    assert "at 1 at 1" not in shown
+
+
+def test_the_plots_and_the_report_speak_of_harm(fitted):
+    harmful = sensitivity_silently(fitted, benefit="shorter", reference_delta=[1, 2], **BAYES)
+    tips = f"{harmful.tables['tipping_points'][-1]['delta']:.3g}"
+    curve, cells = plots.tipping_curve(harmful, show="probability"), plots.tipping_map(harmful)
+    assert curve.get_ylabel() == "Probability of harm"
+    assert curve.texts[0].get_text().endswith(f"tips at {tips}")
+    assert not cells.patches[0].get_hatch()  # at delta = 1 the conclusion holds
+    (sentence,) = sensitivity_answer(harmful)
+    assert f"At delta = {tips} in '1', the probability of harm" in sentence
 
 
 def test_the_map_is_the_grid_of_two_arms(fitted, result):
@@ -204,7 +236,7 @@ def test_of_three_arms_only_the_named_one_moves():
     b, c = ([result.row(arm=arm, delta=delta).estimate for delta in (1, 3)] for arm in "bc")
     assert b[0] == b[1]
     assert c[0] > c[1]
-    assert [record["arm"] for record in result.tables["tipping_points"]] == ["c"]
+    assert {record["arm"] for record in result.tables["tipping_points"]} == {"c"}
     assert (str(result).count(" any delta "), str(result).count(" delta 3 ")) == (1, 1)
 
 

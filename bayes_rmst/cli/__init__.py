@@ -1,5 +1,7 @@
 """The command `bayes-rmst`. Results go to standard output; all else goes to standard error."""
 
+import atexit
+import gc
 import os
 import sys
 import warnings
@@ -17,6 +19,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     """Run the command, by default with the process's own arguments, and return its exit status."""
 
     prepare_streams()
+    atexit.register(gc.freeze)  # spares the last search for garbage, a second once ArviZ is loaded
     try:
         from bayes_rmst.cli.app import dispatch  # in here, so that Ctrl-C during the import is answered
 

@@ -48,8 +48,10 @@ class BayesianBootstrap:
 
     def shares(self, block: slice, target: Floats | None = None) -> Floats:
         """Each subject's share of the target population in each draw; shape (subjects, draws)."""
-        weights = self.weights(block) * (self.sample.target if target is None else target)[:, None]
-        return weights / weights.sum(axis=0)
+        weights = self.weights(block)
+        weights *= (self.sample.target if target is None else target)[:, None]
+        weights /= weights.sum(axis=0)
+        return weights
 
     def map(self, function: Callable[[slice], Floats]) -> Floats:
         """The function's results on every block, joined along their first axis, which is the draws'."""

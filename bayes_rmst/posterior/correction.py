@@ -51,11 +51,13 @@ def within_range(curves: Floats) -> Floats:
 
     Where only a few draws stray, they are winsorised, so that ratios stay defined.
     """
-    few = STRAY_SHARE * len(curves)
-    low, high = curves <= 0, curves >= 1
-    lowest = np.where(low.sum(axis=0) <= few, curves.min(axis=0, where=~low, initial=1.0), 0.0)
-    highest = np.where(high.sum(axis=0) <= few, curves.max(axis=0, where=~high, initial=0.0), 1.0)
-    return np.where(low, lowest, np.where(high, highest, curves))
+    straying = (curves.min(axis=0) <= 0) | (curves.max(axis=0) >= 1)
+    kept, values, few = curves.copy(), curves[:, straying], STRAY_SHARE * len(curves)
+    low, high = values <= 0, values >= 1
+    lowest = np.where(low.sum(axis=0) <= few, values.min(axis=0, where=~low, initial=1.0), 0.0)
+    highest = np.where(high.sum(axis=0) <= few, values.max(axis=0, where=~high, initial=0.0), 1.0)
+    kept[:, straying] = np.where(low, lowest, np.where(high, highest, values))
+    return kept
 
 
 def _balanced_within_strata(sample: Sample, weights: Floats) -> Floats:

@@ -127,4 +127,6 @@ class CovariatePatterns:
 
     def summed(self, weights: Floats) -> Floats:
         """Each pattern's weight, from that of every row of the sample."""
+        if len(self.firsts) == len(self.subjects):
+            return weights[self.subjects]
         return np.add.reduceat(weights[self.subjects], self.firsts)

@@ -38,7 +38,8 @@ Subjects = Ints | slice
 
 
 def _exp(values: Floats) -> Floats:
-    return np.exp(np.clip(values, -LARGEST_LOG, LARGEST_LOG))
+    clipped = np.clip(values, -LARGEST_LOG, LARGEST_LOG)
+    return np.exp(clipped, out=clipped)
 
 
 @dataclass(frozen=True, eq=False)

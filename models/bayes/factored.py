@@ -77,10 +77,12 @@ def _on_lattice(risks: Floats, weights: Floats) -> tuple[Floats, Floats]:
     """Fewer risks, if a lattice has fewer, and weights that give them the same mean survival."""
     from bayes_rmst.models.bayes.kernels import onto_lattice  # Numba is slow to import
 
-    position = np.log(risks) / LATTICE_STEP
+    position = np.log(risks)
+    position /= LATTICE_STEP
     first, last = np.floor(position.min()) - 2, np.floor(position.max()) + 4
     if not last - first + 1 < len(risks):
         return risks, weights
     lattice = np.exp(LATTICE_STEP * np.arange(first, last + 1))
-    spread = onto_lattice(position - first, np.ascontiguousarray(weights), len(lattice))
+    position -= first
+    spread = onto_lattice(position, np.ascontiguousarray(weights), len(lattice))
     return np.broadcast_to(lattice[:, None], spread.shape), spread

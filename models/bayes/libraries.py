@@ -1,6 +1,7 @@
 """Imports of the heavy libraries, at the moment when they are needed."""
 
 import atexit
+import gc
 import os
 import shutil
 import sys
@@ -18,9 +19,21 @@ def quiet_import(name: str) -> Any:
     """The module, without the notice of its own next release that ArviZ gives once a day on import."""
     if name in sys.modules:
         return import_module(name)
-    with warnings.catch_warnings(), _writable_home():
+    with warnings.catch_warnings(), _writable_home(), _no_collection():
         warnings.filterwarnings("ignore", r"\s*ArviZ is undergoing", FutureWarning)
         return import_module(name)
+
+
+@contextmanager
+def _no_collection() -> Iterator[None]:
+    """An import makes many objects and no garbage, so looking for garbage meanwhile only costs time."""
+    enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if enabled:
+            gc.enable()
 
 
 @contextmanager

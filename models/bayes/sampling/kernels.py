@@ -244,14 +244,22 @@ def _likelihood(
             risk[i] = _exp(linear[i])
 
         if logit is None:
-            # Coming through costs risk x cumulative baseline.
+            # Coming through costs risk x cumulative baseline. Neighbours mostly share their start and
+            # stop, so the derivatives are added run by run.
+            start, stop, run = rows.start[b, 0], rows.stop[b, 0], 0.0
+            cumulative = before[g, stop] - before[g, start]
             for i in range(width):
-                start, stop, weighted = rows.start[b, i], rows.stop[b, i], rows.weight[b, i] * risk[i]
-                by_linear[i] = -weighted * (before[g, stop] - before[g, start])
+                if rows.stop[b, i] != stop or rows.start[b, i] != start:
+                    by_before[g, stop] -= run
+                    by_before[g, start] += run
+                    start, stop, run = rows.start[b, i], rows.stop[b, i], 0.0
+                    cumulative = before[g, stop] - before[g, start]
+                weighted = rows.weight[b, i] * risk[i]
+                by_linear[i] = -weighted * cumulative
                 total += by_linear[i]
-                by_before[g, stop] -= weighted
-                if start > 0:
-                    by_before[g, start] += weighted
+                run += weighted
+            by_before[g, stop] -= run
+            by_before[g, start] += run
         else:
             total += _logit_steps(rows, b, risk, rate, by_linear, by_shape)
         if fails:

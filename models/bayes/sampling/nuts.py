@@ -1,7 +1,9 @@
 """NUTS by either sampler, with smaller steps after a divergence, and by PyMC's if nutpie's fails."""
 
+import ctypes
 import logging
 import os
+import threading
 import time
 import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -116,14 +118,10 @@ class Nuts:
         from_function = quiet_import("nutpie.compiled_pyfunc").from_pyfunc
 
         def run(seed: int, acceptance: float, advance: Callable[[int], None]) -> tuple[Arrays, Arrays]:
-            def keep(position: Floats) -> Arrays:
-                advance(1)
-                return {"position": position}
-
             compiled = from_function(
                 ndim=size,
                 make_logp_fn=lambda: density,
-                make_expand_fn=lambda *seeds: keep,
+                make_expand_fn=lambda *seeds: _Recorder(self.options.tune + self.options.draws, advance),
                 expanded_dtypes=[np.dtype("float64")],
                 expanded_shapes=[(size,)],
                 expanded_names=["position"],
@@ -229,6 +227,29 @@ class Nuts:
             {name: stacked("posterior", name) for name in names},
             {ours: stacked("sample_stats", theirs) for theirs, ours in statistics.items()},
         )
+
+
+@dataclass
+class _Recorder:
+    """What nutpie calls after each draw of one chain, from that chain's thread.
+
+    Python builds and discards its state for a foreign thread on every call from it, which costs more than a
+    gradient. So that state is held from the first draw to the last, by CPython's documented pair of calls.
+    """
+
+    draws_left: int
+    advance: Callable[[int], None]
+    thread: int | None = None
+    state: int = 0
+
+    def __call__(self, position: Floats) -> Arrays:
+        if self.thread is None:
+            self.thread, self.state = threading.get_ident(), ctypes.pythonapi.PyGILState_Ensure()
+        self.draws_left -= 1
+        if self.draws_left == 0 and self.thread == threading.get_ident():
+            ctypes.pythonapi.PyGILState_Release(self.state)
+        self.advance(1)
+        return {"position": position}
 
 
 @contextmanager

@@ -9,6 +9,7 @@ from os import cpu_count
 import numpy as np
 
 from bayes_rmst.models.follow_up.sample import Sample
+from bayes_rmst.models.follow_up.units import Units
 from bayes_rmst.models.support.arrays import Floats, Ints
 from bayes_rmst.models.support.execution import Execution
 from bayes_rmst.models.support.seeds import stream
@@ -28,12 +29,10 @@ class BayesianBootstrap:
 
     @cached_property
     def units(self) -> Ints:
-        """Who shares a weight: a cluster's subjects. Everybody else stands alone."""
-        sample = self.sample
-        if sample.cluster is None:
-            return np.arange(sample.n)
-        alone = sample.cluster < 0
-        return np.where(alone, sample.cluster.max() + np.cumsum(alone), sample.cluster)
+        """Who shares a weight: the subjects of a cluster, or of a matched set. All others stand alone."""
+        sample, units = self.sample, Units.of(self.sample)
+        own = units.of_subject if sample.grid.first_release else units.independent[units.of_subject]
+        return np.append(own, own.max() + 1 + np.arange(sample.n - len(own)))
 
     def blocks(self) -> list[slice]:
         """The draws of each block."""

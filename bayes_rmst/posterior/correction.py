@@ -4,6 +4,7 @@ import numpy as np
 
 from bayes_rmst.models.bayes.hazard_posterior import HazardPosterior
 from bayes_rmst.models.follow_up.sample import Sample
+from bayes_rmst.models.follow_up.units import Units
 from bayes_rmst.models.support.arrays import Floats, Ints
 from bayes_rmst.posterior.bayesian_bootstrap import BayesianBootstrap
 from bayes_rmst.posterior.censoring_weights import CensoringWeights
@@ -61,18 +62,25 @@ def within_range(curves: Floats) -> Floats:
 
 
 def _balanced_within_strata(sample: Sample, weights: Floats) -> Floats:
-    """The weights without the chance imbalance between a stratum's arms, which the design rules out."""
+    """The weights without the chance imbalance between a stratum's arms, which the design rules out.
+
+    Deviations from a cell's mean get its gain, which makes up for the degree of freedom that the mean took.
+    """
     if sample.stratum is None:
         return weights
-    balanced = weights.copy()
+    balanced, units = weights.copy(), Units.of(sample)
+    gain = np.ones((sample.stratum.max() + 1, sample.n_arms))
+    if units.stratum is not None and not sample.grid.first_release:
+        gain = units.cell_gain
     for stratum in range(sample.stratum.max() + 1):
         cells = [rows[sample.stratum[rows] == stratum] for rows in sample.members]
         if min(_units_in(sample, rows) for rows in cells) < 2:
             continue
         everybody = np.concatenate(cells)
         overall = np.average(weights[everybody], axis=0, weights=sample.weight[everybody])
-        for rows in cells:
-            balanced[rows] += overall - np.average(weights[rows], axis=0, weights=sample.weight[rows])
+        for arm, rows in enumerate(cells):
+            within = weights[rows] - np.average(weights[rows], axis=0, weights=sample.weight[rows])
+            balanced[rows] = overall + np.sqrt(gain[stratum, arm]) * within
     return balanced
 
 

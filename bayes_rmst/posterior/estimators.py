@@ -12,12 +12,14 @@ import numpy as np
 from bayes_rmst.models.bayes.longitudinal import LongitudinalDraws
 from bayes_rmst.models.follow_up.grid import Grid
 from bayes_rmst.models.support.arrays import Floats
+from bayes_rmst.models.support.errors import counted
 from bayes_rmst.models.support.messages import Message, note
 from bayes_rmst.models.support.records import Record
 from bayes_rmst.posterior import diagnostics
 from bayes_rmst.posterior.censoring_weights import CensoringWeights
 from bayes_rmst.posterior.convergence import Convergence
 from bayes_rmst.posterior.correction import corrections, within_range
+from bayes_rmst.posterior.few_units import FewUnits
 from bayes_rmst.posterior.gformula import ended, gformula_draws, standardised_curves, subgroup_target
 from bayes_rmst.posterior.longitudinal import longitudinal_curves, obstacle_warnings, path_messages
 from bayes_rmst.posterior.sampled_models import SampledModels
@@ -111,9 +113,9 @@ def bayes_dr(models: SampledModels) -> CurveDraws:
     treatment = models.treatment  # first, as it can fail, and is quicker than sampling
     event, censoring = models.mcmc.get_or_sample("event"), models.mcmc.get_or_sample("censoring")
     uncensored, plain = models.once(censoring_weights), models.once(_standardised)
-    curves = ended(
-        within_range(plain + corrections(event, models.bootstrap, treatment.weight, uncensored)), sample
-    )
+    few = FewUnits.of(sample)
+    corrected = within_range(plain + corrections(event, models.bootstrap, treatment.weight, uncensored))
+    curves = ended(few.widened(corrected, models.seed), sample)
 
     messages = [
         *diagnostics.grid_warnings(sample, ended(plain.copy(), sample)),
@@ -128,6 +130,9 @@ def bayes_dr(models: SampledModels) -> CurveDraws:
     if study.subgroups:
         messages.append(note("subgroup_pooling", "Subgroup effects are not pooled."))
     messages += diagnostics.cluster_notes(event)
+    if np.isfinite(few.df):
+        text = f"The draws are widened as Student's t with {counted(int(few.df), 'degree')} of freedom."
+        messages.append(note("few_units", text))
 
     convergence = Convergence.of(
         study, curves, sample.grid, options.chains, event.divergences + censoring.divergences
@@ -166,7 +171,7 @@ def _corrected_subgroup(models: SampledModels, subgroup: int) -> Floats:
     plain = standardised_curves(event, models.bootstrap, subgroup_target(sample, subgroup))
     weight = np.where(sample.subgroup == subgroup, models.treatment.weight, 0.0)
     curves = plain + corrections(event, models.bootstrap, weight, models.once(censoring_weights))
-    return ended(within_range(curves), sample, subgroup)
+    return ended(FewUnits.of(sample, subgroup).widened(within_range(curves), models.seed), sample, subgroup)
 
 
 def _gformula_messages(models: SampledModels, curves: Floats, grid: Grid) -> list[Message]:

@@ -10,22 +10,30 @@ from typing import Any
 
 import numpy as np
 
+from bayes_rmst.models.bayes.baseline import smooth_shares
 from bayes_rmst.models.estimator import Estimator
 from bayes_rmst.models.follow_up.grid import Grid, SavedPlaces
 from bayes_rmst.models.follow_up.grid_check import WARNING_ERROR, largest_grid_error
+from bayes_rmst.models.follow_up.leverage import is_clustered
+from bayes_rmst.models.follow_up.risk_sets import RiskSets
 from bayes_rmst.models.follow_up.sample import Sample
+from bayes_rmst.models.follow_up.units import Units
 from bayes_rmst.models.follow_up.visits import change_indices
 from bayes_rmst.models.study import Study
 from bayes_rmst.models.study.time_rules import CurrentRules
 from bayes_rmst.models.support.arrays import Floats, Ints
 from bayes_rmst.models.support.errors import quoted
 from bayes_rmst.models.support.messages import Message, warning
+from bayes_rmst.posterior.few_units import FewUnits
 
 ROUNDING = 1e-12
 MAX_EXACT_TIMES, DEFAULT_INTERVALS = 1000, 200
 MOST_VISITS = 40
 # With this share of the subjects censored within the first half step, its censoring weights went wrong.
 MANY_EARLY = 0.02
+# Steps in place of a smooth curve are warned of from this share of the time lost.
+WIDE_STEPS = 0.03
+FEW_DEGREES_OF_FREEDOM = 40
 
 
 class FirstReleaseRules:
@@ -92,6 +100,8 @@ def mended_faults(study: Study, estimators: Sequence[Estimator], posterior: Any)
             )
     if posterior is not None or any(entry.event for entry in estimators):
         faults += _curves_past_the_data(study)
+    if posterior is not None:
+        faults += _faults_of_the_posterior(posterior)
     follows_paths = posterior is not None or any("event" in entry.time_varying for entry in estimators)
     if follows_paths and len(change_indices(sample)) > MOST_VISITS:
         faults.append(
@@ -110,6 +120,28 @@ def mended_faults(study: Study, estimators: Sequence[Estimator], posterior: Any)
         )
         for fault in faults
     ]
+
+
+def _faults_of_the_posterior(posterior: Any) -> list[str]:
+    """Those that can be told from the study and the options, without computing any curve."""
+    sample, faults = posterior.study.sample, []
+    current = replace(sample, grid=replace(sample.grid, first_release=False))
+    event_curves = RiskSets.of(sample, "event").product_limit()
+    # Roughly, a smooth curve falls in proportion to an interval's width.
+    falls = (1 - event_curves[:, -1].min()) * sample.grid.widths / sample.grid.tau
+    too_high = (smooth_shares(sample) * falls) @ sample.grid.widths / 2 if sample.grid.exact else 0.0
+    time_lost = ((1 - event_curves) @ sample.grid.area_weights(sample.grid.tau)).max()
+    if too_high > WIDE_STEPS * time_lost:
+        faults.append("It summed the smooth curves of `bayes` as steps, which understates the time lost.")
+    if posterior.options.priors.difference_sd is not None:
+        faults.append("Its prior on the RMST difference was not the stated normal.")
+    if is_clustered(sample) and not sample.clusters_share(sample.arm):
+        faults.append("Its Bayesian model did not let the effect vary between clusters.")
+    units = Units.of(sample)
+    small_strata = units.stratum is not None and units.cell_sizes.min() <= 2
+    if small_strata or FewUnits.of(current).df < FEW_DEGREES_OF_FREEDOM:
+        faults.append("Its Bayesian bootstrap made no allowance for few clusters or small strata.")
+    return faults
 
 
 def _curves_past_the_data(study: Study) -> list[str]:

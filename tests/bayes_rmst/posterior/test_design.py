@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
 
 from helpers.bayes import analysed, study_of, trial
 
@@ -126,3 +127,45 @@ def test_an_effect_that_varies_between_centres_widens_the_interval():
     assert gains.sem() > 1.4 * analysed(study_of(table, covariates=[]), ["km"]).row().se
     for name in BOTH:
         assert result.row(estimator=name).se == pytest.approx(gains.sem(), rel=0.17)
+
+
+def half_width(row):
+    return (row.upper - row.lower) / 2
+
+
+def uncensored_cells(sizes, strata, frailty_sd):
+    """Strata that hold a cell of each size, one for each arm. The second table has the restricted times."""
+    rng = np.random.default_rng(2)
+    cell = np.repeat(np.arange(2 * strata), np.tile(sizes, strata))
+    log_rate = (
+        0.4 * rng.standard_normal(strata)[cell // 2] + frailty_sd * rng.standard_normal(2 * strata)[cell]
+    )
+    time = np.ceil(rng.exponential(np.exp(-log_rate) / 0.05))
+    table = pd.DataFrame({"time": time, "event": 1, "arm": cell % 2, "s": cell // 2, "site": cell})
+    return table, table.time.clip(upper=20).groupby([table.s, table.arm])
+
+
+def test_matched_clusters_give_the_paired_t_interval():
+    table, cells = uncensored_cells([25, 25], 8, 0.5)
+    gains = cells.mean().unstack().diff(axis=1)[1]
+    result = analysed(study_of(table, covariates=[], cluster="site", strata="s"), draws=1500)
+    expected = stats.t(7).ppf(0.975) * gains.sem()
+    assert half_width(result.row(estimator="bayes_dr")) == pytest.approx(expected, rel=0.08)
+    assert half_width(result.row(estimator="bayes")) == pytest.approx(expected, rel=0.2)
+
+
+def test_a_subgroup_of_few_clusters_has_their_degrees_of_freedom():
+    table, cells = uncensored_cells([20, 20], 20, 0.5)
+    few = cells.mean().unstack().iloc[:4]
+    study = study_of(table.assign(g=table.s < 4), covariates=[], cluster="site", by="g")
+    rows = analysed(study, ["bayes_dr"], draws=1500).table("subgroups")
+    (row,) = rows.query("estimand == 'rmst_difference' and subgroup == 'True'").itertuples()
+    expected = stats.ttest_ind(few[1], few[0]).confidence_interval()
+    assert half_width(row) == pytest.approx((expected.high - expected.low) / 2, rel=0.12)
+
+
+def test_small_strata_with_unequal_arms_keep_their_variance():
+    table, cells = uncensored_cells([2, 6], 40, 0.0)
+    result = analysed(study_of(table, covariates=[], strata="s"), draws=1000)
+    neyman = np.sqrt((cells.var() / cells.size()).sum()) / 40
+    assert result.row(estimator="bayes_dr").se == pytest.approx(neyman, rel=0.06)

@@ -5,7 +5,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from bayes_rmst.models.learners.weibull import Weibull
 from bayes_rmst.frequentist.inputs import Inputs, Values
+from bayes_rmst.models.bayes.baseline import smooth_shares
 from bayes_rmst.models.follow_up.sample import Sample
 from bayes_rmst.models.learners.base import relative_risk
 from bayes_rmst.models.learners.cox import CoxHazards
@@ -54,7 +56,7 @@ def gformula(inputs: Inputs) -> Values:
     """
     mean, x = standardised_event(inputs), inputs.sample.designs["event"].matrix
     influence = cox_influence(inputs, inputs.event, mean, lambda arm: (arm, x))
-    return inputs.from_curves(mean.curves, influence)
+    return _integrated(inputs, inputs.event, inputs.from_curves(mean.curves, influence))
 
 
 def gformula_s(inputs: Inputs) -> Values:
@@ -69,7 +71,21 @@ def gformula_s(inputs: Inputs) -> Values:
     under = [np.column_stack([x, np.tile(indicator, (sample.n, 1))]) for indicator in indicators]
     mean = standardise(inputs, lambda arm, rows: np.cumprod(1 - event.at(0, rows, under[arm][rows]), axis=1))
     influence = cox_influence(inputs, event, mean, lambda arm: (0, under[arm]))
-    return inputs.from_curves(mean.curves, influence, used={"event": event})
+    return _integrated(inputs, event, inputs.from_curves(mean.curves, influence, used={"event": event}))
+
+
+def _integrated(inputs: Inputs, event: Hazards, values: Values) -> Values:
+    """The values, with a Weibull model's curves taken as smooth between the grid times.
+
+    With few events the intervals are wide, and steps would overstate the area. The other learners put
+    their hazard where the events were seen.
+    """
+    if not isinstance(event.learner, Weibull) or values.curve is None:
+        return values
+    grid = inputs.sample.grid.smoothed(smooth_shares(inputs.sample))
+    return replace(
+        values, estimates=values.curve[1] @ grid.functionals(inputs.horizons).reshape(-1, grid.size).T
+    )
 
 
 def cox_influence(

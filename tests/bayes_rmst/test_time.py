@@ -175,6 +175,18 @@ def test_an_early_event_is_weighted_at_its_own_time(step):
     assert result.row().estimate == pytest.approx(0.249, abs=0.001)
 
 
+@pytest.mark.parametrize("estimator", ["gformula", "gformula_s"])
+def test_a_weibull_curve_is_not_summed_as_steps(estimator):
+    # With 16 events the intervals are wide, and steps would make the time lost about 6% too small.
+    time = np.append(24 * (np.arange(16) + np.random.default_rng(1).random(16)) / 16, np.full(2000, 30))
+    table = {"time": time, "event": time < 30, "arm": np.arange(2016) % 2}
+    results = (
+        run(study_of(table, tau=24, step=step), estimator, event_learner="weibull") for step in (None, 0.02)
+    )
+    exact, fine = (24 - per_arm(result, estimator).mean() for result in results)
+    assert exact == pytest.approx(fine, rel=0.015)
+
+
 # Ties and medians.
 
 

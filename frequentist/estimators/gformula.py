@@ -5,13 +5,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from bayes_rmst.models.learners.weibull import Weibull
 from bayes_rmst.frequentist.inputs import Inputs, Values
 from bayes_rmst.models.bayes.baseline import smooth_shares
 from bayes_rmst.models.follow_up.sample import Sample
 from bayes_rmst.models.learners.base import relative_risk
 from bayes_rmst.models.learners.cox import CoxHazards
 from bayes_rmst.models.learners.hazards import Hazards
+from bayes_rmst.models.learners.weibull import Weibull
 from bayes_rmst.models.support.arrays import Floats, Ints, blocks, tail_sum
 
 

@@ -104,8 +104,9 @@ def pseudo_values(sample: Sample, horizon: float) -> Floats:
     area_before = np.append(0.0, np.cumsum(widths * curve_without))[own]
     survival_before = np.append(1.0, curve_without)[own]
     hazard_at_own_time = ratio(events[own] - np.where(pooled.happened, unit, 0.0), others[own])
-    # The area from each time on, given survival through it. Without its last subject, a curve stays level.
-    area_after = np.where(curve > 0, ratio(tail_sum(widths * curve), curve), tail_sum(widths))
+    # The area from each time on, given survival through it. A curve that has ended stays so without anybody:
+    # were it to go on without its last subject, that one pseudo-value would grow with tau.
+    area_after = ratio(tail_sum(widths * curve), curve)
     without = area_before + survival_before * (1 - hazard_at_own_time) * area_after[own]
 
     n = sample.weight.sum() / unit

@@ -82,8 +82,3 @@ def largest():
         own = call(timed, names, (n,), 1, {})
         job, measured = f"`{'`, `'.join(names)}`, {n:,} subjects", f"{own.value[0]:.1f} s of processor time"
         yield Figure(job, measured, "", f"{limit} GB", own.gigabytes < limit, own.gigabytes)
-
-
-def bayesian_tenfold():
-    """With one short chain: the time is proportional to the draws, and the memory hardly depends on them."""
-    yield _tenfold(with_draws(), repeats=1, chains=1, tune=150, draws=256)

@@ -127,8 +127,12 @@ class Nuts:
                 expanded_names=["position"],
                 make_initial_point_fn=approximation.start,
             )
-            values, statistics = self._nutpie(compiled, ["position"], seed, acceptance, parallel)
-            return variables(approximation.points(values["position"])), statistics
+            # Labelling the trace would take nutpie longer than a short chain does.
+            trace = self._nutpie(compiled, seed, acceptance, parallel=parallel, raw=True)
+            draws, statistics = trace.get_arrow_trace()
+            positions = self._column(draws, "position").flatten().to_numpy().reshape(-1, size)
+            kept = {ours: np.array(self._column(statistics, theirs)) for theirs, ours in STATISTICS.items()}
+            return variables(approximation.points(positions)), kept
 
         return run
 
@@ -138,9 +142,9 @@ class Nuts:
             compiled = quiet_import("nutpie").compile_pymc_model(model, var_names=names)
 
         def run(seed: int, acceptance: float, advance: Callable[[int], None]) -> tuple[Arrays, Arrays]:
-            drawn = self._nutpie(compiled, names, seed, acceptance, parallel=True)
+            trace = self._nutpie(compiled, seed, acceptance, parallel=True, raw=False)
             advance(self._steps)
-            return drawn
+            return self._stacked(trace, names, STATISTICS)
 
         return run
 
@@ -186,9 +190,7 @@ class Nuts:
                         break
         return Chains(values, statistics, time.perf_counter() - started)
 
-    def _nutpie(
-        self, compiled: Any, names: Sequence[str], seed: int, acceptance: float, parallel: bool
-    ) -> tuple[Arrays, Arrays]:
+    def _nutpie(self, compiled: Any, seed: int, acceptance: float, *, parallel: bool, raw: bool) -> Any:
         options, cores = self.options, self.execution.jobs or os.cpu_count() or 1
         # A blocking call would answer Ctrl-C with a shortened trace.
         sampler = quiet_import("nutpie").sample(
@@ -199,17 +201,25 @@ class Nuts:
             cores=min(options.chains, cores) if parallel else 1,
             seed=seed,
             target_accept=acceptance,
-            save_warmup=False,
+            return_raw_trace=raw,
             blocking=False,
             progress_bar=False,
         )
         try:
             with _quiet_libraries():
-                trace = sampler.wait()
+                return sampler.wait()
         except KeyboardInterrupt:
             sampler.cancel()
             raise
-        return self._stacked(trace, names, STATISTICS)
+
+    def _column(self, chains: Sequence[Any], name: str) -> Any:
+        """One column of nutpie's raw trace after warm-up, chain after chain, as an Arrow array."""
+        import pyarrow  # slow to import
+
+        parts = [pyarrow.array(chain.column(name))[self.options.tune :] for chain in chains]
+        if [len(part) for part in parts] != [self.options.draws] * self.options.chains:
+            raise RuntimeError("nutpie's trace has an unexpected length.")
+        return pyarrow.concat_arrays(parts)
 
     def _stacked(
         self, trace: Any, names: Sequence[str], statistics: Mapping[str, str]

@@ -9,7 +9,6 @@ import resource
 import subprocess
 import sys
 import tempfile
-import time
 import zipfile
 import zlib
 from pathlib import Path
@@ -75,8 +74,13 @@ def write_oversized(folder):
     pq.write_table(pa.table({f"x{k}": zeros for k in range(30)}), folder / "300 million zeros.parquet")
 
 
+def _processor_time_of_children():
+    usage = resource.getrusage(resource.RUSAGE_CHILDREN)
+    return usage.ru_utime + usage.ru_stime
+
+
 def _refusal(job, *arguments):
-    started = time.perf_counter()
+    started = _processor_time_of_children()
     done = subprocess.run(
         [sys.executable, "-m", "bayes_rmst", "analyze", *arguments, *ROLES.split()],
         cwd=ROOT,
@@ -85,9 +89,13 @@ def _refusal(job, *arguments):
         text=True,
         preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_AS, (CAP, CAP)),
     )
-    seconds = time.perf_counter() - started
+    seconds = _processor_time_of_children() - started
     names_limit = done.returncode == 2 and "limit" in done.stderr
-    measured = f"{seconds:.1f} s" if names_limit else f"status {done.returncode}: {done.stderr[-200:]!r}"
+    measured = (
+        f"{seconds:.1f} s of processor time"
+        if names_limit
+        else f"status {done.returncode}: {done.stderr[-200:]!r}"
+    )
     return Figure(
         job,
         measured,

@@ -16,11 +16,14 @@ from bayes_rmst.models.support.validation import as_items
 
 
 def rows_to_analyse(table: pd.DataFrame, spec: Specification, messages: list[Message]) -> Bools:
-    """The rows that `where`, `param` and `analysis_set` keep."""
-    keep = _rows_where(table, spec, messages)
-    if spec.param is not None or adam.adam_column(table, "PARAMCD"):
-        parameter = table[find_column(table, "PARAMCD", "param")]
-        keep[keep] = adam.rows_of_parameter(parameter[keep], spec.param, messages)
+    """The rows that `param`, `where` and `analysis_set` keep."""
+    keep = np.ones(len(table), bool)
+    if spec.param is not None:
+        keep = adam.rows_of_parameter(table[find_column(table, "PARAMCD", "param")], spec.param, messages)
+    if spec.where:
+        keep[keep] = _rows_where(table.loc[keep, list(spec.where)], spec.where, messages)
+    if spec.param is None and (parameter := adam.adam_column(table, "PARAMCD")):
+        adam.rows_of_parameter(table[parameter][keep], None, messages)  # there must be only one
     if spec.analysis_set is not None:
         keep[keep] = adam.rows_in_set(table[spec.analysis_set][keep], messages)
     if spec.id is None and spec.start is None and adam.adam_column(table, "USUBJID"):
@@ -47,15 +50,13 @@ def used_part(table: pd.DataFrame, keep: Bools, spec: Specification, messages: l
     return selected
 
 
-def _rows_where(table: pd.DataFrame, spec: Specification, messages: list[Message]) -> Bools:
+def _rows_where(table: pd.DataFrame, where: dict[str, object], messages: list[Message]) -> Bools:
     keep = np.ones(len(table), bool)
-    if not spec.where:
-        return keep
-    for name, values in spec.where.items():
+    for name, values in where.items():
         keep &= rows_with_values(table[name], values, "where", messages)
     condition = " and ".join(
         f"{name} = {' or '.join(label_of(value) or 'blank' for value in as_items(values))}"
-        for name, values in spec.where.items()
+        for name, values in where.items()
     )
     if not keep.any():
         raise InputError(f"No row has {condition}, so nothing is left to analyse. Check {flag('where')}.")

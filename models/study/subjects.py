@@ -9,7 +9,9 @@ import pandas as pd
 
 from bayes_rmst.models.study.covariates import gaps_in, is_categorical
 from bayes_rmst.models.study.parsing.columns import (
+    columns_among,
     factorise,
+    find_column,
     label_of,
     read_labels,
     read_numbers,
@@ -225,6 +227,10 @@ def _warn_of_codes(
         messages += unknown_code_warnings(table[name], is_covariate=False)
     for name in (name for name, is_labels in categorical.items() if not is_labels):
         messages += unknown_code_warnings(table[name], is_covariate=True)
+        if isinstance(spec.population, pd.DataFrame) and columns_among(spec.population, [name]):
+            outside = spec.population[find_column(spec.population, name, "population")]
+            found = unknown_code_warnings(outside, is_covariate=True)
+            messages += (message.within("In the target population") for message in found)
     groups = (spec.arm, spec.by, spec.cluster, spec.id, *categorical)
     for name in dict.fromkeys(filter(None, groups)):
         messages += shared_label_warnings(table[name])

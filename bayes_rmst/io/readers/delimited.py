@@ -144,7 +144,8 @@ def _find_separator(text: str) -> str:
         return ";"  # one column, perhaps with decimal commas
     # R leaves the header one name short, and with dec="," puts commas in the lines below it.
     header_is_cut = len(lines) > 2 and " " in lines[0].strip() and best not in lines[0]
-    if header_is_cut and _has_row_names(lines):
+    only_in_numbers = not re.search(rf"\D[{best}]|[{best}]\D", "".join(lines))
+    if header_is_cut and only_in_numbers and _has_row_names(lines):
         return " "
     return " " if regularity(best)[0] == 0 and regularity(" ")[0] == len(lines) else best
 

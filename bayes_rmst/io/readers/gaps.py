@@ -19,12 +19,16 @@ class Gaps:
         self._has_usual = named is None
         self._named = [gap.strip() for gap in named or () if gap.strip()]
         self._found: dict[str, Counter[str]] = defaultdict(Counter)
+        self._with_usual_as_text: list[str] = []
 
     def in_text(self, text: pd.Series) -> pd.Series:
         """Which cells of a text file or a sheet are blank, or are spelled as a gap."""
         for gap in self._named:
             self._count(gap, text, text == gap)
-        return text.isin(["", *(USUAL if self._has_usual else self._named)])
+        is_gap = text.isin(["", *(USUAL if self._has_usual else self._named)])
+        if not self._has_usual and (text.isin(USUAL) & ~is_gap).any():
+            self._with_usual_as_text.append(str(text.name))
+        return is_gap
 
     def removed(self, column: pd.Series) -> pd.Series:
         """The column with a gap wherever it has one of the named values."""
@@ -40,6 +44,12 @@ class Gaps:
         for gap, columns in self._found.items():
             where = listing((f"{name} ({count:,})" for name, count in columns.items()), 12)
             log.note("gaps", f"{gap!r} was read as a gap in {where}.")
+        if self._with_usual_as_text:
+            log.note(
+                "gaps_replaced",
+                f"{flag('gaps')} takes the place of NA and its like, so among labels they are a label. They "
+                f"stand in {quoted(self._with_usual_as_text)}; add them to {flag('gaps')} if they are gaps.",
+            )
         absent = [gap for gap in self._named if gap not in self._found]
         if absent and warn_of_absent:
             log.warn("absent_gap", f"{flag('gaps')} names {quoted(absent)}, which no cell holds. Check it.")

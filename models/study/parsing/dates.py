@@ -107,7 +107,10 @@ def check_not_half_converted(columns: list[pd.Series], messages: list[Message]) 
         "a spreadsheet seems to have swapped day and month: it converted only dates whose day is at most "
         f"12, and left others as text, such as {text!r}"
     )
-    remedy = "Import the original file again with these columns as text, or write every date as 2024-01-31."
+    remedy = (
+        "Import the original file again with these columns as text, or correct the converted dates and write "
+        "all in the form 2024-01-31."
+    )
     if chance < 0.01:
         refuse_rows(column, rows, cause, remedy)
     if min(written) > 12:

@@ -231,4 +231,5 @@ def _distinct(node: ast.AST, values: pd.DataFrame) -> int:
 
 
 def _first_line(error: Exception) -> str:
-    return next(iter(str(error).splitlines()), type(error).__name__)[:300].removesuffix(".") + "."
+    cause = "its syntax is not valid" if isinstance(error, SyntaxError) else str(error)
+    return next(iter(cause.splitlines()), type(error).__name__)[:300].removesuffix(".") + "."

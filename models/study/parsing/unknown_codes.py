@@ -11,7 +11,7 @@ from bayes_rmst.models.support.arrays import Floats, Ints
 from bayes_rmst.models.support.errors import counted, flag, listing
 from bayes_rmst.models.support.messages import Message, warning
 
-_HIGH_CODE = re.compile(r"9+[5-9](\.9+)?|88+(\.8+)?|77+|666+|9")
+_HIGH_CODE = re.compile(r"(9[7-9]|99+[5-9])(\.9+)?|88+(\.8+)?|77+|666+|9")
 _LOW_CODE = re.compile(r"-(9+[5-9](\.9+)?|88+|77+|66+|[1-9]|1000*)")
 _LONG_NINES = 10.0 ** np.arange(3, 8) - 1
 FEWEST_IN_A_HEAP = 3
@@ -23,7 +23,7 @@ def unknown_code_warnings(column: pd.Series, *, is_covariate: bool) -> list[Mess
         return labelled
     numbers = parse_numbers(column)[0]
     values, counts = np.unique(numbers[np.isfinite(numbers)], return_counts=True)
-    suspect = _suspects(values, counts)
+    suspect = _suspects(values, counts, is_covariate)
     if not suspect.any():
         return []
     codes, others = [label_of(value) for value in values[suspect]], values[~suspect]
@@ -36,7 +36,7 @@ def unknown_code_warnings(column: pd.Series, *, is_covariate: bool) -> list[Mess
     return [warning("unknown_code", text)]
 
 
-def _suspects(values: Floats, counts: Ints) -> np.ndarray:
+def _suspects(values: Floats, counts: Ints, is_covariate: bool) -> np.ndarray:
     """Which of the sorted, distinct values look like codes."""
     suspect = np.zeros(len(values), bool)
     low, high = 0, len(values)
@@ -46,7 +46,7 @@ def _suspects(values: Floats, counts: Ints) -> np.ndarray:
         low += 1
     # Going outwards, the first candidate that stands apart is a code, and so is all beyond it.
     for k in range(high, len(values)):
-        if _is_high_code(values[k], counts[k:].sum(), values[low:k], counts[low:k]):
+        if _is_high_code(values[k], counts[k:].sum(), values[low:k], counts[low:k], is_covariate):
             suspect[k:] = True
             break
     for k in reversed(range(low)):
@@ -59,12 +59,14 @@ def _suspects(values: Floats, counts: Ints) -> np.ndarray:
     return suspect
 
 
-def _is_high_code(code: float, count: int, others: Floats, other_counts: Ints) -> bool:
+def _is_high_code(code: float, count: int, others: Floats, other_counts: Ints, is_covariate: bool) -> bool:
     distance = (code - others[-1]) / (others[-1] - others[0])
     if code == 9:  # only beside a short scale, such as a performance status
         return count > 1 and others[-1] <= 5 and bool((others % 1 == 0).all())
     if count == 1:  # the longest time of a skewed column lies far out too
         return distance > 3
+    if code < 100 and not is_covariate:  # a heap of times is the end of the study
+        return distance > 1.5
     is_heap = count >= FEWEST_IN_A_HEAP and count > other_counts[-5:].max()
     return distance > (0.15 if is_heap else 0.75)
 

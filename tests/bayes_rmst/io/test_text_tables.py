@@ -63,6 +63,7 @@ FORMS = {
     "spaces as separators": CLEAN.replace(",\n", ",NA\n").replace(",", "  "),
     "stray spaces": CLEAN.replace(",", " , ").replace("\n", "\u00a0\n"),
     "title": "Trial 7, interim data\n\n" + CLEAN,
+    "title of as many words": "Trial seven data\n" + CLEAN.replace(",\n", ",NA\n").replace(",", ", "),
     "export details": "Exported,2024-05-01,,\nRows,4,,\n,,,\n" + CLEAN,
     "group names": "Outcome,Outcome,Outcome,Laboratory\n" + CLEAN,
     "empty rows": CLEAN.replace("\nNone", "\n\n  \n,,,\nNone") + ",,,\n\n",

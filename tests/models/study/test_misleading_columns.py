@@ -122,6 +122,16 @@ def test_a_value_that_is_no_code(values, others):
     assert warned(with_codes(values, *others), covariates="x") == []
 
 
+@pytest.mark.parametrize("visits", [[12, 24, 48, 96, 96, 96], [14, 42, 70, 98, 98, 98]])
+def test_the_end_of_a_study_is_no_code(visits):
+    assert warned(TABLE.assign(t=np.repeat(visits, 10))) == []
+
+
+def test_a_code_in_the_target_population():
+    [text] = study(covariates="age", population=pd.DataFrame({"AGE": [50, 60, 70, 999]})).warnings
+    assert text.startswith("In the target population: Column 'AGE' holds 999")
+
+
 def test_a_code_in_the_time_and_a_placeholder_among_dates():
     assert warned(TABLE.assign(t=[9999, 9999, *TABLE.t[2:]])) == ["unknown_code"]
     table = dated(FIRST).assign(first=[pd.Timestamp("1900-01-01"), *FIRST[1:]])

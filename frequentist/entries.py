@@ -307,7 +307,7 @@ FREQUENTIST_ENTRIES = (
         meant_for="time_varying",
         assumes=(RANDOMISED, SEQUENTIALLY_AT_RANDOM),
         robust_to=f"nearly: {_EITHER_HAZARD}",
-        caution="Drop-outs stay in its risk sets for good, so it is somewhat biased even with right "
+        caution="Drop-outs stay in its risk sets for good, so it is biased even with right "
         "models. sequential_aipw is not.",
     ),
     frequentist_entry(

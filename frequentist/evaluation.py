@@ -56,7 +56,9 @@ def evaluate(
     sample = nuisances.sample
     scopes = [("", nuisances, job.horizons)]
     for code, label in enumerate(job.subgroups):
-        within = Nuisances(sample.take(np.asarray(sample.subgroup == code)), job.learners, nuisances.seed)
+        within = Nuisances(
+            sample.take(np.asarray(sample.subgroup == code)).with_own_overlap(), job.learners, nuisances.seed
+        )
         scopes.append((f"In subgroup {label!r}: ", within, job.horizons[-1:]))
     for _, scope, _ in scopes:
         if min(scope.sample.follow_up_limit(arm) for arm in range(sample.n_arms)) < sample.grid.tau:

@@ -48,6 +48,8 @@ class BayesianBootstrap:
     def shares(self, block: slice, target: Floats | None = None) -> Floats:
         """Each subject's share of the target population in each draw; shape (subjects, draws)."""
         weights = self.weights(block)
+        if self.sample.population == "overlap":
+            weights *= self.sample.overlap.change(weights)  # the population is itself estimated
         weights *= (self.sample.target if target is None else target)[:, None]
         weights /= weights.sum(axis=0)
         return weights

@@ -59,7 +59,10 @@ def _grid(study: Mapping[str, Any]) -> str:
 
 def _estimand(study: Mapping[str, Any], works: Bibliography) -> str:
     population, time = study["population"], _grid(study)
-    target = "all subjects" if population == "all" else population
+    overlap = (
+        "the overlap population, in which subjects are weighted by the product of the arms' probabilities"
+    )
+    target = {"all": "all subjects", "overlap": overlap}.get(population, population)
     if any(arm["arm"] == population for arm in study["arms"]) and population != "all":
         target = f"the subjects of {population}"
     return (

@@ -91,7 +91,7 @@ def _study_keywords(result: Result) -> dict[str, Any]:
     keywords = {name: study[name] for name in parameters if name in study}
     if result.source is not None:
         keywords["event_value"] = result.source.keywords["event_value"]
-    if study["population"] not in ("all", *(arm["arm"] for arm in study["arms"])):
+    if study["population"] not in ("all", "overlap", *(arm["arm"] for arm in study["arms"])):
         keywords["population"] = Name("population_table")
     others = ("censoring_covariates", "treatment_covariates")
     defaults = {name: parameter.default for name, parameter in parameters.items()}

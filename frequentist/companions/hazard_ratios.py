@@ -13,7 +13,7 @@ from bayes_rmst.frequentist.companions.efron import Terms, efron_terms
 from bayes_rmst.frequentist.companions.medians import whole_follow_up
 from bayes_rmst.models.follow_up.risk_sets import RiskSets
 from bayes_rmst.models.follow_up.sample import Sample
-from bayes_rmst.models.learners.newton import RUNAWAY_SE, Evaluation, newton_raphson, solve
+from bayes_rmst.models.regression.newton import RUNAWAY_SE, Evaluation, newton_raphson, solve
 from bayes_rmst.models.study import Study
 from bayes_rmst.models.support.arrays import Floats, Ints, sum_by
 from bayes_rmst.models.support.errors import EstimationError, counted, flag, listing, quoted

@@ -27,7 +27,7 @@ class Standardised:
 
     def influence(self, sample: Sample) -> Floats:
         """What each subject's covariates contribute."""
-        return sample.share[:, None, None] * (self.targets - np.tensordot(sample.share, self.targets, 1))
+        return sample.influence_on_mean(self.targets - np.tensordot(sample.share, self.targets, 1))
 
 
 def standardise(inputs: Inputs, survival: Callable[[int, Ints], Floats]) -> Standardised:

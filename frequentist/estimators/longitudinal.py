@@ -6,21 +6,24 @@ from itertools import pairwise
 
 import numpy as np
 
+from bayes_rmst.frequentist.estimators.product_limit import km
 from bayes_rmst.frequentist.inputs import Inputs, Values, mean_influence
 from bayes_rmst.models.follow_up.visits import visit_indices, visit_messages
-from bayes_rmst.models.learners.multinomial import fit_multinomial
 from bayes_rmst.models.learners.transitions import (
     fit_transitions,
     skewness_failures,
     values_at_visits,
 )
+from bayes_rmst.models.regression.multinomial import fit_multinomial
 from bayes_rmst.models.support.arrays import Floats, Ints, blocks, ratio
 from bayes_rmst.models.support.errors import EstimationError, flag
-from bayes_rmst.models.support.messages import Message
+from bayes_rmst.models.support.messages import Message, failed_check
 from bayes_rmst.models.support.seeds import stream
 
 # Paths x grid times per arm. A bootstrap replicate gets by with fewer, as its own error is far larger.
 PATH_CELLS, REPLICATE_PATH_CELLS = 1_500_000, 50_000
+# A bias of so many standard errors takes a one-sided error from 2.5% to 4%.
+HARMFUL_BIAS = 0.2
 
 
 def gformula_longitudinal(inputs: Inputs) -> Values:
@@ -43,6 +46,9 @@ def kawahara_dr(inputs: Inputs) -> Values:
 
     O_k: at risk at k. Z_k: no event seen before k. p_k is the fitted hazard or, after censoring, its mean
     over covariates drawn forward from the last ones seen.
+
+    The equation is biased, as drop-outs stay among the Z_k for good. Weighting each by the chance of still
+    being free of the event, on the same paths, measures that bias.
     """
     sample, (visits, notes) = inputs.sample, _visits(inputs)
     risk_sets, events = inputs.risk_sets, np.zeros((sample.n_arms, sample.grid.size))
@@ -50,16 +56,43 @@ def kawahara_dr(inputs: Inputs) -> Values:
         hazard = inputs.event.hazard(arm, rows)
         correction = inputs.censoring.weights(arm, rows) * (risk_sets.has_outcome(rows) - hazard)
         events[arm] += sample.weight[rows] @ (np.where(risk_sets.is_at_risk(rows), hazard, 0.0) + correction)
+    # What the censored add to the events and the risk sets after their own event would have happened.
+    surplus_events, surplus_at_risk = np.zeros((2, *events.shape))
     for arm, members in enumerate(sample.members):
         lost = members[sample.censored[members]]
         for rows, hazard in _hazards_on_paths(inputs, arm, lost, visits, known_until=sample.last):
-            events[arm] += sample.weight[rows] @ np.where(
-                risk_sets.is_at_risk(rows), 0.0, hazard.mean(axis=1)
-            )
+            unseen = np.where(risk_sets.is_at_risk(rows)[:, None], 0.0, hazard)
+            events[arm] += sample.weight[rows] @ unseen.mean(axis=1)
+            if not inputs.replicate:
+                gone = 1 - np.cumprod(1 - unseen[..., :-1], axis=2)
+                surplus_events[arm, 1:] += sample.weight[rows] @ (gone * unseen[..., 1:]).mean(axis=1)
+                surplus_at_risk[arm, 1:] += sample.weight[rows] @ gone.mean(axis=1)
     # Z_k keeps the censored in the risk set to the end.
     until = np.where(risk_sets.happened, risk_sets.exit, sample.grid.size - 1)
     at_risk = replace(risk_sets, exit=until).at_risk()
-    return _from_drawn_paths(inputs, np.cumprod(1 - ratio(events, at_risk), axis=1), notes)
+    curves = np.cumprod(1 - ratio(events, at_risk), axis=1)
+    values = _from_drawn_paths(inputs, curves, notes)
+    if inputs.replicate:
+        return values
+    without_surplus = np.cumprod(1 - ratio(events - surplus_events, at_risk - surplus_at_risk), axis=1)
+    return replace(values, messages=values.messages + _bias_failures(inputs, curves - without_surplus))
+
+
+def _bias_failures(inputs: Inputs, bias: Floats) -> tuple[Message, ...]:
+    """A failed check if this bias of eq. 7's curves moves an RMST or a survival at tau too far."""
+    influence, at_tau = km(inputs).influence, [len(inputs.horizons) - 1, -1]
+    assert influence is not None
+    shifts = (bias @ inputs.functionals.T)[:, at_tau]
+    in_se = np.abs(ratio(shifts, np.sqrt(np.square(influence[..., at_tau]).sum(axis=0)))).max(axis=1)
+    arm = int(in_se.argmax())
+    if in_se[arm] <= HARMFUL_BIAS:
+        return ()
+    text = (
+        "It keeps drop-outs in its risk sets after they would have had the event. Under its own models that "
+        f"moves the RMST of arm {inputs.sample.arms[arm]!r} by {shifts[arm, 0]:.2g} and its survival by "
+        f"{shifts[arm, 1]:.2g}, which is up to {in_se[arm]:.2f} standard errors. Use sequential_aipw."
+    )
+    return (failed_check("risk_set_bias", "biased by its risk sets", text),)
 
 
 def sequential_aipw(inputs: Inputs) -> Values:

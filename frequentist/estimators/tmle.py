@@ -187,7 +187,7 @@ class _Targeting:
         # The remainder is what further passes would add; with it the answer does not depend on the tolerance.
         remainder = residuals.sum(axis=1)
         estimates = self.targets @ share + remainder
-        influence = residuals + share * (self.targets - estimates[:, None])
+        influence = residuals + self.sample.influence_on_mean(self.targets.T - estimates).T
         se = np.sqrt(np.square(influence).sum(axis=1))
         return _TargetedEstimate(
             self.unit * estimates,

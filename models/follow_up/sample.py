@@ -8,6 +8,7 @@ from typing import Literal
 import numpy as np
 
 from bayes_rmst.models.follow_up.grid import Grid
+from bayes_rmst.models.follow_up.overlap import Overlap
 from bayes_rmst.models.follow_up.placement import last_at_risk
 from bayes_rmst.models.support.arrays import Bools, Floats, Ints
 
@@ -79,7 +80,7 @@ class Sample:
         tau is.
     weight: what a subject counts for in a fit; 1 without sampling weights.
     target: the subject's weight in the target population, not normalised.
-    population: "all", "external", or the code of the arm whose subjects are the target.
+    population: "all", "overlap", "external", or the code of the arm whose subjects are the target.
     stratum, cluster, subgroup: codes from 0, or None. External rows have -1.
     """
 
@@ -92,7 +93,7 @@ class Sample:
     weight: Floats
     target: Floats
     designs: Mapping[Role, DesignMatrix]
-    population: Literal["all", "external"] | int = "all"
+    population: Literal["all", "overlap", "external"] | int = "all"
     history: History | None = None
     stratum: Ints | None = None
     cluster: Ints | None = None
@@ -122,6 +123,22 @@ class Sample:
     def share(self) -> Floats:
         """Each subject's share of the target population."""
         return self.target / self.target.sum()
+
+    @cached_property
+    def overlap(self) -> Overlap:
+        """The overlap weights of these subjects."""
+        return Overlap.fit(self.designs["treatment"].matrix, self.arm, self.weight, self.n_arms)
+
+    def with_own_overlap(self) -> "Sample":
+        """The sample with its target fitted to its own subjects, if that is the overlap population."""
+        if self.population != "overlap" or not all(len(rows) for rows in self.members):
+            return self
+        return replace(self, target=self.weight * self.overlap.product / self.overlap.product.mean())
+
+    def influence_on_mean(self, centred: Floats) -> Floats:
+        """The influence values of the target population's mean, from each subject's distance from it."""
+        terms = (self.share * centred.T).T
+        return terms + self.overlap.influence(terms) if self.population == "overlap" else terms
 
     @cached_property
     def died(self) -> Bools:
@@ -232,4 +249,5 @@ class Sample:
     def repeated(self, copies: Floats) -> "Sample":
         """The sample in which each subject stands `copies` times, as a weight: a bootstrap resample."""
         resample = replace(self, weight=self.weight * copies, target=self.target * copies).take(copies > 0)
+        resample = resample.with_own_overlap()
         return resample.on_exact_grid() if self.grid.exact and self.grid.step is None else resample

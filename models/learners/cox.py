@@ -8,7 +8,7 @@ import numpy as np
 from bayes_rmst.models.follow_up.grid import ROUNDING
 from bayes_rmst.models.follow_up.risk_sets import RiskSets
 from bayes_rmst.models.learners.base import ProportionalHazards, relative_risk
-from bayes_rmst.models.learners.newton import Evaluation, maximise, rescue_messages, varying_columns
+from bayes_rmst.models.regression.newton import Evaluation, maximise, rescue_messages, varying_columns
 from bayes_rmst.models.support.arrays import Floats, Ints, ratio, sum_by, tail_sum
 
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from bayes_rmst.models.follow_up.risk_sets import RiskSets
 from bayes_rmst.models.learners.base import ALL_TIMES, relative_risk
-from bayes_rmst.models.learners.newton import RESCUE_SD, Evaluation, newton_raphson, solve
+from bayes_rmst.models.regression.newton import RESCUE_SD, Evaluation, newton_raphson, solve
 from bayes_rmst.models.support.arrays import Floats, Ints
 from bayes_rmst.models.support.messages import Message
 

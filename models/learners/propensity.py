@@ -8,8 +8,8 @@ import numpy as np
 
 from bayes_rmst.models.follow_up.sample import Sample
 from bayes_rmst.models.learners.flexible import SMALLEST_LEAF, fit_classifier
-from bayes_rmst.models.learners.multinomial import fit_multinomial
-from bayes_rmst.models.learners.newton import rescue_messages
+from bayes_rmst.models.regression.multinomial import fit_multinomial
+from bayes_rmst.models.regression.newton import rescue_messages
 from bayes_rmst.models.study.parsing.columns import match_label
 from bayes_rmst.models.support.arrays import Floats, Ints
 from bayes_rmst.models.support.errors import InputError, flag, quoted
@@ -86,6 +86,8 @@ def population_ratio(sample: Sample, probabilities: Floats) -> tuple[Floats, tup
     scale = sample.weight.sum() / sample.target.sum()
     if isinstance(sample.population, int):
         return probabilities[:, sample.population] * scale, ()
+    if sample.population == "overlap":
+        return sample.target / sample.weight * scale, ()
     designs = (sample.designs["event"], sample.designs["treatment"])
     columns = {name: d.matrix[:, j] for d in designs for j, name in enumerate(d.names)}
     x = np.column_stack(list(columns.values()))

@@ -10,7 +10,7 @@ from bayes_rmst.models.follow_up.risk_sets import RiskSets
 from bayes_rmst.models.follow_up.sample import Sample
 from bayes_rmst.models.follow_up.visits import path_history, seen_at_visits
 from bayes_rmst.models.learners.logistic import SEPARATE_SD, LogisticArm, LogisticHazards, fit_logistic
-from bayes_rmst.models.learners.newton import varying_columns
+from bayes_rmst.models.regression.newton import varying_columns
 from bayes_rmst.models.support.arrays import Bools, Floats, Ints, ratio, sum_by
 from bayes_rmst.models.support.errors import quoted
 from bayes_rmst.models.support.messages import Message, failed_check

@@ -6,7 +6,7 @@ import numpy as np
 
 from bayes_rmst.models.follow_up.risk_sets import RiskSets
 from bayes_rmst.models.learners.base import ProportionalHazards
-from bayes_rmst.models.learners.newton import Evaluation, maximise, rescue_messages, varying_columns
+from bayes_rmst.models.regression.newton import Evaluation, maximise, rescue_messages, varying_columns
 from bayes_rmst.models.support.arrays import Floats
 
 

@@ -90,8 +90,8 @@ def _check_strata(assembly: Assembly, messages: list[Message]) -> None:
             warning(
                 "small_strata",
                 f"Too small, with fewer than {FEW_IN_STRATUM} subjects in some arm, are the strata "
-                f"{quoted(labels[small], 12)}. With fewer than 2, a stratum does not lower the variance. "
-                "Consider merging them.",
+                f"{quoted(labels[small], 12)}. The variance allows for that, but a stratum that lacks an arm "
+                "does not lower it. Unless they are matched sets, consider merging them.",
             )
         )
 
@@ -118,7 +118,7 @@ def _check_clusters(sample: Sample, spec: Specification, messages: list[Message]
             warning(
                 "few_clusters",
                 f"There are very few clusters in {spec.cluster!r}: {count}, and {fewest} in some arm. "
-                "Cluster-robust intervals are then too narrow.",
+                "The intervals allow for that, and are wide; they rest on roughly normal cluster means.",
             )
         )
     if (

@@ -1,4 +1,4 @@
-"""Whom the estimand describes: all subjects, one arm's, or an external table's."""
+"""Whom the estimand describes: all subjects, one arm's, the overlap population, or an external table's."""
 
 from dataclasses import replace
 
@@ -24,10 +24,12 @@ def with_population(sample: Sample, spec: Specification, encoders: dict[Role, En
     if population is None or (isinstance(population, str) and population == "all"):
         return sample
     label = match_label(population, sample.arms)
+    if label is None and population == "overlap":
+        return replace(sample, population="overlap").with_own_overlap()
     if label is None:
         raise InputError(
-            f"{flag('population')} is {population!r}: neither 'all', an arm nor a table of covariates. "
-            f"{suggestion(population, ('all', *sample.arms))}"
+            f"{flag('population')} is {population!r}: neither 'all', 'overlap', an arm nor a table of "
+            f"covariates. {suggestion(population, ('all', 'overlap', *sample.arms))}"
         )
     code = sample.arms.index(label)
     return replace(sample, target=sample.weight * (sample.arm == code), population=code)

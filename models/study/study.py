@@ -64,7 +64,8 @@ class Study:
         weights: The column of weights.
         weights_are: "sampling", the default, if each row is one subject who stands for others, or "counts"
             if each row is that many subjects.
-        population: Whom the estimand describes: "all", an arm's label, or a table of covariates.
+        population: Whom the estimand describes: "all", an arm's label, a table of covariates, or
+            "overlap", which weights each subject by the product of the arms' probabilities.
         by: The column of subgroups.
         origin: The column of the dates on which follow-up begins. Time is then `time` minus it, in days.
         date_order: How to read a date such as 01/02/2024: "dmy", "mdy" or "ymd".

@@ -121,6 +121,17 @@ for _fault, _case in (
     MENDS += _interval_mends(
         _fault, f"simulate-{_case}", ("se", "mean_se*", "se_ratio*"), ["results", "estimates"]
     )
+MENDS += [
+    Mend(
+        "The bias of Kawahara's risk sets failed no check",
+        f"frequentist/{case}-kawahara_dr",
+        "*/failed_check",
+    )
+    for case in (
+        *("subgroups", "own_covariates", "own_formulas", "stroke", "dropout", "pbc", "voinot"),
+        *("zhang2011", "zhang2012", "truncate", "folds"),
+    )
+]
 # A tipping point moves with the interval, and the curve is drawn at deltas up to it.
 MENDS += [
     Mend(fault, f"frequentist/{case}-delta_adjusted", place)

@@ -9,8 +9,8 @@ from bayes_rmst.models.follow_up.risk_sets import RiskSets
 from bayes_rmst.models.learners.cox import ChangingWeights, Cox, CoxFit, fit_cox
 from bayes_rmst.models.learners.hazards import Hazards
 from bayes_rmst.models.learners.logistic import LogisticArm, fit_logistic
-from bayes_rmst.models.learners.multinomial import fit_multinomial
 from bayes_rmst.models.learners.weibull import Weibull
+from bayes_rmst.models.regression.multinomial import fit_multinomial
 from helpers.reference import from_r, with_design
 from helpers.trials import example, study_of, trial
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bayes_rmst.models.learners.newton import Evaluation, maximise, varying_columns
+from bayes_rmst.models.regression.newton import Evaluation, maximise, varying_columns
 from bayes_rmst.models.support.arrays import Floats
 
 

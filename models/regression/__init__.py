@@ -1,0 +1,1 @@
+"""Maximum likelihood on plain arrays, for the working models and the overlap population."""

@@ -7,7 +7,8 @@ SOURCES = bayes_rmst frequentist models tests examples benchmarks setup.py
 
 demo: $(VENV)/.has-package
 	$(BIN)/bayes-rmst analyze examples/data/colon.csv --time time --event status --arm rx --reference Obs \
-		--tau 1825 --covariates age,sex,obstruct,adhere,extent,node4 --seed 1
+		--tau 1825 --covariates age,sex,obstruct,adhere,extent,node4 --unit days --endpoint "Overall survival" \
+		--cox --seed 1
 
 test: $(VENV)/.has-test
 	$(BIN)/python -m pytest -q -n auto --maxprocesses 4 --dist worksteal

@@ -67,9 +67,11 @@ def _commands_with_flags() -> dict[str, tuple[Callable[..., None], tuple[str, st
     output = settings_of(Output, "output", "Output")
     analysis = [*_flags_of("data", "study", "analysis", "priors"), *output]
     simulation = _without(
-        analysis, "tau", "cox", "save", "dry_run", *EXTRAS, "historical", "historical_weight"
+        analysis, "tau", "cox", "details", "save", "dry_run", *EXTRAS, "historical", "historical_weight"
     )
-    showing = [setting for setting in analysis if setting.name in ("format", "table", "report", "checks")]
+    showing = [
+        setting for setting in analysis if setting.name in ("format", "table", "details", "report", "checks")
+    ]
     return {
         "analyze": (commands.analyze, _DATA, analysis),
         "sensitivity": (

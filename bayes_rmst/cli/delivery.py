@@ -81,7 +81,7 @@ def _print(result: BaseResult, output: Output) -> None:
     elif output.format != "table":
         write_stdout(result.to_json() if output.format == "json" else result.to_csv(), is_data=True)
     else:
-        write_stdout(result.to_text(warnings=False))
+        write_stdout(result.to_text(warnings=False, details=output.details))
 
 
 def _records(result: BaseResult, name: str) -> list[Record]:

@@ -19,7 +19,8 @@ class Output:
         format: What to print.
         table: Print one further table alone, such as curves or subgroups. It comes as CSV unless
             --format is json.
-        report: Write a self-contained HTML report.
+        details: Also print every estimand, the baseline table, the diagnostics and all notes.
+        report: Write a report: for Word if its name ends in .docx, and else as one HTML file.
         save: Save the result, the analysed data and the draws as netCDF.
         plan: Run the plan in this TOML file. Flags that depart from it draw a warning.
         write_plan: Write this run's plan, with its seed.
@@ -28,6 +29,7 @@ class Output:
 
     format: Literal["table", "json", "csv"] = "table"
     table: str | None = None
+    details: bool = False
     report: Path | None = None
     save: Path | None = None
     plan: Path | None = None

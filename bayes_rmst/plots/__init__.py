@@ -7,6 +7,7 @@ returns an array of axes, or plain axes if there is one panel. Colour never carr
 from bayes_rmst.plots.checks import fit_check, model_comparison, positivity, prior_check, prior_rmst, ranks
 from bayes_rmst.plots.contrasts import forest, posterior, subgroups
 from bayes_rmst.plots.curves import horizon, survival
+from bayes_rmst.plots.km_figure import kaplan_meier
 from bayes_rmst.plots.simulations import calibration, power
 from bayes_rmst.plots.tipping import tipping_curve, tipping_map
 from bayes_rmst.plots.weight_diagnostics import balance, overlap, weights
@@ -17,6 +18,7 @@ __all__ = [
     "fit_check",
     "forest",
     "horizon",
+    "kaplan_meier",
     "model_comparison",
     "overlap",
     "positivity",

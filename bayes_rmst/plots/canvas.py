@@ -13,7 +13,7 @@ from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocato
 
 from bayes_rmst.models.support.errors import InputError, counted
 from bayes_rmst.results.display.layout import printable
-from bayes_rmst.results.display.numbers import MARK
+from bayes_rmst.results.display.numbers import MARK, in_unit
 
 Panels = Any  # one Axes, or an array of them
 WIDTH = 7.2
@@ -102,8 +102,8 @@ def versus(arm: str, study: Mapping[str, Any]) -> str:
 
 def time_label(study: Mapping[str, Any]) -> str:
     """The label of an axis of time."""
-    if study["origin"] is not None:
-        return "Days"
+    if study.get("unit"):
+        return in_unit("Time", study)
     return "Time" if study["time"].casefold() == "time" else f"Time ({study['time']})"
 
 

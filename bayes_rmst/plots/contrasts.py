@@ -19,7 +19,7 @@ from bayes_rmst.plots import canvas
 from bayes_rmst.plots.canvas import COLOURS, GREY, INK, MARKERS, Panels, versus
 from bayes_rmst.plots.intervals import Interval, draw_intervals
 from bayes_rmst.plots.plotted_records import analysis_of, chosen, result_of, table_of
-from bayes_rmst.results.display.numbers import decimals_of, marked, number, percent
+from bayes_rmst.results.display.numbers import decimals_to_tell, estimate_text, percent, with_unit
 from bayes_rmst.results.result import Result
 from bayes_rmst.results.row import posterior_estimators
 from bayes_rmst.results.summary.summarise import BENCHMARK
@@ -80,7 +80,7 @@ def posterior(
     for one in axes[1:] if ax is None else ():
         one.sharex(axes[0])
         axes[0].autoscale(axis="x")
-    x_label = f"{wanted.title}, tau = {study['tau']:g}" if len(axes) < 3 else wanted.title
+    x_label = f"{wanted.title}, {_tau(study)}" if len(axes) < 3 else wanted.title
     canvas.axis_labels(axes, x_label, "Posterior density")
     entries = []
     for k, name in enumerate(shown):
@@ -93,14 +93,8 @@ def posterior(
     return canvas.returned(axes)
 
 
-def estimate_text(record: Record, places: int) -> str:
-    """An estimate with its interval, and the mark of a failed check."""
-    if record["estimate"] is None:
-        return "undefined"
-    text = marked(number(record["estimate"], places), record.get("failed_check"))
-    if record["lower"] is None and record["upper"] is None:
-        return text
-    return f"{text} ({number(record['lower'], places)}, {number(record['upper'], places)})"
+def _tau(study: Mapping[str, Any]) -> str:
+    return with_unit(f"tau = {study['tau']:g}", study)
 
 
 def _with_delta(record: Record) -> str:
@@ -121,7 +115,7 @@ def _forest(
     records = where(records, estimand=estimand)
     if not records:
         raise InputError(f"There is no {estimand} to plot, as no estimator here gives it.")
-    places = decimals_of(estimand, [record["se"] for record in records], study["tau"])
+    places = decimals_to_tell(estimand, records, study["tau"])
     sections = {
         versus(name, study) if wanted.contrast else name: [
             Interval(
@@ -136,7 +130,7 @@ def _forest(
         ]
         for name in chosen("arm", arm, distinct(records, "arm"))
     }
-    text = f"{wanted.title}{suffix}, tau = {study['tau']:g}, with {percent(study)} interval"
+    text = f"{wanted.title}{suffix}, {_tau(study)}, with {percent(study)} interval"
     return draw_intervals(sections, ax, text, line=wanted.no_effect, log=wanted.contrast == "ratio")
 
 

@@ -29,9 +29,8 @@ from bayes_rmst.plots.canvas import (
     versus,
     wrapped,
 )
-from bayes_rmst.plots.contrasts import estimate_text
 from bayes_rmst.plots.plotted_records import analysis_of, chosen, column, curve_estimator
-from bayes_rmst.results.display.numbers import decimals_of, percent
+from bayes_rmst.results.display.numbers import decimals_of, estimate_text, in_unit, percent
 from bayes_rmst.results.result import Result
 
 BANDS = {"pointwise": ("lower", "upper"), "simultaneous": ("band_lower", "band_upper")}
@@ -39,7 +38,7 @@ LONGEST_SIDE_LABEL = 14
 MOST_LINES = 4
 ROW_POINTS = 12.5
 AREA = "#f3f3f3"
-_BETWEEN: dict[str, Any] = {
+BETWEEN: dict[str, Any] = {
     "facecolor": "none",
     "edgecolor": COLOURS[0],
     "hatch": "|||",
@@ -95,7 +94,7 @@ def survival(
             _band(ax, by_arm[k], band, 1.0, color=arm_style(k)["color"], alpha=0.14, zorder=2)
     ax.fill_between(*curves[0], color=AREA, linewidth=0, zorder=0)
     if len(arms) == 2:
-        hatched = ax.fill_between(*curves[0], curves[1][1], **_BETWEEN)
+        hatched = ax.fill_between(*curves[0], curves[1][1], **BETWEEN)
         entries.append((hatched, f"Area between: {_estimate(result, name, 'rmst_difference', arms[1])}"))
     else:
         entries.append((Patch(facecolor=AREA, edgecolor="#bbbbbb"), "Area: the reference's RMST"))
@@ -107,7 +106,7 @@ def survival(
     falls = min(np.interp(0.55 * study["tau"], *curve) for curve in curves) < 0.35
     canvas.legend([ax], entries, outside=outside, loc="best" if falls else "lower left")
     if counted and sample is not None:
-        _numbers_at_risk(ax, sample, arms, long)
+        numbers_at_risk(ax, sample, arms, long, tau=study["tau"], end=study["tau"])
     return ax
 
 
@@ -132,7 +131,7 @@ def horizon(result: Result, *, estimator: str | None = None, arm: object = None,
         one.axhline(0, color=GREY, linewidth=0.8, zorder=1)
         one.set_xlim(0, study["tau"])
         canvas.title(one, versus(label, study), len(axes))
-    canvas.axis_labels(axes, "Horizon tau", "RMST difference")
+    canvas.axis_labels(axes, in_unit("Horizon tau", study), in_unit("RMST difference", study))
     entries: list[tuple[Any, str]] = [
         (Line2D([], [], **canvas.style(k)), canvas.estimator_label(one, result.failed_checks.get(one)))
         for k, one in enumerate(names)
@@ -171,11 +170,12 @@ def _band(ax: Axes, records: list[Record], band: str, at_zero: float, **look: An
     ax.fill_between(_from_zero(records, "time"), lower, upper, linewidth=0, **look)
 
 
-def _numbers_at_risk(ax: Axes, sample: Sample, arms: list[str], long: bool) -> None:
-    """A row for each arm, its label on the left or, if the labels are long, on a line above."""
-    tau = sample.grid.tau
-    times = [t for t in MaxNLocator(6, steps=[1, 2, 2.5, 5, 10]).tick_values(0, tau) if 0 <= t < 0.92 * tau]
-    times.append(tau)
+def numbers_at_risk(ax: Axes, sample: Sample, arms: list[str], long: bool, *, tau: float, end: float) -> None:
+    """A row for each arm below an axis from 0 to `end`. Its label is on the left or, if long, above it."""
+    ticks = MaxNLocator(7, steps=[1, 2, 2.5, 5, 10]).tick_values(0, end)
+    times = [time for time in ticks if 0 <= time <= end]
+    if end == tau:
+        times = [*(time for time in times if time < 0.92 * tau), tau]
     ax.set_xticks(times, [f"{time:.6g}" for time in times])
 
     def write(text: str, x: float, row: float, shift: float = 0.0, **look: Any) -> None:
@@ -197,5 +197,5 @@ def _numbers_at_risk(ax: Axes, sample: Sample, arms: list[str], long: bool) -> N
         if long:
             row += text.count("\n") + 1
         for time, count in zip(times, at_risk[sample.arms.index(label)], strict=True):
-            write(f"{count:,}", time / tau, row, ha="center", color=INK)
+            write(f"{count:,}", time / end, row, ha="center", color=INK)
         row += 1

@@ -44,7 +44,7 @@ def calibration(simulation: Simulation, *, measure: Measure = "coverage", ax: Ax
         "se_ratio": 1.0,
         "relative_efficiency": 1.0,
     }
-    places = 1 if scale == 100 else max(decimals_for(r[f"{measure}_mcse"] for r in records) - 1, 0)
+    places = 1 if scale == 100 else decimals_for(r[f"{measure}_mcse"] for r in records)
     intervals = []
     for record in records:
         value = None if record[measure] is None else scale * record[measure]

@@ -16,7 +16,7 @@ from bayes_rmst.models.support.validation import check_choice
 from bayes_rmst.plots import canvas
 from bayes_rmst.plots.canvas import COLOURS, GREY, INK, MARKERS, SMALL, Panels, versus
 from bayes_rmst.plots.plotted_records import chosen, column, table_of
-from bayes_rmst.results.display.numbers import marked, percent, probability
+from bayes_rmst.results.display.numbers import in_unit, marked, percent, probability
 from bayes_rmst.results.result import Result
 from bayes_rmst.results.row import posterior_estimators
 
@@ -60,7 +60,7 @@ def tipping_curve(
         one.margins(x=0.02)
         canvas.log_x(one)
         canvas.title(one, versus(label, study) + (": harm" if conclusion == "harm" else ""), len(axes))
-    y = f"RMST difference, with {percent(study)} interval"
+    y = f"{in_unit('RMST difference', study)}, with {percent(study)} interval"
     if show == "probability":
         y = _probability(options, conclusions.values())
     canvas.axis_labels(axes, _delta_label(options["delta_arm"]) if len(axes) < 3 else "Delta", y)

@@ -1,82 +1,149 @@
 """The report of an analysis and of its sensitivity analyses."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 from bayes_rmst import plots
-from bayes_rmst.analyses.dropout.sensitivity_display import delta_setting, sensitivity_parts
+from bayes_rmst.analyses.dropout.sensitivity_display import (
+    delta_setting,
+    sensitivity_answer,
+    sensitivity_parts,
+)
 from bayes_rmst.analyses.dropout.sensitivity_result import Sensitivity
 from bayes_rmst.analyses.recomputed import estimators_with_curves, estimators_with_draws
+from bayes_rmst.catalogue import find_entry
 from bayes_rmst.models.support.records import distinct, where
-from bayes_rmst.report import answer
+from bayes_rmst.report import first_page
 from bayes_rmst.report.methods import analysis_methods
-from bayes_rmst.report.page import Block, Page, Section
+from bayes_rmst.report.page import Block, Heading, Page, Section, SmallPrint
 from bayes_rmst.report.pictures import picture
 from bayes_rmst.report.references import Bibliography
 from bayes_rmst.report.reproducibility import analysis_blocks
+from bayes_rmst.results.display.answer import (
+    analysis_answer,
+    horizon_of,
+    leading_estimator,
+    named,
+)
 from bayes_rmst.results.display.check_tables import CHECK_BUILDERS
-from bayes_rmst.results.display.estimates import estimates_table
-from bayes_rmst.results.display.layout import Items, Table
+from bayes_rmst.results.display.companion_tables import baseline_table, tests_sentence
+from bayes_rmst.results.display.estimates import differences_table, estimates_table
+from bayes_rmst.results.display.layout import Items, Part, Table
 from bayes_rmst.results.display.numbers import MARK, percent
-from bayes_rmst.results.display.sections import diagnostic_lines, failed_check_key, study_parts
+from bayes_rmst.results.display.sections import diagnostic_lines, failed_check_key
 from bayes_rmst.results.display.tables import further_tables
 from bayes_rmst.results.result import Result
+from bayes_rmst.results.row import posterior_estimators
 
 SHORT_TABLE = 6
+MOST_ARMS_IN_BASELINE = 4
 _MARKS = "A filled circle has a credible interval, and an open square a confidence interval."
+# The further tables of the body, by section. All others are in the appendix.
+_BODY = {
+    "Hazard ratios": ("cox",),
+    "Further comparisons": ("pairwise", "global_tests", "best_arm", "horizons"),
+    "Subgroups": ("subgroups", "interactions"),
+}
 
 
 def analysis_page(result: Result, others: list[Sensitivity], title: str | None) -> Page:
     """The report of an analysis and of the `others` beside it. It may itself be one of sensitivity."""
+    study, works = result.study, Bibliography()
     results: list[Result] = [result, *others]
+    body, appendix = [Section("Baseline characteristics", list(_baseline(result)))], []
     if isinstance(result, Sensitivity):
-        opening, estimator = (
-            answer.sensitivity_answer(result),
-            result.tables["tipping_points"][0]["estimator"],
-        )
-        others, body = [result, *others], []
+        answer = sensitivity_answer(result.rows, result.marked_tables, study)
+        estimator, others = result.tables["tipping_points"][0]["estimator"], [result, *others]
     else:
-        opening, estimator = answer.analysis_answer(result), answer.leading_estimator(result)
-        opening += map(answer.tipping_statements, others)
-        body = [Section("Estimates", list(_estimates(result))), Section("Further results", _further(result))]
+        answer = [
+            *analysis_answer(result.rows, study, result.diagnostics),
+            *map(first_page.tipping_statements, others),
+        ]
+        estimator = leading_estimator(result.rows)
+        body.append(Section("Other estimators", list(_other_estimators(result))))
+        body += [Section(heading, list(_of_body(result, names))) for heading, names in _BODY.items()]
+        appendix.append(Section("All estimates", [*_estimates(result), *_further(result)]))
     for k, other in enumerate(others, start=1):
-        heading = f"Sensitivity to drop-out ({k})" if len(others) > 1 else "Sensitivity to drop-out"
-        body.append(Section(heading, list(_dropout(other))))
-    failed = answer.failed_checks(results)
-    warnings = dict.fromkeys(text for one in results for text in one.warnings)
-    findings = [record["finding"] for record in result.tables.get("checks", [])]
-    works = Bibliography()
+        number = f" ({k})" if len(others) > 1 else ""
+        body.append(Section(f"Sensitivity to drop-out{number}", list(_dropout(other))))
+        appendix.append(Section(f"The evidence under drop-out{number}", list(_dropout_evidence(other))))
     methods = list(dict.fromkeys(paragraph for one in results for paragraph in analysis_methods(one, works)))
-    sections = [
-        Section("Data", study_parts(result.study)),
-        *body,
-        Section("Model checks", list(_checks(result))),
-        Section("Diagnostics", [*_remarks(results), *_weighting(result)]),
-        Section("Methods", [*methods, Items(works.references(), "References")]),
-        Section("Repeating it", analysis_blocks(results)),
-    ]
     return Page(
-        title or f"Restricted mean survival time by {result.study['arm']}",
-        opening,
-        answer.context(result, estimator, with_delta=bool(others)),
-        failed,
-        [text for text in warnings if text not in (*failed, *findings)],
-        sections,
+        title or f"{first_page.endpoint_of(study)}: restricted mean survival time",
+        answer,
+        "Delta is the hazard ratio of drop-outs against like subjects who stayed." if others else "",
+        first_page.failed_checks(results),
+        first_page.warnings_beside(results),
+        body,
+        question=[Heading("Estimand"), first_page.estimand(study), Heading("Result")],
+        overview=list(first_page.overview(result, estimator)),
+        appendix=[
+            Section("Methods", [*methods, Items(works.references(), "References")]),
+            *appendix,
+            Section("Model checks", list(_checks(result))),
+            Section("Diagnostics", [*_remarks(results), *_weighting(result)]),
+            Section("Repeating it", analysis_blocks(results)),
+        ],
     )
+
+
+def _baseline(result: Result) -> Iterator[Block]:
+    """A result of release 0.1.0 and a sensitivity analysis lack the table, but have the data."""
+    records = result.tables.get("baseline") or (
+        [] if result.source is None else result.source.characteristics
+    )
+    arms = distinct(records, "arm")
+    for first in range(0, len(arms), MOST_ARMS_IN_BASELINE):
+        own = [record for record in records if record["arm"] in arms[first : first + MOST_ARMS_IN_BASELINE]]
+        yield replace(baseline_table(own, result.study), title="Covariates, strata and subgroups by arm")
+    if records:
+        yield SmallPrint(
+            "The analysed subjects, without sampling weights. Percentages are of those with a value."
+        )
+
+
+def _other_estimators(result: Result) -> Iterator[Block]:
+    study, names = result.study, result.study["estimators"]
+    if len(names) < 2 or not any(row.estimand == "rmst_difference" for row in result.rows):
+        return
+    title = f"The RMST against {named(study['reference'])} by each estimator, with {percent(study)} intervals"
+    yield differences_table(result.rows, study, title)
+    said = [f"{name}: {entry.title}." for name in names if (entry := find_entry(name))]
+    if posterior_estimators(result.rows):
+        said.append(
+            "An estimator with P(benefit) has credible intervals, and one with p confidence intervals."
+        )
+    yield SmallPrint(" ".join([*said, _mark_key(result)]).strip())
+    marks = _MARKS if posterior_estimators(result.rows) else ""
+    yield picture(f"The RMST difference by each estimator. {marks}".strip(), plots.forest, result)
+
+
+def _mark_key(result: Result) -> str:
+    return f"{MARK} marks a failed check." if result.failed_checks else ""
+
+
+def _of_body(result: Result, names: tuple[str, ...]) -> Iterator[Block]:
+    tables = {name: records for name, records in result.marked_tables.items() if name in names}
+    if subgroups := where(tables.get("subgroups", []), estimand="rmst_difference"):
+        pooled = ", partially pooled" if subgroups[0]["interval"] == "credible" else ""
+        caption = f"The RMST difference by {result.study['by']}{pooled}."
+        yield picture(caption, plots.subgroups, result, estimator=subgroups[0]["estimator"])
+    yield from map(_by_arm, further_tables(tables, result.study))
+    if "cox" in tables:
+        yield SmallPrint(
+            f"{first_page.cox_adjustment(result)} {tests_sentence(result.tables, result.study)}".strip()
+        )
+    elif tables:
+        yield SmallPrint(_mark_key(result))
 
 
 def _estimates(result: Result) -> Iterator[Block]:
     study, rows = result.study, [row for row in result.rows if row.estimand == "rmst_difference"]
+    title = f"All estimands up to {horizon_of(study)}. {_mark_key(result)}".strip()
+    yield replace(estimates_table(result.rows, study), title=title)
     if curves := estimators_with_curves(result, "survival"):
         caption = f"Survival in each arm by {curves[0]}. An arm's RMST is the area under its curve."
         yield picture(caption, plots.survival, result)
-    caption = f"The RMST difference by each estimator. {_MARKS}"
-    marked = f" {MARK} marks a failed check." if result.failed_checks else ""
-    if rows:
-        yield picture(caption + marked, plots.forest, result)
-    table = estimates_table(result.rows, study)
-    yield Table(
-        table.header, table.rows, f"All estimands at tau = {study['tau']:.10g}.{marked}", table.labels
-    )
     if any(row.estimator in estimators_with_draws(result) for row in rows):
         caption = f"The posterior of the RMST difference, under the estimators' {percent(study)} intervals."
         yield picture(caption, plots.posterior, result)
@@ -88,7 +155,8 @@ def _estimates(result: Result) -> Iterator[Block]:
 
 
 def _further(result: Result) -> list[Block]:
-    tables = {name: records for name, records in result.marked_tables.items() if name not in CHECK_BUILDERS}
+    elsewhere = {"baseline", *CHECK_BUILDERS, *(name for names in _BODY.values() for name in names)}
+    tables = {name: records for name, records in result.marked_tables.items() if name not in elsewhere}
     if "curves" in tables and (curves := estimators_with_curves(result, "rmst_difference")):
         tables["curves"] = where(tables["curves"], estimator=curves[0])
     unreached = "medians" in tables and all(record["lower"] is None for record in tables["medians"])
@@ -97,23 +165,19 @@ def _further(result: Result) -> list[Block]:
     blocks: list[Block] = [_by_arm(table) for table in further_tables(tables, result.study)]
     if unreached:
         blocks.append("No arm's median survival, nor its lower limit, was reached by tau.")
-    if subgroups := where(tables.get("subgroups", []), estimand="rmst_difference"):
-        pooled = ", partially pooled" if subgroups[0]["interval"] == "credible" else ""
-        caption = f"The RMST difference by {result.study['by']}{pooled}."
-        blocks.insert(0, picture(caption, plots.subgroups, result, estimator=subgroups[0]["estimator"]))
-    if blocks:
-        blocks.append(failed_check_key(result.failed_checks))
-    return blocks
+    return [*blocks, failed_check_key(result.failed_checks)]
 
 
 def _by_arm(table: Table) -> Table:
     """A long table with each arm as a heading, so that its label is not repeated on every line."""
-    if "arm" not in table.header or table.labels < 2 or len(table.rows) <= SHORT_TABLE:
+    if "arm" not in table.header or table.labels < 2:
         return table
     at = list(table.header).index("arm")
     sections: dict[str, list[list[str]]] = {}
     for row in table.rows:
         sections.setdefault(row[at], [[row[at]]]).append([*row[:at], *row[at + 1 :]])
+    if len(table.rows) <= SHORT_TABLE and len(sections) > 1:
+        return table
     rows = [row for section in sections.values() for row in section]
     return Table([name for name in table.header if name != "arm"], rows, table.title, table.labels - 1)
 
@@ -121,15 +185,32 @@ def _by_arm(table: Table) -> Table:
 def _dropout(result: Sensitivity) -> Iterator[Block]:
     yield delta_setting(result.study)
     yield picture("The RMST difference as the drop-outs' hazard changes.", plots.tipping_curve, result)
+    for arm in distinct(result.tables.get("tipping_map", []), "arm"):
+        caption = f"Where the conclusion on {arm} holds, when the reference's drop-outs differ too."
+        yield picture(caption, plots.tipping_map, result, arm=arm)
+    yield from _tipping_parts(result)
+    yield failed_check_key(result.failed_checks)
+
+
+def _dropout_evidence(result: Sensitivity) -> Iterator[Block]:
+    """The probabilities behind the tipping points and the maps, and the subgroups."""
     if any(record["probability"] is not None for record in result.tables["tipping_curve"]):
         threshold = result.study["options"]["threshold"]
         caption = f"The evidence for the conclusion, against the threshold of {threshold:g}."
         yield picture(caption, plots.tipping_curve, result, show="probability")
-    for arm in distinct(result.tables.get("tipping_map", []), "arm"):
-        caption = f"Where the conclusion on {arm} holds, when the reference's drop-outs differ too."
-        yield picture(caption, plots.tipping_map, result, arm=arm)
-    yield from sensitivity_parts(result.rows, result.marked_tables, result.study)
-    yield failed_check_key(result.failed_checks)
+    in_body = _tipping_parts(result)
+    yield from (
+        part
+        for part in sensitivity_parts(result.rows, result.marked_tables, result.study)
+        if part not in in_body
+    )
+
+
+def _tipping_parts(result: Sensitivity) -> list[Part]:
+    """The RMST differences and the tipping points."""
+    return sensitivity_parts(
+        result.rows, {"tipping_points": result.marked_tables["tipping_points"]}, result.study
+    )
 
 
 def _checks(result: Result) -> Iterator[Block]:

@@ -11,6 +11,7 @@ from bayes_rmst.models.follow_up.sample import Role
 from bayes_rmst.models.support.errors import counted, listing
 from bayes_rmst.posterior.censoring_weights import FLOOR
 from bayes_rmst.posterior.estimators import bayes_dr
+from bayes_rmst.posterior.longitudinal import follows_paths
 from bayes_rmst.report.estimator_text import estimator_description
 from bayes_rmst.report.references import KALLIOINEN, PYMC, RUBIN, VEHTARI, YIU, Bibliography
 from bayes_rmst.results.result import Result
@@ -86,7 +87,7 @@ def check_methods(result: Result, works: Bibliography) -> str:
 def _is_longitudinal(result: Result) -> bool:
     if result.posterior is None or isinstance(result, Sensitivity):
         return False
-    return result.posterior.longitudinal is not None
+    return follows_paths(result.posterior.study.sample, result.posterior.options)
 
 
 def _longitudinal(result: Result, name: str, works: Bibliography) -> str:
@@ -132,7 +133,7 @@ def _event_model(result: Result) -> list[str]:
         )
     if covariates and options["time_varying_effects"]:
         said.append(f"The slopes could differ between up to {PERIODS} periods of follow-up.")
-    if result.posterior is not None and result.posterior.mcmc.get_or_sample("event").has_random_intercepts:
+    if _has_random_intercepts(result):
         said.append("Clusters had a normal random intercept, and one for each arm if arms varied in them.")
     if study["by"] is not None:
         said.append(
@@ -140,6 +141,12 @@ def _event_model(result: Result) -> list[str]:
             "partially pooled."
         )
     return said
+
+
+def _has_random_intercepts(result: Result) -> bool:
+    """It reads the draws that there are. A report never samples."""
+    draws = None if result.posterior is None else result.posterior.mcmc.drawn.get("event")
+    return draws is not None and draws.has_random_intercepts
 
 
 def _informative_priors(options: Options) -> list[str]:

@@ -8,11 +8,13 @@ from bayes_rmst.analyses.dropout.sensitivity_result import Sensitivity
 from bayes_rmst.catalogue import find_entry
 from bayes_rmst.models.fit import NO_ESTIMATE
 from bayes_rmst.models.follow_up.leverage import is_clustered
+from bayes_rmst.models.study.covariates import columns_behind
 from bayes_rmst.models.support.errors import listing
 from bayes_rmst.report.bayesian_methods import EVERY, bayesian_methods, check_methods
 from bayes_rmst.report.estimator_text import estimator_description
-from bayes_rmst.report.references import ROYSTON, Bibliography
-from bayes_rmst.results.display.numbers import percent
+from bayes_rmst.report.first_page import cox_adjustment, has_sampling_weights, target_population
+from bayes_rmst.report.references import BROOKMEYER, COX, GRAMBSCH, ROYSTON, Bibliography
+from bayes_rmst.results.display.numbers import percent, with_unit
 from bayes_rmst.results.result import Result
 from bayes_rmst.results.row import posterior_estimators
 
@@ -21,7 +23,7 @@ _LEARNERS = {
     "cox": "Cox regression",
     "weibull": "Weibull regression",
     "forest": "a random forest",
-    "linear": "linear regression (log-linear for each ratio) on the arm and",
+    "linear": "linear regression (log-linear for each ratio), with a term for each arm,",
 }
 
 
@@ -34,7 +36,13 @@ def analysis_methods(result: Result, works: Bibliography) -> list[str]:
     paragraphs += [
         _frequentist(result, name, works) for name in study["estimators"] if name not in posteriors
     ]
-    paragraphs += [_reporting(result), check_methods(result, works)]
+    paragraphs += [
+        *_intervals(result),
+        _multiplicity(result),
+        _medians(result, works),
+        _hazard_ratios(result, works),
+        check_methods(result, works),
+    ]
     return [paragraph for paragraph in paragraphs if paragraph]
 
 
@@ -58,16 +66,11 @@ def _grid(study: Mapping[str, Any]) -> str:
 
 
 def _estimand(study: Mapping[str, Any], works: Bibliography) -> str:
-    population, time = study["population"], _grid(study)
-    overlap = (
-        "the overlap population, in which subjects are weighted by the product of the arms' probabilities"
-    )
-    target = {"all": "all subjects", "overlap": overlap}.get(population, population)
-    if any(arm["arm"] == population for arm in study["arms"]) and population != "all":
-        target = f"the subjects of {population}"
+    tau = with_unit(f"{study['tau']:.10g}", study)
+    target, time = target_population(study), _grid(study)
     return (
         f"The estimand was the restricted mean survival time (RMST; {works.cite(ROYSTON)}) up to tau = "
-        f"{study['tau']:.10g}, each arm against {study['reference']}. Estimators that standardise over "
+        f"{tau}, each arm against {study['reference']}. Estimators that standardise over "
         f"covariates did so to {target}. An event was {study['event']} = {study['event_value']}, and came "
         f"before a censoring at the same time. {time}"
     )
@@ -101,7 +104,10 @@ def _frequentist(result: Result, name: str, works: Bibliography) -> str:
     found, head = result.diagnostics.get(name, {}), estimator_description(name, result.study, works)
     if any(row.estimator == name and row.failed_check == NO_ESTIMATE for row in result.rows):
         return f"{head} It could not be computed on these data."
-    models = [_model(name, role, model) for role, model in found.get("models", {}).items()]
+    models = [
+        _model(name, role, model | {"covariates": columns_behind(model["covariates"], result.study)})
+        for role, model in found.get("models", {}).items()
+    ]
     if "truncated" in found:
         models.append(
             f"Probabilities below {result.study['options']['truncate']:g} were raised to that value."
@@ -129,6 +135,39 @@ def _model(estimator: str, role: str, model: Mapping[str, Any]) -> str:
         kind += " in each arm"
     folds = f", cross-fitted in {model['folds']} folds" if model["folds"] > 1 else ""
     return f"The {role} model was {kind} on {listing(model['covariates'], EVERY) or 'no covariates'}{folds}."
+
+
+def _is_robust(study: Mapping[str, Any]) -> bool:
+    return study["cluster"] is not None or has_sampling_weights(study)
+
+
+def _medians(result: Result, works: Bibliography) -> str:
+    if result.source is None:
+        return ""
+    text = "The summary table's medians are Kaplan-Meier's over all follow-up"
+    if _is_robust(result.study):
+        return f"{text}. They have no limits, since the usual ones allow for neither clusters nor weights."
+    return f"{text}, with the limits of {works.cite(BROOKMEYER)} on the log(-log) scale."
+
+
+def _hazard_ratios(result: Result, works: Bibliography) -> str:
+    study = result.study
+    if "cox" not in result.tables:
+        return ""
+    strata = f", stratified by {listing(study['strata'], EVERY)}" if study["strata"] else ""
+    said = [
+        f"Hazard ratios came from Cox regression ({works.cite(COX)}) on all follow-up, with Efron's rule "
+        f"for ties{strata}.",
+        cox_adjustment(result),
+        f"The {'stratified ' if strata else ''}log-rank test compared all arms. Proportional hazards were "
+        f"tested in the unadjusted model by the score test of {works.cite(GRAMBSCH)}, on the Kaplan-Meier "
+        "scale of time.",
+    ]
+    if _is_robust(study):
+        said.append("The variances were robust (sandwich) ones, and both tests were robust score tests.")
+    if study["cluster"] is not None:
+        said.append("The hazard ratios' intervals used Student's t, on the clusters' degrees of freedom.")
+    return " ".join(filter(None, said))
 
 
 def _dropout(study: Mapping[str, Any]) -> str:
@@ -159,7 +198,7 @@ def _reference_distribution(result: Result) -> str:
     return "the normal approximation"
 
 
-def _reporting(result: Result) -> str:
+def _intervals(result: Result) -> list[str]:
     study, kinds = result.study, {row.interval for row in result.rows}
     said = []
     if "credible" in kinds:
@@ -172,6 +211,11 @@ def _reporting(result: Result) -> str:
             f"Confidence intervals ({percent(study)}) and p-values use {_reference_distribution(result)}, "
             "on the log scale for ratios and the log(-log) scale for survival."
         )
+    return said
+
+
+def _multiplicity(result: Result) -> str:
+    study, said = result.study, []
     if "pairwise" in result.tables:
         said.append("The table of all pairs has intervals that hold jointly; the others are not adjusted.")
     elif len(study["arms"]) > 2:

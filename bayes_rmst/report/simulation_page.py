@@ -65,7 +65,7 @@ def simulation_page(result: Simulation | Power, title: str | None) -> Page:
 
 def _performance(result: Simulation) -> list[str]:
     settings = result.settings
-    places = decimals_for((row.sd for row in result.rows), abs(settings["truth"]) or 1.0)
+    places = decimals_for((row.sd for row in result.rows), abs(settings["truth"]) or 1.0, digits=3)
     sentences = [
         f"In {settings['replicates']:,} simulated trials of {settings['n']:,} subjects, the true "
         f"{_estimand(settings)} was {number(settings['truth'], places)}."

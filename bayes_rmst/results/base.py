@@ -53,15 +53,18 @@ class BaseResult:
         """The rows as CSV, each with what is needed to read it alone, such as tau."""
         return records_to_csv(self._csv_records())
 
-    def to_text(self, *, warnings: bool = True) -> str:
-        """The result for a terminal of 80 columns, as `print` shows it."""
-        return text_of(self._parts(warnings=warnings))
+    def to_text(self, *, warnings: bool = True, details: bool = False) -> str:
+        """The result for a terminal of 80 columns, as `print` shows it.
+
+        With `details`, an analysis also shows every estimand, its baseline table, diagnostics and all notes.
+        """
+        return text_of(self._parts(warnings=warnings) if details else self._brief_parts(warnings=warnings))
 
     def __repr__(self) -> str:
         return self.to_text()
 
     def _repr_html_(self) -> str:
-        return html_of(self._parts(warnings=True))
+        return html_of(self._brief_parts(warnings=True))
 
     # The rest serves the package, and is not public.
 
@@ -108,6 +111,10 @@ class BaseResult:
 
     def _parts(self, *, warnings: bool) -> list[Part]:
         raise NotImplementedError
+
+    def _brief_parts(self, *, warnings: bool) -> list[Part]:
+        """What is printed unless the details are asked for. No failed check may be left out."""
+        return self._parts(warnings=warnings)
 
 
 def rows_to_frame(rows: Sequence[Any]) -> pd.DataFrame:

@@ -7,15 +7,38 @@ from typing import Any
 import pandas as pd
 
 from bayes_rmst.models.study import Study
-from bayes_rmst.models.support.errors import InputError, suggestion
-from bayes_rmst.models.support.messages import Message
+from bayes_rmst.models.support.errors import InputError, on_command_line, suggestion
+from bayes_rmst.models.support.messages import Message, note_lines
 from bayes_rmst.models.support.records import Record
 from bayes_rmst.results.base import BaseResult, rows_to_frame
-from bayes_rmst.results.display.estimates import estimates_table
+from bayes_rmst.results.display.answer import analysis_answer, horizon_of, leading_estimator
+from bayes_rmst.results.display.companion_tables import tests_sentence
+from bayes_rmst.results.display.estimates import brief_differences, estimates_table
 from bayes_rmst.results.display.layout import Part
-from bayes_rmst.results.display.sections import failed_check_key, remark_parts, study_parts
+from bayes_rmst.results.display.numbers import percent
+from bayes_rmst.results.display.sections import (
+    design_lines,
+    endpoint_line,
+    failed_check_key,
+    remark_parts,
+    study_parts,
+)
+from bayes_rmst.results.display.summary_table import SummaryTable
 from bayes_rmst.results.display.tables import further_tables
 from bayes_rmst.results.row import Row, failed_checks_of, with_failed_checks
+
+MOST_ARMS_PRINTED = 3
+# The tables that come unasked, or that the summary table stands for.
+_TABLES_IN_DETAILS = ("agreement", "balance", "baseline", "cox")
+# The notes that say no more than how an estimate was made.
+_NOTES_IN_DETAILS = (
+    "models",
+    "adjusted_for",
+    "bootstrap",
+    "student_t",
+    "cox_covariates",
+    "median_not_reached",
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -67,6 +90,23 @@ class Result(BaseResult):
         """The rows as a data frame."""
         return rows_to_frame(self.rows)
 
+    def summary_table(self, estimator: str | None = None) -> pd.DataFrame:
+        """The table on a report's first page, as text, with a column for each arm.
+
+        It has the counts, Kaplan-Meier's medians, the RMST with its difference and ratio, and with `cox` the
+        hazard ratios. "!" marks the numbers of an estimator that failed a check.
+
+        Args:
+            estimator: Whose RMST to give. By default the first estimator's.
+        """
+        present = list(dict.fromkeys(row.estimator for row in self.rows))
+        if not present:
+            raise InputError("This result has no estimates, so it has no summary table.")
+        if estimator is not None and estimator not in present:
+            raise InputError(f"This result has no estimator {estimator!r}. {suggestion(estimator, present)}")
+        name = estimator or leading_estimator(self.rows)
+        return SummaryTable.of(self.study, self.rows, self.tables, self.source, name).to_frame()
+
     def to_dict(self) -> Record:
         """Everything but the patient-level data and the draws, as plain values."""
         if not self.sensitivity:
@@ -109,20 +149,59 @@ class Result(BaseResult):
             records += [record | {"sensitivity": number} for record in result._csv_records()]
         return records
 
+    def _answer(self) -> list[str]:
+        return analysis_answer(self.rows, self.study, self.diagnostics)
+
     def _findings(self) -> list[Part]:
         return [
             estimates_table(self.rows, self.study),
             failed_check_key(self.failed_checks),
             *further_tables(self.marked_tables, self.study),
+            tests_sentence(self.tables, self.study),
         ]
+
+    def _main_findings(self) -> list[Part]:
+        """The summary table, the other estimators, and the tables that were asked for."""
+        study, name, level = self.study, leading_estimator(self.rows), percent(self.study)
+        summary = SummaryTable.of(study, self.rows, self.tables, self.source, name)
+        title = f"Up to {horizon_of(study)}, RMST by {name}, with {level} intervals (median NR: not reached)"
+        parts: list[Part] = [*summary.to_tables(title, most_arms=MOST_ARMS_PRINTED, short=True)]
+        parts.append(tests_sentence(self.tables, study))
+        if len(study["estimators"]) > 1:
+            parts += brief_differences(self.rows, study)
+        asked_for = {
+            name: table for name, table in self.marked_tables.items() if name not in _TABLES_IN_DETAILS
+        }
+        return [*parts, failed_check_key(self.failed_checks), *further_tables(asked_for, study)]
 
     def _parts(self, *, warnings: bool) -> list[Part]:
         parts = [
+            *(self._answer() if self.rows else ()),
             *study_parts(self.study),
             *self._findings(),
             *remark_parts(self.diagnostics, self.notes, self.warnings if warnings else ()),
         ]
-        for number, result in enumerate(self.sensitivity, 1):
-            heading = f"== Sensitivity analysis {number} of {len(self.sensitivity)} =="
+        for heading, result in self._numbered_sensitivity():
             parts += [heading, *result._parts(warnings=warnings)]
         return parts
+
+    def _brief_parts(self, *, warnings: bool) -> list[Part]:
+        if not self.rows:
+            return self._parts(warnings=warnings)
+        notes = note_lines(message for message in self.messages if message.code not in _NOTES_IN_DETAILS)
+        parts = [
+            *self._answer(),
+            "\n".join([endpoint_line(self.study), *design_lines(self.study)]),
+            *self._main_findings(),
+            *remark_parts({}, notes, self.warnings if warnings else ()),
+        ]
+        for heading, result in self._numbered_sensitivity():
+            parts += [heading, *result._brief_parts(warnings=warnings)[:-1]]
+        way = "--details" if on_command_line() else "to_text(details=True)"
+        return [*parts, f"{way} adds the other estimands, the diagnostics and further notes."]
+
+    def _numbered_sensitivity(self) -> list[tuple[str, "Result"]]:
+        count = len(self.sensitivity)
+        return [
+            (f"== Sensitivity analysis {k} of {count} ==", one) for k, one in enumerate(self.sensitivity, 1)
+        ]

@@ -15,6 +15,7 @@ from bayes_rmst.models.follow_up.risk_sets import RiskSets
 from bayes_rmst.models.follow_up.sample import Sample
 from bayes_rmst.models.regression.newton import RUNAWAY_SE, Evaluation, newton_raphson, solve
 from bayes_rmst.models.study import Study
+from bayes_rmst.models.study.covariates import columns_behind
 from bayes_rmst.models.support.arrays import Floats, Ints, sum_by
 from bayes_rmst.models.support.errors import EstimationError, counted, flag, listing, quoted
 from bayes_rmst.models.support.messages import Message, note, warning
@@ -133,7 +134,7 @@ def cox_tables(study: Study, level: float) -> tuple[dict[str, list[Record]], lis
     if data.covariates:
         adjusted = CoxModel.fit(data, np.column_stack([data.arms, data.spells.x[:, data.covariates]]))
         records += _hazard_ratios(data, adjusted, level, adjusted=True)
-        messages += _adjustment_messages(data, adjusted)
+        messages += _adjustment_messages(study, data, adjusted)
     tables = to_jsonable(
         {"cox": records, "logrank": [_logrank(data)], "proportional_hazards": [_proportionality(data, plain)]}
     )
@@ -212,7 +213,7 @@ def _proportionality(data: CoxData, model: CoxModel) -> Record:
 
 def _score_test(score: Floats, variance: Floats) -> Record:
     is_regular = np.isfinite(variance).all() and np.linalg.eigvalsh(variance).min() > 1e-10
-    return _chi_square(score @ np.linalg.solve(variance, score) if is_regular else np.nan, len(score))
+    return _chi_square(float(score @ np.linalg.solve(variance, score)) if is_regular else np.nan, len(score))
 
 
 def _chi_square(statistic: float, df: int) -> Record:
@@ -241,9 +242,10 @@ def _design_messages(study: Study, data: CoxData) -> list[Message]:
     return messages
 
 
-def _adjustment_messages(data: CoxData, model: CoxModel) -> list[Message]:
+def _adjustment_messages(study: Study, data: CoxData, model: CoxModel) -> list[Message]:
     names = [data.sample.designs["event"].names[j] for j in data.covariates]
-    messages = [note("cox_covariates", f"The adjusted hazard ratio is adjusted for {listing(names, 12)}.")]
+    columns = listing(columns_behind(names, study.keywords), 40)
+    messages = [note("cox_covariates", f"The adjusted Cox model has {columns}.")]
     errors = model.se[data.arms.shape[1] :]
     if infinite := [name for name, se in zip(names, errors, strict=True) if np.isnan(se)]:
         text = (

@@ -1,7 +1,7 @@
 """From covariate columns to a design matrix, in a way that can be repeated on other tables."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -50,6 +50,14 @@ def _refuse_numbers_in_disguise(column: pd.Series) -> None:
     if disguised.sum() > max(len(labels) / 2, MOST_DOSES):
         remedy = f"Make them plain numbers or, if they are labels, name the column in {flag('categorical')}."
         refuse_rows(column, disguised[codes], "numbers with a comma or a unit", remedy)
+
+
+def columns_behind(terms: Iterable[str], keywords: Mapping[str, Any]) -> list[str]:
+    """A model's terms for a reader: levels such as "site[A]" and "site[B]" become their column, once."""
+    keys = ("strata", "covariates", "censoring_covariates", "treatment_covariates")
+    columns = [column for key in keys for column in keywords[key] or ()]
+    named = (next((column for column in columns if term.startswith(f"{column}[")), term) for term in terms)
+    return list(dict.fromkeys(named))
 
 
 def gaps_in(column: pd.Series, categorical: bool) -> Bools:

@@ -40,7 +40,7 @@ class Study:
         event_value: The value, or values, of `event` that mean an event. Where a file labels its codes,
             give the code or the label.
         unit: The unit of time, for the output. It converts nothing. By default ADaM's AVALU, or days
-            with `origin`.
+            with `origin` or where the time is ADT - STARTDT.
         endpoint: The endpoint's name, for the output. By default ADaM's PARAM.
         covariates: Baseline columns of the event model, and by default of the other two.
         censoring_covariates: Baseline columns of the censoring model.

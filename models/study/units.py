@@ -7,6 +7,7 @@ import pandas as pd
 
 from bayes_rmst.models.study.parsing.adam import adam_column
 from bayes_rmst.models.study.parsing.columns import factorise, refuse_rows
+from bayes_rmst.models.study.parsing.dates import days_since
 from bayes_rmst.models.study.parsing.durations import is_duration
 from bayes_rmst.models.study.specification import Specification
 from bayes_rmst.models.support.arrays import Bools
@@ -29,7 +30,7 @@ def with_unit_and_endpoint(
     if spec.origin is not None or is_duration(table[spec.time]):
         unit: str | None = _days(spec)
     else:
-        unit = _unit_of_aval(spec, table, keep, messages)
+        unit = _unit_of_aval(spec, table, keep, messages) or _unit_from_dates(spec, table, keep)
     endpoint = _parameter_name(table, keep, messages)
     return replace(spec, unit=unit, endpoint=spec.endpoint or endpoint)
 
@@ -78,6 +79,19 @@ def _unit_of_aval(
         )
         messages.append(warning("unit_differs", text))
     return spec.unit or units[0]
+
+
+def _unit_from_dates(spec: Specification, table: pd.DataFrame, keep: Bools) -> str | None:
+    """Days, if in every row the time is ADaM's ADT - STARTDT, with or without the first day."""
+    start, end = adam_column(table, "STARTDT"), adam_column(table, "ADT")
+    if start is None or end is None or not pd.api.types.is_numeric_dtype(table[spec.time]):
+        return None
+    try:
+        (days,), _ = days_since(table[start][keep], [table[end][keep]], None)
+    except InputError:
+        return None  # these columns are not in use, so their faults are none of the study's
+    surplus = table[spec.time][keep].to_numpy(float, na_value=np.nan) - days
+    return "days" if (surplus == 0).all() or (surplus == 1).all() else None
 
 
 def _parameter_name(table: pd.DataFrame, keep: Bools, messages: list[Message]) -> str | None:

@@ -5,6 +5,8 @@ import os
 import re
 import secrets
 import shutil
+import zipfile
+import zlib
 from collections.abc import Iterable
 from enum import StrEnum
 from pathlib import Path
@@ -13,6 +15,7 @@ from bayes_rmst.models.support.errors import InputError
 from bayes_rmst.models.support.messages import Message, warning
 
 PathLike = str | os.PathLike[str]
+WORD_SUFFIX, WORD_AUTHOR = ".docx", "bayes-rmst"
 
 
 class OutputKind(StrEnum):
@@ -67,7 +70,18 @@ def _is_replaceable(file: Path, kind: OutputKind) -> bool:
         start = stream.read(1024)
     if not start:
         return True
+    if kind == OutputKind.REPORT and start.startswith(b"PK"):
+        return _is_own_word_file(file)
     return bool(re.match(_BEGINNINGS[kind], start)) and (kind != OutputKind.SAVED or _is_own_netcdf(file))
+
+
+def _is_own_word_file(file: Path) -> bool:
+    """Whether the package was the last to save it. A report that somebody has edited since is theirs."""
+    try:
+        with zipfile.ZipFile(file) as archive, archive.open("docProps/core.xml") as properties:
+            return f"<cp:lastModifiedBy>{WORD_AUTHOR}<".encode() in properties.read(1 << 16)
+    except (zipfile.BadZipFile, zlib.error, KeyError, EOFError, RuntimeError, ValueError):
+        return False
 
 
 def _is_own_netcdf(file: Path) -> bool:
@@ -81,13 +95,14 @@ def _is_own_netcdf(file: Path) -> bool:
 
 
 def report_name_warnings(path: PathLike) -> list[Message]:
-    """A warning if a report's name promises another format than HTML."""
+    """A warning if a report's name promises another format than HTML or Word."""
     name = Path(path)
-    if name.suffix.lower() in ("", ".html", ".htm", ".xhtml"):
+    if name.suffix.lower() in ("", ".html", ".htm", ".xhtml", WORD_SUFFIX):
         return []
     text = (
         f"The report {name.name!r} is HTML, whatever its name says. Name it "
-        f"{name.with_suffix('.html').name!r}; for a PDF, open that in a browser and print it to a PDF file."
+        f"{name.with_suffix('.html').name!r}, or {name.with_suffix(WORD_SUFFIX).name!r} for Word; for a PDF, "
+        "open either and print it to a PDF file."
     )
     return [warning("report_is_html", text)]
 

@@ -5,14 +5,38 @@ from typing import Any
 
 from bayes_rmst.analyses.dropout.tipping_points import PROBABILITY_OF, conclusion_of, main_point, reached
 from bayes_rmst.models.support.errors import quoted
-from bayes_rmst.models.support.records import Record
+from bayes_rmst.models.support.records import Record, distinct, where
+from bayes_rmst.results.display.answer import difference_sentence
 from bayes_rmst.results.display.layout import Items, Part, Table
-from bayes_rmst.results.display.numbers import decimals_for, marked, number, probability, span
+from bayes_rmst.results.display.numbers import decimals_for, in_unit, marked, number, probability, span
 from bayes_rmst.results.row import DeltaRow, name_under, posterior_estimators
 
 MOST_MAP_COLUMNS = 7
 _LIMITS_OF_DELTA = ("worst_case", "best_case", "delta_prior")
 _NO_POINT = {"never": "never", "not_established": "at 1", "extreme": "extreme", "no_interval": "-"}
+
+
+def sensitivity_answer(
+    rows: Sequence[DeltaRow], tables: Mapping[str, list[Record]], study: Mapping[str, Any]
+) -> list[str]:
+    """The first estimator's RMST difference of each arm at delta = 1, and its tipping point."""
+    points = leading_points(tables)
+    name = points[0]["estimator"]
+    kind = "credible" if name in posterior_estimators(rows) else "confidence"
+    errors = [row.se for row in rows if row.estimand == "rmst_difference"]
+    places = decimals_for(errors, study["tau"])
+    sentences = []
+    for arm in distinct(where(tables["tipping_points"], estimator=name), "arm"):
+        record = where(tables["tipping_curve"], estimator=name, arm=arm, delta=1.0)[0]
+        sentence = difference_sentence(record | {"interval": kind}, study, places)
+        statements = " ".join(point["statement"] for point in where(points, arm=arm))
+        sentences.append(f"{sentence} That takes delta to be 1. {statements}")
+    return sentences
+
+
+def leading_points(tables: Mapping[str, list[Record]]) -> list[Record]:
+    """The first estimator's tipping points, of the conclusions that it reached."""
+    return where(reached(tables["tipping_points"]), estimator=tables["tipping_points"][0]["estimator"])
 
 
 def sensitivity_parts(
@@ -80,7 +104,7 @@ def _differences(rows: Sequence[DeltaRow], study: Mapping[str, Any], scope: str)
                     *("" if chance is None else probability(chance) for chance in chances),
                 ]
             )
-        header = ["", "estimate", f"{options['level'] * 100:g}% interval", *tests]
+        header = ["", in_unit("estimate", study), f"{options['level'] * 100:g}% interval", *tests]
         tables.append(Table(header, lines, f"RMST difference, {arm} - {study['reference']}{scope}"))
     return list(tables)
 

@@ -3,7 +3,11 @@
 from dataclasses import dataclass, replace
 from typing import cast
 
-from bayes_rmst.analyses.dropout.sensitivity_display import delta_setting, sensitivity_parts
+from bayes_rmst.analyses.dropout.sensitivity_display import (
+    delta_setting,
+    sensitivity_answer,
+    sensitivity_parts,
+)
 from bayes_rmst.models.support.errors import InputError, listing
 from bayes_rmst.results.display.layout import Part
 from bayes_rmst.results.display.sections import failed_check_key
@@ -41,6 +45,12 @@ class Sensitivity(Result):
     def failed_checks(self) -> dict[str, str]:
         # An assumption's rows fail the same checks as the estimator's own.
         return failed_checks_of(row for row in self.rows if row.estimator in self.study["estimators"])
+
+    def _answer(self) -> list[str]:
+        return sensitivity_answer(self.rows, self.marked_tables, self.study)
+
+    def _main_findings(self) -> list[Part]:
+        return self._findings()
 
     def _findings(self) -> list[Part]:
         return [

@@ -15,7 +15,7 @@ MOST_TRIAL_WARNINGS = 4
 def simulation_parts(found: Record, *, warnings: bool = True) -> list[Part]:
     """A simulation as it is printed."""
     rows = found["results"]
-    places = max(decimals_for((row["sd"] for row in rows), abs(found["truth"]) or 1.0), 0)
+    places = max(decimals_for((row["sd"] for row in rows), abs(found["truth"]) or 1.0, digits=3), 0)
     accuracy = {"bias": ("bias", places), "sd": ("SD", places), "rmse": ("RMSE", places)}
     accuracy["relative_efficiency"] = ("efficiency", 2)
     intervals = {"mean_se": ("mean SE", places), "se_ratio": ("SE / SD", 2)}
@@ -57,7 +57,7 @@ def simulation_parts(found: Record, *, warnings: bool = True) -> list[Part]:
 def power_parts(found: Record, *, warnings: bool = True) -> list[Part]:
     """A power study as it is printed."""
     rows = sorted(found["results"], key=lambda row: found["estimators"].index(row["estimator"]))
-    places = decimals_for([], abs(found["truth"]) or 1.0)
+    places = decimals_for([], abs(found["truth"]) or 1.0, digits=3)
     chances = {"power": ("power %", PERCENT), "assurance": ("assurance %", PERCENT)}
     chances |= {"type_1_error": ("type I %", PERCENT), "patients_saved": ("saved", 0)}
     thresholds = {"threshold": ("threshold", 3), "power_at_threshold": ("power % with it", PERCENT)}

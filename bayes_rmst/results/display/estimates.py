@@ -1,13 +1,25 @@
-"""The main table: estimators side by side while they fit, and one below the other when they do not."""
+"""The tables of all estimators: side by side while they fit, and one below the other when they do not."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import asdict
 from itertools import groupby
 from typing import Any
 
 from bayes_rmst.models.estimands import ESTIMANDS
+from bayes_rmst.models.support.records import Record, distinct, where
 from bayes_rmst.results.display.layout import WIDTH, Table
-from bayes_rmst.results.display.numbers import decimals_of, marked, number, percent, probability, span
-from bayes_rmst.results.row import Row
+from bayes_rmst.results.display.numbers import (
+    decimals_of,
+    decimals_to_tell,
+    estimate_text,
+    in_unit,
+    marked,
+    number,
+    percent,
+    probability,
+    span,
+)
+from bayes_rmst.results.row import Row, posterior_estimators
 
 MOST_SIDE_BY_SIDE = 4
 LABEL_WIDTH = 15
@@ -39,6 +51,60 @@ def estimates_table(rows: Sequence[Row], study: Mapping[str, Any]) -> Table:
     return _stacked(ordered, decimals, interval, single=len(estimators) == 1)
 
 
+def differences_table(rows: Sequence[Row], study: Mapping[str, Any], title: str) -> Table:
+    """Each estimator's RMST difference and ratio, with a section for each arm if there are several."""
+    records = [asdict(row) for row in rows]
+    differences, ratios = (where(records, estimand=name) for name in ("rmst_difference", "rmst_ratio"))
+    places = decimals_to_tell("rmst_difference", differences, study["tau"])
+    ratio_places = decimals_to_tell("rmst_ratio", ratios, study["tau"])
+    shown = [key for key in _PROBABILITIES if any(record[key] is not None for record in differences)]
+    # Where there is a margin, its tests take the place of the ratio.
+    has_ratio = bool(ratios) and study["options"]["margin"] is None
+    arms, lines = distinct(differences, "arm"), []
+    for arm in arms:
+        if len(arms) > 1:
+            lines.append([arm])
+        for record in where(differences, arm=arm):
+            name = record["estimator"]
+            line = [f" {name}" if len(arms) > 1 else name, estimate_text(record, places)]
+            line += ["" if record[key] is None else probability(record[key]) for key in shown]
+            if has_ratio:
+                line.append(
+                    "".join(
+                        estimate_text(own, ratio_places) for own in where(ratios, arm=arm, estimator=name)
+                    )
+                )
+            lines.append(line)
+    header = ["", in_unit("difference", study), *(_PROBABILITIES[key] for key in shown)]
+    return Table([*header, "ratio"] if has_ratio else header, lines, title)
+
+
+def brief_differences(rows: Sequence[Row], study: Mapping[str, Any]) -> list[Table]:
+    """Each estimator's RMST difference on one line, for two arms at a time."""
+    records = where(map(asdict, rows), estimand="rmst_difference")
+    places, arms = decimals_to_tell("rmst_difference", records, study["tau"]), distinct(records, "arm")
+    has_margin = study["options"]["margin"] is not None
+
+    def cells(record: Record) -> list[str]:
+        keys = ("prob_margin", "p_margin") if has_margin else ("prob_benefit", "p_value")
+        letter, key = ("P", keys[0]) if record["interval"] == "credible" else ("p", keys[1])
+        return [estimate_text(record, places), f"{letter} {probability(record[key])}"]
+
+    title = in_unit("RMST difference by each estimator", study)
+    if has_margin:
+        title += " (P and p are against the margin)"
+    elif posterior_estimators(rows):
+        title += " (P: probability of benefit)"
+    tables = []
+    for pair in (arms[first : first + 2] for first in range(0, len(arms), 2)):
+        lines = [
+            [name, *(cell for r in where(records, estimator=name) if r["arm"] in pair for cell in cells(r))]
+            for name in distinct(records, "estimator")
+        ]
+        tables.append(Table(["", *(heading for arm in pair for heading in (arm, ""))], lines, title))
+    return tables
+
+
 def _estimate(row: Row, decimals: int) -> str:
     return marked(number(row.estimate, decimals), row.failed_check)
 
@@ -66,8 +132,7 @@ def _side_by_side(rows: list[Row], estimators: list[str], decimals: dict[str, in
 
 def _cells(row: Row, places: int, interval: str) -> dict[str, str]:
     """A row's column of the side-by-side table, by the title of each line."""
-    coarser = places - 1 if row.estimand == "rmst" and places else places
-    cells = {f" {row.arm}": _estimate(row, places), f"   {interval}": span(row.lower, row.upper, coarser)}
+    cells = {f" {row.arm}": _estimate(row, places), f"   {interval}": span(row.lower, row.upper, places)}
     if row.estimand == "rmst_difference":
         cells["   SE or SD"] = number(row.se, places)
     if ESTIMANDS[row.estimand].contrast == "difference":

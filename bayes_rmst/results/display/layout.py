@@ -17,6 +17,7 @@ class Table:
     rows: Sequence[Sequence[str]]
     title: str = ""
     labels: int = 1
+    spaced: bool = True  # in a terminal, a blank line stands before each section
 
 
 @dataclass(frozen=True)
@@ -72,20 +73,22 @@ def _text_table(table: Table) -> str:
 
     rules = box.Box("    \n    \n -- \n    \n    \n    \n    \n    \n", ascii=True)
     grid = RichTable(box=rules, show_edge=False, pad_edge=False, padding=(0, 0, 0, 1))
-    full = [row for row in (table.header, *table.rows) if len(row) > 1]
-    numbers = sum(max(cell_len(row[k]) for row in full) + 2 for k in range(table.labels, len(table.header)))
+    full = [row for row in table.rows if len(row) > 1]
+    columns = range(table.labels, len(table.header))
+    numbers = {k: max((cell_len(row[k]) for row in full), default=0) for k in columns}
+    room = WIDTH - 10 * table.labels - 2 * len(columns)
+    # Numbers are never cut: long headings and labels wrap first, and numbers only if they alone are too wide.
+    longest_heading = max((WIDTH - 26) // max(len(columns), 1) - 2, 12)
+    widths = {k: max(numbers[k], min(cell_len(printable(table.header[k])), longest_heading)) for k in columns}
     for k, name in enumerate(table.header):
-        is_label = k < table.labels
-        # Numbers are never cut: labels wrap first, and numbers only if they alone are too wide.
-        keep_whole = not is_label and numbers <= WIDTH - 10 * table.labels
         grid.add_column(
             Text(printable(name)),
-            justify="left" if is_label else "right",
+            justify="right" if k in columns else "left",
             overflow="fold",
-            no_wrap=keep_whole,
+            width=widths[k] if k in columns and sum(widths.values()) <= room else None,
         )
     for k, row in enumerate(table.rows):
-        if len(row) == 1 and k:
+        if len(row) == 1 and k and table.spaced:
             grid.add_row()
         grid.add_row(*(Text(printable(cell)) for cell in row))
     out = io.StringIO()

@@ -24,6 +24,20 @@ def study_parts(study: Mapping[str, Any]) -> list[Part]:
     ]
     if study.get("endpoint"):
         lines.insert(1, f"Endpoint: {study['endpoint']}")
+    lines += design_lines(study)
+    columns = {
+        "subjects": "subjects",
+        "events": "events by tau",
+        "censored": "censored before tau",
+        "event_free_at_tau": "followed to tau",
+    }
+    rows = [[arm["arm"], *(str(arm[key]) for key in columns)] for arm in study["arms"]]
+    return ["\n".join(lines), Table([study["arm"], *columns.values()], rows)]
+
+
+def design_lines(study: Mapping[str, Any]) -> list[str]:
+    """The design, the gaps in covariates and the margin, as far as there are any."""
+    lines = []
     kinds = {"weights": " (counts)" if study.get("weights_are") == "counts" else " (sampling weights)"}
     design = [
         f"{key} = {study[key]}{kinds.get(key, '')}"
@@ -43,14 +57,15 @@ def study_parts(study: Mapping[str, Any]) -> list[Part]:
         )
     if study["options"]["margin"] is not None:
         lines.append(f"Margin: a gain in RMST above {study['options']['margin']:g}; its p is one-sided.")
-    columns = {
-        "subjects": "subjects",
-        "events": "events by tau",
-        "censored": "censored before tau",
-        "event_free_at_tau": "followed to tau",
-    }
-    rows = [[arm["arm"], *(str(arm[key]) for key in columns)] for arm in study["arms"]]
-    return ["\n".join(lines), Table([study["arm"], *columns.values()], rows)]
+    return lines
+
+
+def endpoint_line(study: Mapping[str, Any]) -> str:
+    """What counts as an event, and which direction is the benefit."""
+    event = f"{study['event']} = {study['event_value']}"
+    said = f"Endpoint: {study['endpoint']} ({event})." if study.get("endpoint") else f"An event is {event}."
+    seed = "" if study["seed"] is None else f" Seed: {study['seed']}."
+    return f"{said} A {study['options']['benefit']} time is the benefit.{seed}"
 
 
 def failed_check_key(failed: Mapping[str, str]) -> str:

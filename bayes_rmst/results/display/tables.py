@@ -5,8 +5,9 @@ from typing import Any
 
 from bayes_rmst.models.support.records import Record
 from bayes_rmst.results.display.check_tables import CHECK_BUILDERS
+from bayes_rmst.results.display.companion_tables import baseline_table, cox_table
 from bayes_rmst.results.display.layout import Table
-from bayes_rmst.results.display.numbers import decimals_for, marked, number, probability, span
+from bayes_rmst.results.display.numbers import decimals_for, in_unit, marked, number, probability, span
 
 CURVE_TIMES_SHOWN = 4
 # Of these tables, only the RMST difference is printed.
@@ -63,7 +64,9 @@ def _subgroups(records: list[Record], study: Mapping[str, Any]) -> Table:
         for r in sorted(records, key=lambda r: r["arm"])
     ]
     title = f"RMST difference by {study['by']} (P: probability of benefit; posteriors are partially pooled)"
-    return Table(["estimator", "arm", "subgroup", "estimate", "interval", ""], rows, title, labels=3)
+    return Table(
+        ["estimator", "arm", "subgroup", in_unit("estimate", study), "interval", ""], rows, title, labels=3
+    )
 
 
 def _tests(title: str, *labels: str) -> Callable[[list[Record], Mapping[str, Any]], Table]:
@@ -95,7 +98,9 @@ def _pairwise(records: list[Record], study: Mapping[str, Any]) -> Table:
         for r in records
     ]
     title = "RMST difference of all pairs (p is adjusted for multiplicity; P: probability of benefit)"
-    return Table(["estimator", "pair", "estimate", "joint interval", ""], rows, title, labels=2)
+    return Table(
+        ["estimator", "pair", in_unit("estimate", study), "joint interval", ""], rows, title, labels=2
+    )
 
 
 def _best_arm(records: list[Record], study: Mapping[str, Any]) -> Table:
@@ -106,7 +111,7 @@ def _best_arm(records: list[Record], study: Mapping[str, Any]) -> Table:
 
 
 def _medians(records: list[Record], study: Mapping[str, Any]) -> Table:
-    places = decimals_for((), study["tau"])
+    places = decimals_for((), study["tau"], digits=3)
 
     def time(value: float | None) -> str:
         return "not reached" if value is None else number(value, places)
@@ -163,10 +168,14 @@ def _horizons(records: list[Record], study: Mapping[str, Any]) -> Table:
         for r in sorted(records, key=lambda r: r["arm"])
     ]
     title = f"RMST difference from time {start:g} to each horizon (P: probability of benefit)"
-    return Table(["estimator", "arm", "up to", "estimate", "interval", ""], rows, title, labels=2)
+    return Table(
+        ["estimator", "arm", "up to", in_unit("estimate", study), "interval", ""], rows, title, labels=2
+    )
 
 
 _BUILDERS: dict[str, Callable[[list[Record], Mapping[str, Any]], Table]] = {
+    "baseline": baseline_table,
+    "cox": cox_table,
     "agreement": _agreement,
     "pairwise": _pairwise,
     "global_tests": _tests("Test that all arms have the same RMST", "estimator"),

@@ -64,7 +64,9 @@ def test_all_says_what_it_left_out_and_why(monkeypatch):
 @pytest.mark.quick
 def test_the_default_estimators_stand_side_by_side():
     result = run(STUDY, DEFAULT_ESTIMATORS, draws=300, tune=200, chains=2)
-    assert ["bayes", "bayes_dr", "tmle", "km"] in [line.split() for line in str(result).splitlines()]
+    assert ["bayes", "bayes_dr", "tmle", "km"] in [
+        line.split() for line in result.to_text(details=True).splitlines()
+    ]
     agreement = result.table("agreement").query("estimand == 'rmst_difference'")
     assert agreement["estimator"].tolist() == ["bayes", "bayes_dr"]
     assert agreement["distance_in_se"].abs().max() < 0.5

@@ -26,7 +26,9 @@ def test_the_three_formats_agree_with_r(run):
     frame = pd.read_csv(io.StringIO(run(f"{KM} --format csv").out)).set_index(["estimand", "arm"])
     assert frame.estimate["rmst_difference", "Lev+5FU"] == pytest.approx(111.3316, abs=1e-4)
     table = run(KM)
-    assert "111.3" in table.out
+    assert "by an estimated 111 " in " ".join(table.out.split())
+    assert "Risk ratio" not in table.out
+    assert "Risk ratio" in run("analyze COLON --estimators km --details").out
     assert max(map(len, table.out.splitlines())) <= 80
     assert table.err == ""
 

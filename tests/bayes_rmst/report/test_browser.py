@@ -61,7 +61,7 @@ def test_an_analysis_with_its_checks_and_sensitivity(browser, tmp_path):
     assert page.title() == title
     for place in ("#answer", "table >> nth=0", "pre"):
         assert shown.SCRIPT in page.locator(place).inner_text()
-    assert_sound(page, events, figures=15)
+    assert_sound(page, events, figures=16)
 
 
 def test_labels_in_another_script_or_with_control_characters(browser, tmp_path):

@@ -12,22 +12,25 @@ import bayes_rmst as br
 from bayes_rmst import engine
 from bayes_rmst.analyses.posterior import new_workspace
 from bayes_rmst.catalogue import CATALOGUE
+from bayes_rmst.models.support.messages import failed_check
 from bayes_rmst.options import AnalysisOptions
 from bayes_rmst.plans.extra_analyses import with_extras
-from bayes_rmst.report import analysis as analysis_module
-from bayes_rmst.report.answer import analysis_answer
+from bayes_rmst.report import html_form
 from bayes_rmst.report.estimator_text import estimator_title
 from bayes_rmst.report.methods import analysis_methods
 from bayes_rmst.report.references import WORKS, Bibliography
 from bayes_rmst.report.reproducibility import analysis_blocks
+from bayes_rmst.results.display.answer import analysis_answer
 from helpers import shown
 from helpers.bayes import QUICK, analysed, study_of, trial
+from helpers.sampling import forbid_sampling
+from helpers.trials import ROOT
 
 
 @pytest.fixture
 def written(tmp_path, monkeypatch):
     """A report's text. Its pictures are left undrawn, to be quick; the browser's tests draw them."""
-    monkeypatch.setattr(analysis_module, "picture", lambda caption, *_, **__: caption)
+    monkeypatch.setattr(html_form, "image_of", lambda *_: b"")
 
     def write(result, **options):
         br.write_report(result, tmp_path / "report.html", **options)
@@ -49,12 +52,47 @@ def by_hand(**options):
     return analysed(study, ["km"], **options)
 
 
+def answer_of(result):
+    return " ".join(analysis_answer(result.rows, result.study, result.diagnostics))
+
+
 def test_the_answer_has_the_right_direction():
-    (gain,), (loss,) = (analysis_answer(by_hand(reference=arm)) for arm in ("old", "new"))
+    gain, loss = (answer_of(by_hand(reference=arm)) for arm in ("old", "new"))
     assert "longer with new than with old by an estimated 1.30" in gain and "includes zero" in gain
     assert "shorter with old than with new by an estimated 1.30" in loss and "difference -1.30" in loss
-    assert "No interval" in analysis_answer(analysed(study_of(trial()), ["ipcw"], bootstrap=0))[0]
-    assert "one-sided p for a gain above -1" in analysis_answer(by_hand(reference="old", margin=-1))[0]
+    assert "No interval" in answer_of(analysed(study_of(trial()), ["ipcw"], bootstrap=0))
+    assert "one-sided p for a gain above -1" in answer_of(by_hand(reference="old", margin=-1))
+
+
+def test_the_first_page_names_the_estimand_and_the_body_comes_before_the_appendix(written):
+    table = trial().assign(SAFFL="Y", PARAM="Time to relapse", AVALU="WEEKS").rename(columns={"time": "AVAL"})
+    study = study_of(table, time="AVAL", analysis_set="SAFFL", where={"z": [0, 1]}, strata=["z"])
+    text = " ".join(written(analysed(study, ["tian", "km"], cox=True)).split())
+    facts = [
+        "arm 1 against arm 0",
+        "The 200 subjects with SAFFL = Y and z = 0 or 1",
+        "Time to relapse (AVAL, in weeks",
+        "Intercurrent events",
+        "Up to 20 weeks",
+        "RMST difference, weeks (95% CI)",
+        "adjusted for x, z",
+        "Stratified log-rank test",
+        "Kaplan-Meier curves and numbers at risk",
+        "Mean (SD)",
+        "by each estimator",
+        "Appendix Methods",
+        "Grambsch PM",
+        "Repeating it",
+    ]
+    places = [text.index(fact) for fact in facts]
+    assert places == sorted(places)
+
+
+def test_a_failed_check_of_another_estimator_is_on_the_first_page_in_full(written):
+    result = analysed(study_of(trial()), ["km", "aipw"])
+    failure = failed_check("made_up", "too few", "There are too few. Recruit more.").about("aipw")
+    text = written(result.with_messages([*result.messages, failure]))
+    assert text.index("aipw: There are too few. Recruit more.") < text.index("Events up to")
 
 
 def test_failed_checks_come_before_any_table(written):
@@ -64,7 +102,7 @@ def test_failed_checks_come_before_any_table(written):
     )
     checks = [{"check": "Positivity", "passed": False, "finding": "Too few stay."}]
     text = written(replace(result, rows=rows, tables={**result.tables, "checks": checks}))
-    opening = text[: text.index("events by tau")]
+    opening = text[: text.index("Events up to")]
     assert all(
         part in opening for part in ("failed a check", "bayes: R-hat 1.2", "Positivity: Too few stay.")
     )
@@ -79,13 +117,17 @@ def test_the_methods_name_what_was_run_and_nothing_else():
     for fact in ("Weibull regression on x, z", "Cox regression in each arm on z", "known", "5 bootstrap"):
         assert fact in text
     assert not re.search("PyMC|posterior|influence function|delta", text)
-    assert [work.split()[0] for work in works.references()] == ["Royston", "Voinot"]
+    assert [work.split()[0] for work in works.references()] == ["Brookmeyer", "Royston", "Voinot"]
 
 
 def test_the_bayesian_methods_follow_the_options():
     options = {"baseline": "constant", "proportional": True, "priors": {"slope": 0.7}, "draws": 50}
     past = {"historical": trial(80, seed=3).query("arm == 0"), "historical_weight": 0.5}
-    text = methods_of(analysed(study_of(trial()), ["bayes"], **options, **past))
+    result = analysed(study_of(trial()), ["bayes"], **options, **past)
+    (alone,) = result.diagnostics["bayes"]["unborrowed"]
+    shown_alone = re.search("without them the difference is (\\S+)", answer_of(result))[1]
+    assert float(shown_alone) == pytest.approx(alone["estimate"], abs=0.05)
+    text = methods_of(result)
     for fact in (
         "constant baseline",
         "proportional",
@@ -96,6 +138,14 @@ def test_the_bayesian_methods_follow_the_options():
     ):
         assert fact in text
     assert not re.search("spline|bayes_dr|censoring model|Confidence", text)
+
+
+def test_the_methods_of_a_longitudinal_posterior_are_written_without_sampling(monkeypatch):
+    forbid_sampling(monkeypatch)
+    with warnings.catch_warnings(action="ignore", category=br.AnalysisWarning):
+        result = br.load(ROOT / "tests" / "data" / "release" / "saved" / "time_varying.nc")
+    undrawn = replace(result, posterior=new_workspace(result.source, AnalysisOptions.of({})).posterior)
+    assert all("the G-formula was longitudinal" in methods_of(one) for one in (result, undrawn))
 
 
 def test_the_methods_give_student_s_t_for_clusters():
@@ -194,7 +244,7 @@ def test_a_loaded_result_gives_the_same_file(tmp_path):
 
 def test_a_sensitivity_analysis_opens_with_its_tipping_point(written):
     text = written(shown.dropout())
-    assert shown.dropout().tables["tipping_points"][0]["statement"] in text[: text.index("events by tau")]
+    assert shown.dropout().tables["tipping_points"][0]["statement"] in text[: text.index("Events up to")]
 
 
 def test_a_simulation_opens_with_a_broken_promise(written):

@@ -7,12 +7,12 @@ import pytest
 import bayes_rmst as br
 from bayes_rmst import plots
 from bayes_rmst.analyses.dropout.api import sensitivity_silently
+from bayes_rmst.analyses.dropout.sensitivity_display import sensitivity_answer
 from bayes_rmst.analyses.starting_point import StartingPoint
 from bayes_rmst.delta.bayesian import bayes_surface
 from bayes_rmst.delta.dropout_options import DropoutOptions
 from bayes_rmst.delta.shifts import Shifts
 from bayes_rmst.models.reporting import Reporting
-from bayes_rmst.report.answer import sensitivity_answer
 from helpers.bayes import QUICK, TAU, analysed, study_of, trial
 
 DELTAS = [0.5, 1, 1.5, 3, 10, 1e7]
@@ -143,7 +143,7 @@ def test_the_plots_and_the_report_speak_of_harm(fitted):
     assert curve.get_ylabel() == "Probability of harm"
     assert curve.texts[0].get_text().endswith(f"tips at {tips}")
     assert not cells.patches[0].get_hatch()  # at delta = 1 the conclusion holds
-    (sentence,) = sensitivity_answer(harmful)
+    (sentence,) = sensitivity_answer(harmful.rows, harmful.marked_tables, harmful.study)
     assert f"At delta = {tips} in '1', the probability of harm" in sentence
 
 

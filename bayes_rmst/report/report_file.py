@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from inspect import signature
+from pathlib import Path
 from typing import Any
 
 from bayes_rmst.analyses.dropout.sensitivity_result import Sensitivity
@@ -10,6 +11,7 @@ from bayes_rmst.models.study import Study
 from bayes_rmst.models.support.errors import InputError
 from bayes_rmst.models.support.messages import emit
 from bayes_rmst.models.support.writing import (
+    WORD_SUFFIX,
     OutputKind,
     PathLike,
     check_output,
@@ -17,7 +19,8 @@ from bayes_rmst.models.support.writing import (
     write_output,
 )
 from bayes_rmst.report.analysis import analysis_page
-from bayes_rmst.report.page import Page, render
+from bayes_rmst.report.html_form import html_of_page
+from bayes_rmst.report.page import Page
 from bayes_rmst.report.simulation_page import simulation_page
 from bayes_rmst.results.result import Result
 
@@ -29,10 +32,10 @@ def write_report(
     sensitivity: Sensitivity | Iterable[Sensitivity] | None = None,
     title: str | None = None,
 ) -> None:
-    """Write one HTML file that loads nothing from the network, atomically.
+    """Write a report, atomically: for Word if the path ends in .docx, and else as one HTML file.
 
-    It opens with the answer of the first estimator and with any failed check. Tables, figures, the methods
-    with their citations, and what is needed to repeat the run follow.
+    Its first page has the estimand, the first estimator's answer, any failed check, the summary table and the
+    Kaplan-Meier figure. The methods, the diagnostics and what is needed to repeat the run form an appendix.
 
     Args:
         result: What `compare`, `estimate`, `sensitivity`, `simulate`, `power` or `load` returned.
@@ -46,9 +49,13 @@ def write_report(
     emit(report_name_warnings(path))
     if sensitivity is None:
         sensitivity = result.sensitivity if isinstance(result, Result) else ()
-    write_output(
-        path, OutputKind.REPORT, render(_page(result, sensitivity, None if title is None else str(title)))
-    )
+    page = _page(result, sensitivity, None if title is None else str(title))
+    if Path(path).suffix.lower() == WORD_SUFFIX:
+        from bayes_rmst.report.word_form import word_of_page  # an HTML report does not wait for python-docx
+
+        write_output(path, OutputKind.REPORT, word_of_page(page))
+    else:
+        write_output(path, OutputKind.REPORT, html_of_page(page))
 
 
 def _page(result: object, sensitivity: object, title: str | None) -> Page:

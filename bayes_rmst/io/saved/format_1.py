@@ -4,14 +4,16 @@ Format 1 holds neither a grid nor curves, so both are computed again as that rel
 have known faults, of which loading warns. They must never change.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from bayes_rmst.analyses.compare import compare_silently
+from bayes_rmst.analyses.recomputed import is_kaplan_meier
+from bayes_rmst.catalogue import find_entry
 from bayes_rmst.models.bayes.baseline import smooth_shares
-from bayes_rmst.models.estimator import Estimator
 from bayes_rmst.models.follow_up.grid import Grid, SavedPlaces
 from bayes_rmst.models.follow_up.grid_check import WARNING_ERROR, largest_grid_error
 from bayes_rmst.models.follow_up.leverage import is_clustered
@@ -29,6 +31,7 @@ from bayes_rmst.posterior.few_units import FewUnits
 ROUNDING = 1e-12
 MAX_EXACT_TIMES, DEFAULT_INTERVALS = 1000, 200
 MOST_VISITS = 40
+VISIBLE_SHARE = 0.02
 # With this share of the subjects censored within the first half step, its censoring weights went wrong.
 MANY_EARLY = 0.02
 # Steps in place of a smooth curve are warned of from this share of the time lost.
@@ -81,8 +84,10 @@ def _last_at_risk(sample: Sample, grid: Grid) -> Ints:
     return last
 
 
-def mended_faults(study: Study, estimators: Sequence[Estimator], posterior: Any) -> list[Message]:
-    """A warning for each fault of these rules that applies to a loaded result's estimators or posterior."""
+def mended_faults(study: Study, result: Mapping[str, Any], posterior: Any) -> list[Message]:
+    """A warning for each fault of these rules that applies to a result's record or its posterior."""
+    names = {row["estimator"] for row in result.get("rows", ())}
+    estimators = [entry for entry in map(find_entry, names) if entry]
     sample, faults = study.sample, []
     time = sample.time[sample.observed]
     if len(np.unique(CurrentRules().tied(time, study.tau, None))) < len(np.unique(time)):
@@ -112,6 +117,8 @@ def mended_faults(study: Study, estimators: Sequence[Estimator], posterior: Any)
         faults.append(
             "Many left within half a step of time 0, so weights for censoring can be far too large."
         )
+    if _median_limits_differ(study, result):
+        faults.append("The limits of its medians were interpolated between times that depend on tau.")
     return [
         warning(
             "mended_since",
@@ -142,6 +149,17 @@ def _faults_of_the_posterior(posterior: Any) -> list[str]:
     if small_strata or FewUnits.of(current).df < FEW_DEGREES_OF_FREEDOM:
         faults.append("Its Bayesian bootstrap made no allowance for few clusters or small strata.")
     return faults
+
+
+def _median_limits_differ(study: Study, result: Mapping[str, Any]) -> bool:
+    """Whether a limit of a Kaplan-Meier median lies visibly elsewhere today."""
+    saved = [row for row in result.get("tables", {}).get("medians", ()) if is_kaplan_meier(row["estimator"])]
+    if not saved:
+        return False
+    level = result["study"]["options"]["level"]
+    today = compare_silently(study, [saved[0]["estimator"]], curves=True, level=level).tables["medians"]
+    old, new = (np.array([[row["lower"], row["upper"]] for row in rows], float) for rows in (saved, today))
+    return not np.allclose(old, new, rtol=VISIBLE_SHARE, atol=0.0, equal_nan=True)
 
 
 def _curves_past_the_data(study: Study) -> list[str]:

@@ -5,7 +5,6 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from bayes_rmst.analyses.dropout.sensitivity_result import Sensitivity
-from bayes_rmst.catalogue import find_entry
 from bayes_rmst.io.saved import format_1, netcdf, stored_tables, stored_times
 from bayes_rmst.io.saved.netcdf import Groups
 from bayes_rmst.models.study import Study
@@ -85,8 +84,7 @@ def load(path: PathLike) -> Any:
     if study is not None:
         emit(message for message in study.messages if message.code == "misread")
         if study.sample.grid.first_release:
-            entries = [find_entry(row["estimator"]) for row in record.get("result", {}).get("rows", ())]
-            emit(format_1.mended_faults(study, [entry for entry in entries if entry], posterior))
+            emit(format_1.mended_faults(study, record.get("result", {}), posterior))
     return loaded
 
 

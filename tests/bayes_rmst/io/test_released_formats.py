@@ -7,6 +7,7 @@ import xarray as xr
 
 from bayes_rmst import AnalysisWarning
 from bayes_rmst.analyses.compare import compare_silently
+from bayes_rmst.io.saved.format_1 import mended_faults
 from bayes_rmst.io.saved.result import load, save
 from bayes_rmst.plans.plan import read_plan
 from bayes_rmst.plans.provenance import Provenance
@@ -59,3 +60,30 @@ def test_a_result_with_the_faults_of_format_1_comes_back_as_saved_and_warns(monk
     anew = compare_silently(result.source, ["km", "gformula"])
     assert anew.row("rmst", estimator="km", arm="B").estimate == pytest.approx(13.85, abs=0.005)  # from R
     assert anew.row("survival", estimator="gformula", arm="B").estimate == 0
+
+
+def test_a_result_of_format_2_needs_no_rule_of_time(monkeypatch):
+    """It is of a simulated trial with over 1,000 distinct times, on the package's own grid."""
+    forbid_sampling(monkeypatch)
+    for rule in (
+        "study.time_rules.merge_near_ties",
+        "study.time_rules.on_chosen_grid",
+        "follow_up.sample.last_at_risk",
+    ):
+        monkeypatch.setattr(f"bayes_rmst.models.{rule}", None)
+    with xr.open_datatree(FORMATS / "result-2.nc", engine="h5netcdf") as file:
+        stored = file["posterior"]["rmst"].values
+    result = load(FORMATS / "result-2.nc")
+    assert result.source.describe()["grid"] == result.study["grid"]
+    assert not result.study["grid"]["exact"]
+    assert rmst_draws(result) == pytest.approx(stored, rel=1e-9)
+
+
+def test_a_median_s_limit_that_has_since_moved_is_warned_of():
+    result = load(FORMATS / "result-1.nc")
+    medians = [dict(row) for row in result.tables["medians"] if row["estimator"] == "km"]
+    record = {"study": result.study, "tables": {"medians": medians}}
+    assert not mended_faults(result.source, record, None)
+    medians[0]["lower"] *= 46 / 48
+    (message,) = mended_faults(result.source, record, None)
+    assert "limits of its medians" in message.text

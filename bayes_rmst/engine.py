@@ -22,6 +22,7 @@ from bayes_rmst.options import DEFAULT_ESTIMATORS
 from bayes_rmst.posterior.sampled_models import SampledModels
 from bayes_rmst.results.result import Result
 from bayes_rmst.results.summary.summarise import summarise
+from bayes_rmst.results.trust.judge import Judge
 from bayes_rmst.workspace import Workspace
 
 Requested = str | Iterable[str | Estimator]
@@ -114,7 +115,8 @@ def run(analysis: Analysis, horizons: Floats | None = None) -> list[Fit]:
         if entry.fitted_apart and fit.has_estimate:
             fit = _with_models_apart(work, entry, fit, horizons_apart)
         fits[entry.name] = fit
-    return [fits[entry.name] for entry in analysis.estimators]
+    judge = Judge(work.study)
+    return [judge.fit(entry, fits[entry.name]) for entry in analysis.estimators]
 
 
 def _with_models_apart(work: Workspace, entry: Estimator, fit: Fit, horizons: Floats) -> Fit:
@@ -139,11 +141,11 @@ def run_shifted(analysis: Analysis, shifts: Shifts) -> tuple[list[Surface], list
     Raises:
         EstimationError: No estimator has one.
     """
-    surfaces, failures = [], []
+    surfaces, failures, judge = [], [], Judge(analysis.work.study)
     of_grid = _grid_check(analysis.work.study, analysis.shifted)
     for entry in analysis.shifted:
         try:
-            surface = entry.function(analysis.work, shifts)
+            surface = judge.surface(entry, entry.function(analysis.work, shifts))
             surfaces.append(replace(surface, messages=(*surface.messages, *of_grid)))
         except EstimationError as error:
             failures.append(warning("no_surface", f"{entry.name} has no estimate. {error}"))

@@ -1,4 +1,4 @@
-"""What an estimator was adjusted for, and whether its weights can be trusted."""
+"""What an estimator was adjusted for, and with which weights. results/trust judges them."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -10,17 +10,12 @@ from bayes_rmst.frequentist.estimators.weighting import staying_to_end
 from bayes_rmst.frequentist.evaluation import Answer
 from bayes_rmst.frequentist.inputs import Inputs, Values
 from bayes_rmst.models.estimator import unused_design
+from bayes_rmst.models.fit import Weighting
 from bayes_rmst.models.follow_up.risk_sets import RiskSets
-from bayes_rmst.models.follow_up.sample import Sample
+from bayes_rmst.models.follow_up.sample import Role, Sample
 from bayes_rmst.models.learners.hazards import Hazards
-from bayes_rmst.models.support.arrays import Floats, ratio
-from bayes_rmst.models.support.errors import counted, flag, listing
-from bayes_rmst.models.support.limits import (
-    HOPELESS_PROBABILITY,
-    SMALL_CENSORING_PROBABILITY,
-    SMALL_PROPENSITY,
-)
-from bayes_rmst.models.support.messages import Message, Severity, failed_check, note, warning
+from bayes_rmst.models.support.errors import counted, listing
+from bayes_rmst.models.support.messages import Message, Severity, note, warning
 
 COX_TIES, WEIBULL_TIES = 0.2, 0.02
 
@@ -32,6 +27,8 @@ class Findings:
     diagnostics: dict[str, Any] = field(default_factory=dict)
     messages: list[Message] = field(default_factory=list)
     flexible: bool = False
+    weighting: Weighting | None = None
+    subgroup_weightings: list[Weighting] = field(default_factory=list)
 
 
 def examine(answer: Answer, subgroups: Sequence[str]) -> Findings:
@@ -39,7 +36,10 @@ def examine(answer: Answer, subgroups: Sequence[str]) -> Findings:
     found = _examine_part(*answer.parts[0])
     said = set(found.messages)
     for label, part in zip(subgroups, answer.parts[1:], strict=True):
-        for message in _examine_part(*part).messages:
+        within = _examine_part(*part)
+        if within.weighting is not None:
+            found.subgroup_weightings.append(within.weighting)
+        for message in within.messages:
             if message.severity != Severity.NOTE and message not in said:
                 found.messages.append(message.within(f"In subgroup {label!r}"))
     return found
@@ -61,7 +61,12 @@ def _examine_part(inputs: Inputs, values: Values) -> Findings:
     found.diagnostics["models"] = models
     found.messages += [_models_note(models), *_designs_lost_on_learners(inputs, hazards)]
     if entry.censoring or entry.treatment:
-        _examine_weights(inputs, found)
+        found.weighting = _weighting(inputs, values)
+        if found.weighting.floor:
+            _describe_truncation(inputs, found.weighting, found)
+    if "converged" in found.diagnostics:
+        outcome = "converged" if found.diagnostics["converged"] else "NOT converged"
+        found.diagnostics["summary"] = f"{outcome} in {counted(found.diagnostics['iterations'], 'iteration')}"
     return found
 
 
@@ -135,99 +140,33 @@ def _tied(sample: Sample, fitted: Hazards, share: float) -> bool:
     return bool((outcomes >= np.maximum(10, share * risk_sets.at_risk())).any())
 
 
-def _examine_weights(inputs: Inputs, found: Findings) -> None:
-    sample, floor = inputs.sample, inputs.nuisances.learners.truncate or 0.0
-    weight, weighted, truncated, smallest = inputs.arm_weights, sample.observed, {}, {}
+def _weighting(inputs: Inputs, values: Values) -> Weighting:
+    sample, staying = inputs.sample, None
+    smallest: dict[Role, float] = {}
     if inputs.entry.censoring:
         staying = staying_to_end(inputs, inputs.censoring)
-        weight, weighted = weight / np.maximum(staying, floor), sample.observed & ~sample.censored
-        smallest["censoring"], truncated["censoring"] = staying.min(), int((staying < floor).sum())
+        smallest["censoring"] = staying.min()
     if inputs.entry.treatment:
         smallest["treatment"] = inputs.treatment.probabilities[sample.observed].min()
+    return Weighting(
+        inputs.arm_weights,
+        staying,
+        smallest,
+        floor=inputs.nuisances.learners.truncate or 0.0,
+        known_propensity=inputs.nuisances.learners.treatment_probability is not None,
+        model_variance=values.plug_in_variance is not None,
+    )
+
+
+def _describe_truncation(inputs: Inputs, weighting: Weighting, found: Findings) -> None:
+    truncated = {}
+    if weighting.staying is not None:
+        truncated["censoring"] = int((weighting.staying < weighting.floor).sum())
+    if inputs.entry.treatment:
         truncated["treatment"] = inputs.treatment.truncated
-        found.diagnostics["balance"] = _balance(sample, inputs.arm_weights)
-    found.diagnostics |= {f"min_{role}_probability": value for role, value in smallest.items()}
-    found.diagnostics["weights"] = {
-        label: _spread(weight[rows[weighted[rows]]])
-        for label, rows in zip(sample.arms, sample.members, strict=True)
-    }
-    found.messages += _positivity_messages(smallest, floor)
-    if floor:
-        found.diagnostics["truncated"] = truncated
-        counts = " and ".join(
-            f"the {role} probability of {counted(n, 'subject')}" for role, n in truncated.items()
-        )
-        kind = warning if any(truncated.values()) else note
-        found.messages.append(kind("truncated", f"Truncation at {floor:g} raised {counts}."))
-    found.diagnostics["summary"] = _summary(found.diagnostics, smallest)
-
-
-def _positivity_messages(smallest: dict[str, float], floor: float) -> list[Message]:
-    """What the least probabilities of staying uncensored and of an arm call for."""
-    messages = []
-    staying = max(smallest.get("censoring", 1.0), floor)
-    if staying < HOPELESS_PROBABILITY:
-        label = f"a censoring weight is above {1 / HOPELESS_PROBABILITY:,.0f}"
-        text = (
-            f"Some subject's censoring weight is {1 / staying:,.0f}, which can outweigh a whole "
-            f"arm. Choose an earlier {flag('tau')}, fewer censoring covariates, or {flag('truncate')}."
-        )
-        messages.append(failed_check("extreme_censoring_weight", label, text))
-    for role, limit, what in (
-        ("censoring", SMALL_CENSORING_PROBABILITY, "staying uncensored"),
-        ("treatment", SMALL_PROPENSITY, "being in some arm"),
-    ):
-        if smallest.get(role, 1.0) < limit:
-            text = (
-                f"Some subject's probability of {what} is only {smallest[role]:.2g}. Overlap is poor, so "
-                "a few large weights may drive the estimate and its interval may be too narrow."
-            )
-            if not floor:
-                text += f" Consider {flag('truncate')}."
-            messages.append(warning("poor_overlap", text))
-    return messages
-
-
-def _spread(weight: Floats) -> dict[str, float]:
-    """The range of weights with mean 1, and their effective number (Kish)."""
-    if not len(weight):
-        return {"min": np.nan, "max": np.nan, "effective_size": 0.0}
-    relative = weight / weight.mean()
-    return {
-        "min": relative.min(),
-        "max": relative.max(),
-        "effective_size": relative.sum() ** 2 / (relative @ relative),
-    }
-
-
-def _balance(sample: Sample, weight: Floats) -> dict[str, dict[str, float]]:
-    """Per covariate, the largest standardised difference between arms, before and after weighting."""
-    design = sample.designs["treatment"]
-    spread = design.matrix[sample.observed].std(axis=0)
-
-    def largest(weight: Floats) -> Floats:
-        means = [weight[rows] @ design.matrix[rows] / weight[rows].sum() for rows in sample.members]
-        return ratio(np.ptp(means, axis=0), np.where(spread > 1e-9, spread, 0.0))
-
-    before, after = largest(sample.weight), largest(weight)
-    return {name: {"before": before[j], "after": after[j]} for j, name in enumerate(design.names)}
-
-
-def _summary(diagnostics: dict[str, Any], smallest: dict[str, float]) -> str:
-    parts = []
-    if "converged" in diagnostics:
-        parts.append(
-            f"{'' if diagnostics['converged'] else 'NOT '}converged in {diagnostics['iterations']} iterations"
-        )
-    names = {"censoring": "P(uncensored)", "treatment": "P(arm)"}
-    parts.append("smallest " + ", ".join(f"{names[role]} {value:.3g}" for role, value in smallest.items()))
-    arms = [arm for arm in diagnostics["weights"].values() if arm["effective_size"]]
-    if arms:
-        low, high = min(arm["min"] for arm in arms), max(arm["max"] for arm in arms)
-        parts.append(
-            f"weights {low:.2f} to {high:.2f}, effective n {sum(arm['effective_size'] for arm in arms):.0f}"
-        )
-    if balance := diagnostics.get("balance"):
-        before, after = (max(column[key] for column in balance.values()) for key in ("before", "after"))
-        parts.append(f"largest imbalance {before:.2f} SD, weighted {after:.2f}")
-    return "; ".join(parts)
+    found.diagnostics["truncated"] = truncated
+    counts = " and ".join(
+        f"the {role} probability of {counted(n, 'subject')}" for role, n in truncated.items()
+    )
+    kind = warning if any(truncated.values()) else note
+    found.messages.append(kind("truncated", f"Truncation at {weighting.floor:g} raised {counts}."))

@@ -106,6 +106,7 @@ _RATIOS = ("rmst_ratio", "rmtl_ratio")
 _REGRESSION: dict[str, Any] = {
     "estimands": ("rmst", "rmst_difference", *_RATIOS),
     "fitted_apart": _RATIOS,
+    "regresses": True,
     "uses_grid": False,
 }
 

@@ -125,6 +125,8 @@ def _fit(study: Study, name: str, answer: Answer, joint: Wald, findings: Finding
         else None,
         diagnostics=findings.diagnostics,
         messages=tuple(findings.messages),
+        weighting=findings.weighting,
+        subgroup_weightings=tuple(findings.subgroup_weightings),
         tables={}
         if values.subject_effects is None
         else {"subject_effects": _effects(study, name, values.subject_effects)},

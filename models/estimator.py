@@ -54,6 +54,7 @@ class Estimator:
         time_varying_censoring: Another default learner of censoring, for a study with such covariates.
         dropout_only: Its weights leave administrative censoring out.
         pools_arms: One event model serves all arms, where its learner would fit one in each.
+        regresses: It adjusts for the event model's covariates by a regression of its own, with no learner.
         uses_grid: It works on the study's grid, and not on the exact times.
         meant_for: A design keyword without which "all" leaves it out.
         robust_to: Which wrong models it survives.
@@ -78,6 +79,7 @@ class Estimator:
     time_varying_censoring: str | None = None
     dropout_only: bool = False
     pools_arms: bool = False
+    regresses: bool = False
     uses_grid: bool = True
     meant_for: str | None = None
     robust_to: str = ""

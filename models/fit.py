@@ -2,15 +2,16 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from itertools import chain
 from typing import Any
 
 import numpy as np
 
 from bayes_rmst.models.estimands import ESTIMANDS, RMST
 from bayes_rmst.models.follow_up.grid import Grid
-from bayes_rmst.models.follow_up.sample import Sample
+from bayes_rmst.models.follow_up.sample import Role, Sample
 from bayes_rmst.models.reporting import Reporting
-from bayes_rmst.models.support.arrays import Floats
+from bayes_rmst.models.support.arrays import Bools, Floats
 from bayes_rmst.models.support.messages import Message, failed_check, failure_label
 from bayes_rmst.models.uncertainty import Uncertain, Wald
 
@@ -34,6 +35,32 @@ def select(values: Uncertain, axes: tuple[str, ...], **positions: int) -> Uncert
 
 
 @dataclass(frozen=True, eq=False)
+class Weighting:
+    """The weights that an estimator gave the subjects of a sample, for the checks of positivity.
+
+    Attributes:
+        of_arms: Each subject's weight within the arm: the sampling weight, over any propensity score.
+        staying: With a censoring model, each one's probability of staying uncensored as long as seen.
+        smallest: The least probability that the models of "censoring" and of "treatment" give.
+        floor: Probabilities below it were raised to it.
+        known_propensity: The arms' probabilities were given, not modelled.
+        model_variance: The standard errors are at least those under the fitted models.
+    """
+
+    of_arms: Floats
+    staying: Floats | None
+    smallest: Mapping[Role, float]
+    floor: float = 0.0
+    known_propensity: bool = False
+    model_variance: bool = False
+
+    def among(self, rows: Bools) -> "Weighting":
+        """The weights of some of the subjects."""
+        staying = None if self.staying is None else self.staying[rows]
+        return replace(self, of_arms=self.of_arms[rows], staying=staying)
+
+
+@dataclass(frozen=True, eq=False)
 class Fit:
     """One estimator's answer on one study.
 
@@ -46,6 +73,8 @@ class Fit:
     tables: further tables of plain records, by name.
     apart: the fit behind each estimand that has a model of its own. Read them with `parts`.
     curve_draws: of a posterior, the grid on which its curves are read, and their draws (draws, arms, K + 1).
+    weighting, subgroup_weightings: its weights, if it has any, for everybody and within each subgroup.
+    subgroup_messages: per subgroup, the warnings and failed checks that concern its numbers alone.
     """
 
     estimator: str
@@ -59,6 +88,9 @@ class Fit:
     tables: Mapping[str, list[dict[str, Any]]] = field(default_factory=dict)
     apart: Mapping[str, "Fit"] = field(default_factory=dict)
     curve_draws: tuple[Grid, Floats] | None = None
+    weighting: Weighting | None = None
+    subgroup_weightings: tuple[Weighting, ...] = ()
+    subgroup_messages: tuple[tuple[Message, ...], ...] = ()
 
     @classmethod
     def without_estimate(cls, estimator: str, arms: int, horizons: Floats, reason: str) -> "Fit":
@@ -108,10 +140,15 @@ class Fit:
         """The few words that stand beside every number of this fit, if it failed a check."""
         return failure_label(self.messages)
 
+    def failed_check_in(self, *subgroups: int) -> str | None:
+        """The same for a number that rests on these subgroups."""
+        own = [self.subgroup_messages[code] for code in subgroups] if self.subgroup_messages else []
+        return failure_label(chain(self.messages, *own))
+
     @property
     def signed_messages(self) -> list[Message]:
-        """Its messages, each naming this estimator."""
-        return [message.about(self.estimator) for message in self.messages]
+        """Its messages and its subgroups', each naming this estimator."""
+        return [message.about(self.estimator) for message in chain(self.messages, *self.subgroup_messages)]
 
 
 def reported_horizons(sample: Sample, reporting: Reporting) -> Floats:

@@ -27,7 +27,7 @@ from bayes_rmst.models.study import Study
 from bayes_rmst.models.support.arrays import Floats
 from bayes_rmst.models.support.errors import InputError, flag
 from bayes_rmst.models.support.keywords import INHERITED, given_options
-from bayes_rmst.models.support.messages import Message, emit
+from bayes_rmst.models.support.messages import Message, emit, failure_label
 from bayes_rmst.models.support.signatures import takes_options
 from bayes_rmst.models.support.validation import as_items, check_choice, check_number
 from bayes_rmst.models.uncertainty import Draws, Uncertain
@@ -35,6 +35,7 @@ from bayes_rmst.options import OPTION_KINDS, AnalysisOptions
 from bayes_rmst.results.base import rows_to_frame
 from bayes_rmst.results.result import Result
 from bayes_rmst.results.summary.rows import estimand_rows, undefined_warnings
+from bayes_rmst.results.trust.judge import horizon_messages
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -155,17 +156,13 @@ def rows_by_horizon(
         parts = [(_in_window(part, horizons, start), part.estimands) for part in fit.parts]
         messages += fit.signed_messages
         for k, horizon in enumerate(horizons.tolist()):
-            own = []
+            too_early = horizon_messages(study, fit, horizon)
+            messages += [message.about(fit.estimator) for message in too_early]
+            failed, own = failure_label([*fit.messages, *too_early]), []
             for values, estimands in parts:
                 at_horizon = values.linear(itemgetter((..., k)))
                 own += estimand_rows(
-                    fit.estimator,
-                    at_horizon,
-                    study.arms,
-                    horizon - start,
-                    reporting,
-                    fit.failed_check,
-                    estimands,
+                    fit.estimator, at_horizon, study.arms, horizon - start, reporting, failed, estimands
                 )
             undefined = undefined_warnings(own, horizon - start)
             messages += [message.within(f"At tau = {horizon:g}") for message in undefined]

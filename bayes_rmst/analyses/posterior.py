@@ -27,7 +27,7 @@ from bayes_rmst.models.support.arrays import Floats
 from bayes_rmst.models.support.errors import InputError, flag
 from bayes_rmst.models.support.execution import Execution
 from bayes_rmst.models.support.keywords import given_options
-from bayes_rmst.models.support.messages import emit, failure_label
+from bayes_rmst.models.support.messages import emit
 from bayes_rmst.models.support.signatures import takes_options
 from bayes_rmst.models.support.validation import check_choice
 from bayes_rmst.options import OPTION_KINDS, AnalysisOptions
@@ -130,7 +130,9 @@ class Posterior(SampledModels):
                 f"  RMST of {arm!r} - {study.reference!r} (bayes): {gain.mean():.4g}, "
                 f"95% credible interval {lower:.4g} to {upper:.4g}"
             )
-        if failed := failure_label(self._drawn("bayes").all_messages):
+        work = new_workspace(study, AnalysisOptions.of({"seed": self.seed}), self)
+        (fit,) = engine.run(engine.prepare(work, ["bayes"]))
+        if failed := fit.failed_check:
             lines.append(f"  Failed check: {failed}")
         return "\n".join([*lines, "See .summary() for all estimands and .idata for the draws."])
 

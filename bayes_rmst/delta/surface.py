@@ -1,6 +1,6 @@
 """One estimator's answers under every shift, with their joint uncertainty."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cache, cached_property
 from typing import Any
@@ -9,8 +9,10 @@ import numpy as np
 
 from bayes_rmst.delta.shifts import KNOTS, Shift, Shifts
 from bayes_rmst.models.estimands import RMST
+from bayes_rmst.models.fit import Fit
 from bayes_rmst.models.support.arrays import Floats
 from bayes_rmst.models.support.messages import Message, failure_label
+from bayes_rmst.models.support.records import Record
 from bayes_rmst.models.uncertainty import Draws, Uncertain
 
 
@@ -24,6 +26,8 @@ class Surface:
         values: Shape (scopes, shifts.columns, 2). The first scope is everybody, and the others the subgroups.
         diagnostics: Plain values, as in a `Fit`.
         messages: Its notes, warnings and failed checks.
+        subgroup_messages: Per subgroup, those that concern it alone.
+        tables: Further tables, as in a `Fit`.
     """
 
     estimator: str
@@ -31,11 +35,28 @@ class Surface:
     values: Uncertain
     diagnostics: dict[str, Any] = field(default_factory=dict)
     messages: tuple[Message, ...] = ()
+    subgroup_messages: tuple[tuple[Message, ...], ...] = ()
+    tables: Mapping[str, list[Record]] = field(default_factory=dict)
 
     @property
     def failed_check(self) -> str | None:
         """The few words that stand beside each of its numbers, if it failed a check."""
         return failure_label(self.messages)
+
+    def ignorable(self, tau: float) -> Fit:
+        """The estimator's fit at delta = 1, with all that is said of the surface."""
+        columns = [self._column[pair] for pair in enumerate(self.shifts.at(1.0))]
+        has_subgroups = len(self.values.center) > 1
+        return Fit(
+            self.estimator,
+            self.values.linear(lambda x: x[..., 0, columns, :, None]),
+            np.array([tau]),
+            subgroups=self.values.linear(lambda x: x[..., 1:, columns, :]) if has_subgroups else None,
+            diagnostics=self.diagnostics,
+            messages=self.messages,
+            tables=self.tables,
+            subgroup_messages=self.subgroup_messages,
+        )
 
     def at(self, by_arm: Sequence[Shift], scope: int = 0) -> Uncertain:
         """The RMST and survival under one computed shift for each arm; shape (arms, 2)."""

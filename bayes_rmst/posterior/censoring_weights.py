@@ -17,13 +17,22 @@ class CensoringWeights:
     """1 / G[k] for each arm's own subjects. G[k] is the chance of not being censored before grid time k.
 
     inverse: per arm, 1 / G of shape (members, K + 1), with G no lower than the floor.
-    smallest: the least G of anybody while at risk. floored: how many subjects reach the floor by then.
+    staying: each subject's G at the end of follow-up, and 1 for the rows of an external population.
     """
 
     inverse: tuple[Floats, ...]
     floor: float
-    smallest: float
-    floored: int
+    staying: Floats
+
+    @property
+    def smallest(self) -> float:
+        """The least G of anybody while at risk."""
+        return float(self.staying.min())
+
+    @property
+    def floored(self) -> int:
+        """How many subjects reach the floor while at risk."""
+        return int((self.staying < self.floor).sum())
 
     @classmethod
     def of(
@@ -34,7 +43,7 @@ class CensoringWeights:
         Censoring that is not drop-out enters by each arm's Kaplan-Meier curve.
         """
         sample, floor = censoring.sample, floor or FLOOR
-        inverses, at_end, by_end = [], [], administrative_hazard(sample)
+        inverses, staying, by_end = [], np.ones(sample.n), administrative_hazard(sample)
         last = RiskSets.of(sample, "event").exit
         for arm, members in enumerate(sample.members):
             ended = np.zeros(sample.grid.size)
@@ -44,7 +53,6 @@ class CensoringWeights:
             if targeting is not None:
                 targeting.fluctuate(arm, minus_log, ended, floor)
             minus_log[:, 1:], minus_log[:, 0] = minus_log[:, :-1] + ended[:-1], 0.0
-            at_end.append(np.exp(-minus_log[np.arange(len(members)), last[members]]))
+            staying[members] = np.exp(-minus_log[np.arange(len(members)), last[members]])
             inverses.append(np.exp(np.minimum(minus_log, -np.log(floor), out=minus_log), out=minus_log))
-        lowest = np.concatenate(at_end)
-        return cls(tuple(inverses), floor, float(lowest.min()), int((lowest < floor).sum()))
+        return cls(tuple(inverses), floor, staying)

@@ -10,7 +10,6 @@ from bayes_rmst.models.follow_up.risk_sets import RiskSets
 from bayes_rmst.models.follow_up.sample import Sample
 from bayes_rmst.models.support.arrays import Floats
 from bayes_rmst.models.support.errors import counted, flag, quoted
-from bayes_rmst.models.support.limits import SMALL_CENSORING_PROBABILITY
 from bayes_rmst.models.support.messages import Message, note, warning
 from bayes_rmst.posterior.censoring_weights import CensoringWeights
 from bayes_rmst.posterior.gformula import at_tau
@@ -39,7 +38,7 @@ def grid_warnings(sample: Sample, curves: Floats) -> list[Message]:
 
 
 def censoring_warnings(weights: CensoringWeights) -> list[Message]:
-    """The warning that some chance of being uncensored is small, or was held at its floor."""
+    """The warning that some chance of being uncensored was held at its floor."""
     if weights.floored:
         text = (
             f"The chance of being uncensored falls below {weights.floor:g} for "
@@ -47,12 +46,6 @@ def censoring_warnings(weights: CensoringWeights) -> list[Message]:
             "smaller tau."
         )
         return [warning("censoring_floored", text)]
-    if weights.smallest < SMALL_CENSORING_PROBABILITY:
-        text = (
-            f"Some subject's chance of being uncensored is only {weights.smallest:.2g}, so a few "
-            "subjects may decide the estimate. Consider a smaller tau."
-        )
-        return [warning("few_uncensored", text)]
     return []
 
 

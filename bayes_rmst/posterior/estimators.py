@@ -10,6 +10,7 @@ from functools import partial
 import numpy as np
 
 from bayes_rmst.models.bayes.longitudinal import LongitudinalDraws
+from bayes_rmst.models.fit import Weighting
 from bayes_rmst.models.follow_up.grid import Grid
 from bayes_rmst.models.support.arrays import Floats
 from bayes_rmst.models.support.errors import counted
@@ -37,6 +38,7 @@ class CurveDraws:
         convergence: The sampler's diagnostics and checks.
         messages: The estimator's other failed checks, warnings and notes.
         further_diagnostics: Its other diagnostics, as plain values.
+        weighting: Its weights, if it has any.
     """
 
     curves: Floats
@@ -45,6 +47,7 @@ class CurveDraws:
     convergence: Convergence
     messages: tuple[Message, ...] = ()
     further_diagnostics: Record = field(default_factory=dict)
+    weighting: Weighting | None = None
 
     def __post_init__(self) -> None:
         self.curves.flags.writeable = False  # every later analysis of the posterior shares them
@@ -137,15 +140,20 @@ def bayes_dr(models: SampledModels) -> CurveDraws:
     convergence = Convergence.of(
         study, curves, sample.grid, options.chains, event.divergences + censoring.divergences
     )
-    positivity = {
-        "min_censoring_probability": uncensored.smallest,
-        "min_treatment_probability": treatment.smallest,
-        "censoring_floored": uncensored.floored,
-        "summary": f"{convergence.diagnostics()['summary']}; smallest P(uncensored) "
-        f"{uncensored.smallest:.2g}, P(arm) {treatment.smallest:.2g}",
-    }
     return CurveDraws(
-        curves, sample.grid, partial(_corrected_subgroup, models), convergence, tuple(messages), positivity
+        curves,
+        sample.grid,
+        partial(_corrected_subgroup, models),
+        convergence,
+        tuple(messages),
+        {"censoring_floored": uncensored.floored},
+        Weighting(
+            treatment.weight,
+            uncensored.staying,
+            {"censoring": uncensored.smallest, "treatment": treatment.smallest},
+            floor=uncensored.floor,
+            known_propensity=treatment.options["treatment_probability"] is not None,
+        ),
     )
 
 

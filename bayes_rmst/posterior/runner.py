@@ -23,6 +23,7 @@ def _fit(models: SampledModels, entry: Estimator, horizons: Floats) -> Fit:
     subgroups = [
         drawn.subgroup_curves(code) @ functionals[:, -1].T for code in range(len(models.study.subgroups))
     ]
+    weighting, subgroup = drawn.weighting, models.study.sample.subgroup
     return Fit(
         estimator=entry.name,
         estimates=Draws(np.tensordot(drawn.curves, functionals, (2, 2))),
@@ -32,4 +33,8 @@ def _fit(models: SampledModels, entry: Estimator, horizons: Floats) -> Fit:
         subgroups=Draws(np.stack(subgroups, axis=1)) if subgroups else None,
         diagnostics=drawn.diagnostics,
         messages=(*drawn.all_messages, *models.mcmc.messages),
+        weighting=weighting,
+        subgroup_weightings=()
+        if weighting is None
+        else tuple(weighting.among(np.asarray(subgroup == code)) for code in range(len(subgroups))),
     )

@@ -5,8 +5,6 @@ from typing import Any
 
 from bayes_rmst.models.learners.nuisances import Nuisances
 from bayes_rmst.models.support.arrays import Floats
-from bayes_rmst.models.support.errors import flag
-from bayes_rmst.models.support.limits import SMALL_PROPENSITY
 from bayes_rmst.models.support.messages import Message, warning
 
 # The options of the working models that bear on the weights.
@@ -38,10 +36,4 @@ class TreatmentWeights:
             raised = "probability was" if model.truncated == 1 else "probabilities were"
             text = f"{model.truncated} treatment {raised} raised to {learners.truncate:g}."
             messages.append(warning("treatment_truncated", text))
-        elif smallest < SMALL_PROPENSITY:
-            text = (
-                f"Some subject's probability of an arm is only {smallest:.2g}. Overlap is poor, so a few "
-                f"subjects may decide the estimate. Consider {flag('truncate')}."
-            )
-            messages.append(warning("poor_overlap", text))
         return cls(nuisances.treatment_weight, smallest, tuple(messages), learners.record())

@@ -165,7 +165,7 @@ def _further(result: Result) -> list[Block]:
     blocks: list[Block] = [_by_arm(table) for table in further_tables(tables, result.study)]
     if unreached:
         blocks.append("No arm's median survival, nor its lower limit, was reached by tau.")
-    return [*blocks, failed_check_key(result.failed_checks)]
+    return [*blocks, failed_check_key(result.failed_checks | result.failed_checks_in_parts)]
 
 
 def _by_arm(table: Table) -> Table:
@@ -245,6 +245,9 @@ def _weighting(result: Result) -> Iterator[Block]:
         caption = "The largest difference between arms in each covariate, before and after weighting."
         yield picture(caption, plots.balance, result, estimator=name)
         # Only the default model is both quick to fit again and sure to be the one that was used.
-        learner = result.diagnostics[name]["models"]["treatment"]["learner"]
-        if result.source is not None and learner == "logistic":
+        options = result.study["options"]
+        modelled = options.get("treatment_probability") is None
+        models = result.diagnostics[name].get("models")
+        learner = models["treatment"]["learner"] if models else options.get("treatment_learner") or "logistic"
+        if result.source is not None and modelled and learner == "logistic":
             yield picture("Overlap: the subjects' fitted probabilities of an arm.", plots.overlap, result)

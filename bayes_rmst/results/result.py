@@ -18,6 +18,7 @@ from bayes_rmst.results.display.layout import Part
 from bayes_rmst.results.display.numbers import percent
 from bayes_rmst.results.display.sections import (
     design_lines,
+    effective_numbers,
     endpoint_line,
     failed_check_key,
     remark_parts,
@@ -123,6 +124,16 @@ class Result(BaseResult):
         return failed_checks_of(self.rows)
 
     @property
+    def failed_checks_in_parts(self) -> dict[str, str]:
+        """The labels of the subgroups and horizons that fail more checks than their estimator does."""
+        failed, whole = {}, self.failed_checks
+        for table, place in (("subgroups", "in subgroup {subgroup}"), ("horizons", "up to {tau:g}")):
+            for record in self.tables.get(table, []):
+                if record.get("failed_check") not in (None, whole.get(record["estimator"])):
+                    failed[f"{record['estimator']}, {place.format(**record)}"] = record["failed_check"]
+        return failed
+
+    @property
     def marked_tables(self) -> dict[str, list[Record]]:
         """The tables as they are shown. Some of those that release 0.1.0 saved lack `failed_check`."""
         return with_failed_checks(self.tables, self.failed_checks)
@@ -157,6 +168,7 @@ class Result(BaseResult):
             estimates_table(self.rows, self.study),
             failed_check_key(self.failed_checks),
             *further_tables(self.marked_tables, self.study),
+            failed_check_key(self.failed_checks_in_parts),
             tests_sentence(self.tables, self.study),
         ]
 
@@ -172,7 +184,8 @@ class Result(BaseResult):
         asked_for = {
             name: table for name, table in self.marked_tables.items() if name not in _TABLES_IN_DETAILS
         }
-        return [*parts, failed_check_key(self.failed_checks), *further_tables(asked_for, study)]
+        parts += [failed_check_key(self.failed_checks), *further_tables(asked_for, study)]
+        return [*parts, failed_check_key(self.failed_checks_in_parts)]
 
     def _parts(self, *, warnings: bool) -> list[Part]:
         parts = [
@@ -193,6 +206,7 @@ class Result(BaseResult):
             *self._answer(),
             "\n".join([endpoint_line(self.study), *design_lines(self.study)]),
             *self._main_findings(),
+            effective_numbers(self.diagnostics, self.study),
             *remark_parts({}, notes, self.warnings if warnings else ()),
         ]
         for heading, result in self._numbered_sensitivity():

@@ -147,7 +147,7 @@ class Encoder:
         main_effects: Sequence[str],
         formula: str | None = None,
     ) -> None:
-        self._covariates, self._main_effects, self._formula = dict(covariates), set(main_effects), formula
+        self.covariates, self._main_effects, self._formula = dict(covariates), set(main_effects), formula
         self._spec: Any = None
         terms = self._terms(table)
         # Plain columns come first, so that a formula's restatement of one is what gets left out.
@@ -160,7 +160,7 @@ class Encoder:
         self.names = tuple(name for name, kept in zip(varying, keep, strict=True) if kept)
         self.left_out = tuple(name for name in names if name not in self.names)
         self.left_out += tuple(
-            name for name, c in self._covariates.items() if c.levels is not None and len(c.levels) == 1
+            name for name, c in self.covariates.items() if c.levels is not None and len(c.levels) == 1
         )
         self._centre, self._scale = centre[keep], scale[keep]
 
@@ -169,16 +169,23 @@ class Encoder:
         raw = _stack(self._terms(table), self.names, len(table))
         return DesignMatrix((raw - self._centre) / self._scale, self.names)
 
+    def formula_terms(self, table: pd.DataFrame) -> dict[str, Floats]:
+        """The terms in use that the formula adds to the plain columns, neither centred nor scaled."""
+        if self._formula is None:
+            return {}
+        terms = self._terms(table)
+        return {name: terms[name] for name in self.names if name not in self._plain}
+
     def _terms(self, table: pd.DataFrame) -> dict[str, Floats]:
         if not all(isinstance(name, str) for name in table.columns):
             table = table.rename(columns=str)
-        columns = {name: table[find_column(table, name, "covariates")] for name in self._covariates}
+        columns = {name: table[find_column(table, name, "covariates")] for name in self.covariates}
         terms: dict[str, Floats] = {}
-        for name, covariate in self._covariates.items():
+        for name, covariate in self.covariates.items():
             terms |= covariate.terms(columns[name], main_effect=name in self._main_effects)
         self._plain = set(terms)
         if self._formula is not None:
-            read = {name: covariate.values(columns[name]) for name, covariate in self._covariates.items()}
+            read = {name: covariate.values(columns[name]) for name, covariate in self.covariates.items()}
             values = pd.DataFrame(read, index=pd.RangeIndex(len(table)))
             matrix, self._spec = evaluate_formula(self._formula, values, self._spec)
             for name, term in matrix.set_axis(table.index).items():

@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
     from bayes_rmst.models.follow_up.sample import Role, Sample
+    from bayes_rmst.models.study.covariate_columns import CovariateColumn
     from bayes_rmst.models.study.covariates import Encoder
     from bayes_rmst.models.study.time_rules import TimeRules
 
@@ -265,3 +266,11 @@ def under_current_rules(study: Study) -> Study:
 def in_table_order(study: Study, values: np.ndarray) -> np.ndarray:
     """Values of the sample's subjects, in the order in which the table has those subjects."""
     return values[study._contents.assembly.order.argsort()]
+
+
+def covariate_columns(study: Study) -> list[CovariateColumn]:
+    """The study's baseline covariates and the terms of its formulas, in the order of its sample."""
+    from bayes_rmst.models.study.covariate_columns import read_columns  # `--help` must not wait for pandas
+
+    contents = study._contents
+    return read_columns(contents.subjects.baseline, contents.assembly.order, contents.assembly.encoders)

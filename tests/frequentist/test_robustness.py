@@ -139,20 +139,24 @@ def test_drawing_a_skewed_covariate_from_a_normal_model_is_a_failed_check():
         ]
 
 
+HEAVY = "a censoring weight is above 1,000"
+
+
 def test_a_weight_that_can_outweigh_an_arm_is_a_failed_check():
     # All but one of each arm leave at time 1, so the one who stays stands for 2,000.
     table = {"time": ([1] * 1999 + [5]) * 2, "event": 0, "arm": [0] * 2000 + [1] * 2000}
-    assert run(study_of(table, tau=4), "aipw").row().failed_check == "a censoring weight is above 1,000"
-    assert run(study_of(table, tau=4), "aipw", truncate=0.01).row().failed_check is None
+    assert HEAVY in run(study_of(table, tau=4), "aipw").row().failed_check
+    assert HEAVY not in run(study_of(table, tau=4), "aipw", truncate=0.01).row().failed_check
 
 
-def test_a_subgroup_s_failed_check_reaches_the_result():
+def test_a_subgroup_s_failed_check_reaches_its_rows():
     # As above in group "few", but the others' follow-up keeps everybody's weight at about 2.
     time, group = [1] * 1999 + [5] * 2001, ["few"] * 2000 + ["many"] * 2000
     table = {"time": time * 2, "event": 0, "arm": [0] * 4000 + [1] * 4000, "group": group * 2}
-    assert run(study_of(table, tau=4), "aipw").row().failed_check is None
     result = run(study_of(table, tau=4, by="group"), "aipw")
-    assert result.row().failed_check == "a censoring weight is above 1,000"
+    assert HEAVY not in result.row().failed_check
+    subgroups = result.table("subgroups")
+    assert list(subgroups.failed_check.str.contains(HEAVY)) == list(subgroups.subgroup == "few")
     assert any("In subgroup 'few'" in line and "2,000" in line for line in result.warnings)
 
 

@@ -143,6 +143,19 @@ MENDS += [
     for place in ("results/[01]/estimate", "sensitivity/*/estimate")
 ]
 
+# The estimators with covariates whose standard errors do not allow for poor overlap.
+_WITHOUT_MODEL_VARIANCE = (
+    *("adjusted_ipw", "ipcw*", "iptw_*", "buckley_james", "aipcw", "gformula*"),
+    *("kawahara_dr", "sequential_aipw"),
+)
+_NO_OVERLAP = "Poor overlap failed no check"
+MENDS += [
+    Mend(_NO_OVERLAP, f"frequentist/{case}-{name}", "results/*/failed_check")
+    for case in ("voinot", "truncate")
+    for name in _WITHOUT_MODEL_VARIANCE
+]
+MENDS += [Mend(_NO_OVERLAP, "frequentist/simulate-voinot-obs-informative", "*/failed_check*")]
+
 
 def assert_unchanged(case, differences):
     """Fail on any of the (place, how) that no mend accounts for."""

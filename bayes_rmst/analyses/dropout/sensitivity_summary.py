@@ -1,7 +1,7 @@
 """From each estimator's surface to the rows, tables, notes and warnings of the result."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Any
 
 import numpy as np
@@ -26,9 +26,9 @@ def assemble(
     study: Study, shifts: Shifts, surfaces: list[Surface], beside: list[Fit], options: Mapping[str, Any]
 ) -> Sensitivity:
     """The result of a sensitivity analysis. `beside` are fits that take drop-out to be ignorable."""
-    common = summarise(
-        study, [*(_ignorable(s, study.tau) for s in surfaces), *beside], shifts.reporting, options
-    )
+    # The surfaces' subgroups get their rows below, under every shift.
+    ignorable = [replace(surface.ignorable(study.tau), subgroups=None) for surface in surfaces]
+    common = summarise(study, [*ignorable, *beside], shifts.reporting, options)
     names = {fit.estimator for fit in beside}
 
     def rows_in(scope: int) -> list[DeltaRow]:
@@ -36,6 +36,8 @@ def assemble(
 
     rows = rows_in(0) + [DeltaRow(**asdict(row)) for row in common.rows if row.estimator in names]
     tables = tipping_tables(surfaces, shifts)
+    if "balance" in common.tables:
+        tables["balance"] = common.tables["balance"]
     if study.subgroups:
         tables["subgroups"] = [
             {"subgroup": label} | asdict(row)
@@ -57,18 +59,6 @@ def assemble(
     )
 
 
-def _ignorable(surface: Surface, tau: float) -> Fit:
-    """The estimator at delta = 1, to carry its messages into the summary."""
-    estimates = surface.at(surface.shifts.at(1.0)).linear(lambda x: x[..., None])
-    return Fit(
-        surface.estimator,
-        estimates,
-        np.array([tau]),
-        diagnostics=surface.diagnostics,
-        messages=surface.messages,
-    )
-
-
 def _rows(surface: Surface, scope: int, tau: float, seed: int) -> Iterator[DeltaRow]:
     shifts = surface.shifts
     cases: list[tuple[str, float | None, Uncertain]] = [
@@ -84,9 +74,10 @@ def _rows(surface: Surface, scope: int, tau: float, seed: int) -> Iterator[Delta
         drawn = {arm: stream(seed, "delta", arm).lognormal(centre, sd, count) for arm in shifts.shifted}
         cases.append(("delta_prior", None, surface.under_prior(drawn, scope)))
     cases += [(name, None, surface.at(by_arm, scope)) for name, by_arm in shifts.assumptions.items()]
+    failed = surface.failed_check if scope == 0 else surface.ignorable(tau).failed_check_in(scope - 1)
     for assumption, delta, values in cases:
         name = name_under(surface.estimator, assumption)
-        for row in estimand_rows(name, values, shifts.arms, tau, shifts.reporting, surface.failed_check):
+        for row in estimand_rows(name, values, shifts.arms, tau, shifts.reporting, failed):
             yield DeltaRow(**vars(row), delta=delta, assumption=assumption)
 
 

@@ -84,6 +84,19 @@ def remark_parts(
     ]
 
 
+def effective_numbers(diagnostics: Mapping[str, Mapping[str, Any]], study: Mapping[str, Any]) -> Part:
+    """Each arm's effective number, for the estimators whose weighting costs some arm a tenth or more."""
+    subjects = {arm["arm"]: arm["subjects"] for arm in study["arms"]}
+    concerned: dict[str, list[str]] = {}
+    for estimator, values in diagnostics.items():
+        effective = values.get("effective_n", {})
+        if any(n <= 0.9 * subjects[arm] for arm, n in effective.items()):
+            numbers = ", ".join(f"{n:,.0f} of {subjects[arm]:,} in {arm}" for arm, n in effective.items())
+            concerned.setdefault(numbers, []).append(estimator)
+    lines = [f"{', '.join(names)}: {numbers}" for numbers, names in concerned.items()]
+    return Items(lines, "Effective number of subjects")
+
+
 def diagnostic_lines(diagnostics: Mapping[str, Mapping[str, Any]]) -> list[str]:
     """Each estimator's one-line `summary`, once for all estimators that share it."""
     concerned: dict[str, list[str]] = {}

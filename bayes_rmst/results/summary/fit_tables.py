@@ -155,7 +155,8 @@ def wald_test(contrasts: Wald) -> Record:
 
 def _subgroup_rows(fit: Fit, subgroup: int, arms: Sequence[str], reporting: Reporting) -> list[Row]:
     values = fit.in_subgroups(subgroup=subgroup)
-    return estimand_rows(fit.estimator, values, arms, fit.tau, reporting, fit.failed_check, fit.estimands)
+    failed = fit.failed_check_in(subgroup)
+    return estimand_rows(fit.estimator, values, arms, fit.tau, reporting, failed, fit.estimands)
 
 
 def _interactions(fit: Fit, arms: Sequence[str]) -> list[Record]:
@@ -167,5 +168,6 @@ def _interactions(fit: Fit, arms: Sequence[str]) -> list[Record]:
         against_first = by_subgroup.linear(against_reference)
         assert isinstance(against_first, Wald)
         labels = {"estimator": fit.estimator, "estimand": "rmst_difference", "arm": arm, "reference": arms[0]}
-        records.append(labels | wald_test(against_first))
+        failed = fit.failed_check_in(*range(len(fit.subgroup_messages)))
+        records.append(labels | wald_test(against_first) | {"failed_check": failed})
     return records

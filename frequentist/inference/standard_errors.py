@@ -96,7 +96,7 @@ def _at_least_plug_in(answer: Answer, deviations: Floats, cell: Ints) -> Floats:
     further = np.sqrt(beyond_tolerance(ratio(plug_in, variance)) - 1)
     rows = [deviations]
     for code in np.unique(cell[further > 0]):
-        rows.append(np.linalg.qr(deviations * np.where(cell == code, further, 0.0), mode="r"))
+        rows.append(np.asarray(np.linalg.qr(deviations * np.where(cell == code, further, 0.0), mode="r")))
     return np.vstack(rows) if len(rows) > 1 else deviations
 
 

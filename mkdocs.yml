@@ -21,6 +21,6 @@ plugins:
 nav:
   - index.md
   - Using it: [guide.md, files.md, estimators.md, designs.md, sensitivity.md, checks.md, simulation.md, plans.md, reports.md]
-  - Methods: [bayesian.md, methods.md]
+  - Methods: [bayesian.md, own-model.md, methods.md]
   - Evidence: [calibration.md, performance.md]
   - Reference: [command.md, api.md, architecture.md]

@@ -62,7 +62,7 @@ _BAYES = Estimator(
     function=bayesian.bayes,
     assumes=(UNCONFOUNDED, CENSORING_AT_RANDOM),
     designs=COMMON_DESIGNS | {"population", "time_varying"},
-    options=frozenset(option_names(BayesOptions)),
+    options=frozenset(option_names(BayesOptions)) - {"censoring_model"},
     event="PyMC",
     time_varying=("event",),
 )
@@ -74,7 +74,8 @@ _BAYES_DR = Estimator(
     function=bayesian.bayes_dr,
     assumes=(UNCONFOUNDED, CENSORING_AT_RANDOM),
     designs=COMMON_DESIGNS | {"population", "dropout"},
-    options=_BAYES.options | {"treatment_learner", "treatment_probability", "truncate", "folds"},
+    options=_BAYES.options
+    | {"censoring_model", "treatment_learner", "treatment_probability", "truncate", "folds"},
     event="PyMC",
     censoring="PyMC",
     treatment="logistic",
@@ -85,7 +86,12 @@ CATALOGUE = {entry.name: entry for entry in (_BAYES, _BAYES_DR, *FREQUENTIST_ENT
 # The estimators of `sensitivity`. Their functions take a `Workspace` and `Shifts`, and return a `Surface`.
 DELTA_CATALOGUE = {
     "bayes": replace(
-        _BAYES, function=bayes_surface, designs=_BAYES_DR.designs, censoring="PyMC", time_varying=()
+        _BAYES,
+        function=bayes_surface,
+        designs=_BAYES_DR.designs,
+        options=_BAYES.options | {"censoring_model"},
+        censoring="PyMC",
+        time_varying=(),
     ),
     "delta_adjusted": Estimator(
         name="delta_adjusted",

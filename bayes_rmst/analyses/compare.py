@@ -6,6 +6,7 @@ from typing import Any, Literal
 from bayes_rmst import engine
 from bayes_rmst.analyses.posterior import new_workspace
 from bayes_rmst.models.bayes.priors import Priors
+from bayes_rmst.models.bayes.user_functions import HazardFunction
 from bayes_rmst.models.learners.learner_options import (
     HazardLearnerName,
     SklearnClassifier,
@@ -44,7 +45,7 @@ def compare(
     truncate: float | None = None,
     bootstrap: int | None = None,
     link: Literal["cloglog", "logit"] = "cloglog",
-    priors: Priors | Mapping[str, float] | None = None,
+    priors: Priors | Mapping[str, Any] | None = None,
     baseline: Literal["spline", "piecewise", "constant"] = "spline",
     proportional: bool = False,
     time_varying_effects: bool = False,
@@ -56,6 +57,8 @@ def compare(
     target_accept: float | None = None,
     historical: Any = None,
     historical_weight: float | None = None,
+    event_model: HazardFunction | None = None,
+    censoring_model: HazardFunction | None = None,
 ) -> Result:
     """Estimate every estimand with several estimators. Those that share a working model share its fit.
 
@@ -97,7 +100,7 @@ def estimate(
     truncate: float | None = None,
     bootstrap: int | None = None,
     link: Literal["cloglog", "logit"] = "cloglog",
-    priors: Priors | Mapping[str, float] | None = None,
+    priors: Priors | Mapping[str, Any] | None = None,
     baseline: Literal["spline", "piecewise", "constant"] = "spline",
     proportional: bool = False,
     time_varying_effects: bool = False,
@@ -109,6 +112,8 @@ def estimate(
     target_accept: float | None = None,
     historical: Any = None,
     historical_weight: float | None = None,
+    event_model: HazardFunction | None = None,
+    censoring_model: HazardFunction | None = None,
 ) -> Result:
     """Estimate every estimand with one estimator. The options are those of `compare`.
 

@@ -16,6 +16,7 @@ from bayes_rmst.analyses.posterior import Posterior, new_workspace
 from bayes_rmst.analyses.starting_point import StartingPoint
 from bayes_rmst.catalogue import with_draws
 from bayes_rmst.models.bayes.priors import Priors
+from bayes_rmst.models.bayes.user_functions import HazardFunction
 from bayes_rmst.models.estimands import RMST
 from bayes_rmst.models.fit import Fit
 from bayes_rmst.models.learners.learner_options import (
@@ -110,7 +111,7 @@ def horizon_summary(
     truncate: float | None = INHERITED,
     bootstrap: int | None = None,
     link: Literal["cloglog", "logit"] = INHERITED,
-    priors: Priors | Mapping[str, float] | None = INHERITED,
+    priors: Priors | Mapping[str, Any] | None = INHERITED,
     baseline: Literal["spline", "piecewise", "constant"] = INHERITED,
     proportional: bool = INHERITED,
     time_varying_effects: bool = INHERITED,
@@ -122,6 +123,8 @@ def horizon_summary(
     target_accept: float | None = INHERITED,
     historical: Any = INHERITED,
     historical_weight: float | None = INHERITED,
+    event_model: HazardFunction | None = INHERITED,
+    censoring_model: HazardFunction | None = INHERITED,
 ) -> pd.DataFrame:
     """The rows of `compare` at each horizon, with the columns `start` and `tau`. Intervals are pointwise.
 

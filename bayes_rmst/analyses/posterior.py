@@ -5,13 +5,16 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any, Literal, get_args
 
 import numpy as np
+import pandas as pd
 
 from bayes_rmst import engine
 from bayes_rmst.catalogue import CATALOGUE, with_draws
 from bayes_rmst.models.bayes.bayes_options import BayesOptions
+from bayes_rmst.models.bayes.draws import HazardDraws
 from bayes_rmst.models.bayes.hazard_posterior import HazardPosterior
 from bayes_rmst.models.bayes.longitudinal import LongitudinalDraws, longitudinal_models
 from bayes_rmst.models.bayes.priors import Priors
+from bayes_rmst.models.bayes.user_functions import HazardFunction
 from bayes_rmst.models.follow_up.risk_sets import Process
 from bayes_rmst.models.learners.learner_options import (
     HazardLearnerName,
@@ -33,6 +36,7 @@ from bayes_rmst.models.support.validation import check_choice
 from bayes_rmst.options import OPTION_KINDS, AnalysisOptions
 from bayes_rmst.posterior.censoring_weights import CensoringWeights
 from bayes_rmst.posterior.estimators import CurveDraws, censoring_weights
+from bayes_rmst.posterior.hazard_ratios import COLUMNS, arm_ratios, covariate_ratios, ratio_warnings
 from bayes_rmst.posterior.longitudinal import follows_paths
 from bayes_rmst.posterior.mcmc import Mcmc
 from bayes_rmst.posterior.sampled_models import SampledModels
@@ -117,6 +121,28 @@ class Posterior(SampledModels):
         emit(result.messages)
         return result
 
+    def hazard_ratios(self, *, level: float = 0.95) -> pd.DataFrame:
+        """The event model's hazard ratios: a table of `term`, `arm`, `estimate`, `lower` and `upper`.
+
+        Each covariate has one in each arm, per unit of its column or against its commonest level, and given
+        the other covariates and any cluster. With `proportional` and no time-varying effects, a term named as
+        the arms' column compares each arm with the reference, at the mean of the covariates.
+
+        Args:
+            level: The level of the equal-tailed intervals. The estimate is the posterior median.
+        """
+        level, draws = Reporting(level=level).level, self.mcmc.get_or_sample("event")
+        if not isinstance(draws, HazardDraws):
+            raise InputError(
+                "event_model= has its own parameters, and no hazard ratios that the package knows of. Their "
+                "draws are in the group event_parameters of `idata`."
+            )
+        records = covariate_ratios(draws, level)
+        if self.options.proportional and not draws.model.terms.period.any():
+            records += arm_ratios(draws, self.study.keywords["arm"], level)
+        emit([*ratio_warnings(self.study, draws), *self.mcmc.messages])
+        return pd.DataFrame(records, columns=list(COLUMNS))
+
     def __repr__(self) -> str:
         study, options = self.study, self.options
         rmst = self.curves() @ self._drawn("bayes").grid.area_weights(study.tau)
@@ -200,7 +226,7 @@ def sample_posterior(
     study: Study,
     *,
     link: Literal["cloglog", "logit"] = "cloglog",
-    priors: Priors | Mapping[str, float] | None = None,
+    priors: Priors | Mapping[str, Any] | None = None,
     baseline: Literal["spline", "piecewise", "constant"] = "spline",
     proportional: bool = False,
     time_varying_effects: bool = False,
@@ -212,6 +238,8 @@ def sample_posterior(
     target_accept: float | None = None,
     historical: Any = None,
     historical_weight: float | None = None,
+    event_model: HazardFunction | None = None,
+    censoring_model: HazardFunction | None = None,
     seed: int | None = None,
     jobs: int | None = None,
     scheduler: str | None = None,
@@ -251,7 +279,7 @@ def pymc_models(
     study: Study,
     *,
     link: Literal["cloglog", "logit"] = "cloglog",
-    priors: Priors | Mapping[str, float] | None = None,
+    priors: Priors | Mapping[str, Any] | None = None,
     baseline: Literal["spline", "piecewise", "constant"] = "spline",
     proportional: bool = False,
     time_varying_effects: bool = False,
@@ -263,6 +291,8 @@ def pymc_models(
     target_accept: float | None = None,
     historical: Any = None,
     historical_weight: float | None = None,
+    event_model: HazardFunction | None = None,
+    censoring_model: HazardFunction | None = None,
 ) -> dict[str, "pm.Model"]:
     """The PyMC models of a study, under "event" and "censoring", without sampling.
 

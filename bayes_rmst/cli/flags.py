@@ -97,6 +97,8 @@ def _placeholder(setting: Setting) -> str:
         return "COLUMNS"
     if shape.conditions:
         return "COLUMN=VALUE"
+    if shape.normals:
+        return "COLUMN=MEAN:SD"
     return f"{word},..." if shape.many else word
 
 
@@ -107,6 +109,8 @@ def _help(setting: Setting) -> str:
         text += f" One of {', '.join(setting.shape.choices)}."
     if setting.shape.conditions:
         text += " Write SAFFL=Y, or SITE=1,2; repeat the flag for more columns."
+    elif setting.shape.normals:
+        text += " Write age=0.03:0.01; repeat the flag for more columns."
     elif setting.shape.keyed:
         text += " By arm, write ARM=VALUE,ARM=VALUE."
     if setting.default not in (None, ()) and setting.shape.scalar is not bool:

@@ -15,6 +15,7 @@ from bayes_rmst.posterior.bayesian_bootstrap import BayesianBootstrap
 from bayes_rmst.posterior.convergence import ConvergenceStats
 from bayes_rmst.posterior.estimators import baseline_bayes
 from bayes_rmst.posterior.gformula import CovariatePatterns, at_tau, curve_ends, subgroup_target
+from bayes_rmst.posterior.user_models import user_model_messages
 from bayes_rmst.workspace import Workspace
 
 
@@ -39,7 +40,8 @@ def bayes_surface(work: Workspace, shifts: Shifts) -> Surface:
         further=_at_extreme_deltas(surface, models.options.chains, study.tau),
     )
     checked = replace(ignorable, convergence=convergence)
-    return replace(surface, diagnostics=checked.diagnostics, messages=checked.all_messages)
+    messages = (*checked.all_messages, *user_model_messages(dropout, models.options))
+    return replace(surface, diagnostics=checked.diagnostics, messages=messages)
 
 
 def _added(

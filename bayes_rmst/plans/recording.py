@@ -8,6 +8,7 @@ from bayes_rmst.analyses.dropout.sensitivity_result import Sensitivity
 from bayes_rmst.engine import requested_estimators
 from bayes_rmst.io.opening import check_input, is_saved_result
 from bayes_rmst.io.readers.reading_options import Reading
+from bayes_rmst.models.bayes.user_functions import FUNCTION_OPTIONS
 from bayes_rmst.models.study.parsing.frames import is_table
 from bayes_rmst.models.support.errors import InputError
 from bayes_rmst.models.support.execution import Execution
@@ -57,6 +58,10 @@ def write_plan(
         )
     reading = options_from(Reading, locals())
     recorded, keywords = result.study["options"], result.source.keywords
+    if functions := [f"{name}=" for name in FUNCTION_OPTIONS if recorded.get(name) is not None]:
+        raise InputError(
+            f"A plan holds no code, so it cannot hold this analysis, which has {' and '.join(functions)}."
+        )
     study = to_jsonable(
         {**keywords, "population": result.study["population"], "reference": result.source.reference}
     )

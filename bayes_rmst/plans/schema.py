@@ -11,6 +11,7 @@ from bayes_rmst.frequentist.inference.inference_options import Inference
 from bayes_rmst.io.readers.reading_options import Reading
 from bayes_rmst.models.bayes.bayes_options import BayesOptions
 from bayes_rmst.models.bayes.priors import Priors
+from bayes_rmst.models.bayes.user_functions import FUNCTION_OPTIONS
 from bayes_rmst.models.learners.learner_options import Learners
 from bayes_rmst.models.reporting import Reporting
 from bayes_rmst.models.study import Study
@@ -52,7 +53,14 @@ def _analysis() -> list[Setting]:
         Setting("window_start", "analysis", "Estimates", Shape(float), window),
         *settings_of(Inference, "analysis", "Estimates"),
         *settings_of(Learners, "analysis", "Frequentist models"),
-        *settings_of(BayesOptions, "analysis", "Bayesian models", priors=None, historical=Path),
+        *settings_of(
+            BayesOptions,
+            "analysis",
+            "Bayesian models",
+            priors=None,
+            historical=Path,
+            **dict.fromkeys(FUNCTION_OPTIONS),
+        ),
         Setting("checks", "analysis", "Bayesian models", Shape(bool), checks),
         Setting("alternatives", "analysis", "Bayesian models", ways, alternatives),
         *settings_of(Execution, "analysis", "Running"),
@@ -66,7 +74,11 @@ def _priors() -> list[Setting]:
         "probability": "How unlikely that is, for a sceptical or an enthusiastic prior. By default 0.05.",
     }
     settings = [Setting(name, "priors", "Priors", Shape(float), text) for name, text in stances.items()]
-    settings += settings_of(Priors, "priors", "Priors")
+    normals = Shape(float, one=False, keyed=True, normals=True)
+    settings += [
+        replace(setting, shape=normals) if setting.name == "slopes" else setting
+        for setting in settings_of(Priors, "priors", "Priors")
+    ]
     return [replace(setting, spelled=f"priors.{setting.name}") for setting in settings]
 
 

@@ -20,7 +20,8 @@ _SCALARS = (bool, str, Path, float, int)  # where a keyword takes several, the f
 class Shape:
     """The values that a setting takes: `one` scalar, a list of `many`, or scalars `keyed` by label.
 
-    `conditions` are keyed by column, and each column may have several values.
+    `conditions` are keyed by column, and each column may have several values. `normals` are keyed by column
+    too, and each is a mean and an SD.
     """
 
     scalar: type
@@ -29,6 +30,7 @@ class Shape:
     keyed: bool = False
     choices: tuple[str, ...] = ()
     conditions: bool = False
+    normals: bool = False
 
     @property
     def is_list(self) -> bool:

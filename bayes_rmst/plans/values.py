@@ -41,7 +41,9 @@ def from_flag(setting: Setting, texts: list[str]) -> Any:
         return checked(setting, _conditions(setting, texts), setting.flag, Path())
     items = [item for text in texts for item in _split(text)] if shape.is_list else texts[-1:]
     value: Any
-    if shape.keyed and items and all("=" in item for item in items):
+    if shape.normals:
+        value = _normals(setting, items)
+    elif shape.keyed and items and all("=" in item for item in items):
         pairs = (item.rpartition("=") for item in items)
         value = {label.strip(): _parsed(number, shape) for label, _, number in pairs}
     elif shape.one and len(items) == 1:
@@ -68,6 +70,19 @@ def _conditions(setting: Setting, texts: list[str]) -> dict[str, list[str]]:
     return conditions
 
 
+def _normals(setting: Setting, items: list[str]) -> dict[str, str]:
+    """The MEAN:SD of each COLUMN=MEAN:SD."""
+    normals: dict[str, str] = {}
+    for item in items or [""]:
+        column, _, normal = (part.strip() for part in item.rpartition("="))
+        if not column or column in normals:
+            raise InputError(
+                f"{setting.flag} has {item!r}. Give each column once, as COLUMN=MEAN:SD, as in age=0.03:0.01."
+            )
+        normals[column] = normal
+    return normals
+
+
 def _split(text: str) -> list[str]:
     # As in CSV, an item that contains a comma stands in quotation marks.
     items = next(csv.reader([" ".join(text.splitlines())], skipinitialspace=True), [])
@@ -89,6 +104,12 @@ def checked(setting: Setting, value: Any, name: str, folder: Path) -> Any:
             raise InputError(f'{name} is {value!r}. Give columns and values, as in {{ SAFFL = "Y" }}.')
         each = replace(setting, shape=Shape(str, many=True))
         return {column: checked(each, _single(item), name, folder) for column, item in value.items()}
+    if shape.normals:
+        if not isinstance(value, dict):
+            raise InputError(
+                f"{name} is {value!r}. Give means and SDs by column, as in {{ age = [0.03, 0.01] }}."
+            )
+        return {column: _mean_and_sd(item, shape, f"{name} for {column!r}") for column, item in value.items()}
     if isinstance(value, dict) and shape.keyed:
         return {label: _scalar(item, shape, name, folder) for label, item in value.items()}
     if isinstance(value, list) and shape.many:
@@ -99,6 +120,14 @@ def checked(setting: Setting, value: Any, name: str, folder: Path) -> Any:
     if setting.name == "population" and Path(item).suffix.lower() in _TABLE_SUFFIXES:
         return _path(item, folder)  # the one setting that is either a label or a file
     return item if shape.one else (item,)
+
+
+def _mean_and_sd(value: Any, shape: Shape, name: str) -> tuple[float, ...]:
+    """From MEAN:SD, or from a list of the two."""
+    pair = [_parsed(text, shape) for text in value.split(":")] if isinstance(value, str) else value
+    if not isinstance(pair, list) or len(pair) != 2:
+        raise InputError(f"{name} is {value!r}. Give a mean and an SD, as in 0.03:0.01.")
+    return tuple(_scalar(number, shape, name, Path()) for number in pair)
 
 
 def _single(value: Any) -> Any:

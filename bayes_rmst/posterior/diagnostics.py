@@ -71,14 +71,18 @@ def adjustment_note(sample: Sample) -> Message:
 
 
 def prior_notes(options: BayesOptions) -> list[Message]:
-    """The note on a prior for the RMST difference."""
-    if options.priors.difference_sd is None:
-        return []
-    text = (
-        "The default posterior is multiplied by a normal prior on each RMST difference, with mean "
-        f"{options.priors.difference_mean:g} and SD {options.priors.difference_sd:.4g}."
-    )
-    return [note("difference_prior", text)]
+    """The notes on the priors that are stated for the RMST difference and for slopes."""
+    notes = []
+    if options.priors.difference_sd is not None:
+        text = (
+            "The default posterior is multiplied by a normal prior on each RMST difference, with mean "
+            f"{options.priors.difference_mean:g} and SD {options.priors.difference_sd:.4g}."
+        )
+        notes.append(note("difference_prior", text))
+    for name, (mean, sd) in (options.priors.slopes or {}).items():
+        text = f"The prior of the log hazard ratio per unit of {name!r} has mean {mean:g} and SD {sd:g}."
+        notes.append(note("slope_prior", text))
+    return notes
 
 
 def cluster_notes(event: HazardPosterior) -> list[Message]:

@@ -25,6 +25,7 @@ from bayes_rmst.posterior.gformula import ended, gformula_draws, standardised_cu
 from bayes_rmst.posterior.longitudinal import longitudinal_curves, obstacle_warnings, path_messages
 from bayes_rmst.posterior.sampled_models import SampledModels
 from bayes_rmst.posterior.targeting import Targeting
+from bayes_rmst.posterior.user_models import user_model_messages
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,7 +96,7 @@ def baseline_bayes(models: SampledModels) -> CurveDraws:
         event.grid,
         lambda subgroup: gformula_draws(_standardised(models, subgroup), event, subgroup),
         Convergence.of(study, curves, event.grid, models.options.chains, event.divergences),
-        (diagnostics.adjustment_note(study.sample), *_gformula_messages(models, curves, event.grid)),
+        (*_event_model_messages(models), *_gformula_messages(models, curves, event.grid)),
         {} if borrowing is None else borrowing.diagnostics(),
     )
 
@@ -125,7 +126,8 @@ def bayes_dr(models: SampledModels) -> CurveDraws:
         *treatment.messages,
         *diagnostics.censoring_warnings(uncensored),
         *diagnostics.range_warnings(sample, curves),
-        diagnostics.adjustment_note(sample),
+        *_event_model_messages(models),
+        *user_model_messages(censoring, options),
     ]
     if options.priors.difference_sd is not None or options.historical is not None:
         text = "The correction undoes what an informative prior or borrowing adds; `bayes` shows it."
@@ -182,6 +184,13 @@ def _corrected_subgroup(models: SampledModels, subgroup: int) -> Floats:
     return ended(FewUnits.of(sample, subgroup).widened(within_range(curves), models.seed), sample, subgroup)
 
 
+def _event_model_messages(models: SampledModels) -> list[Message]:
+    """What the event model adjusts for, or what is said of the user's own."""
+    if models.options.event_model is None:
+        return [diagnostics.adjustment_note(models.study.sample)]
+    return user_model_messages(models.mcmc.get_or_sample("event"), models.options)
+
+
 def _gformula_messages(models: SampledModels, curves: Floats, grid: Grid) -> list[Message]:
     """What is said of the uncorrected G-formula, with or without covariate paths."""
     sample = models.study.sample
@@ -189,7 +198,7 @@ def _gformula_messages(models: SampledModels, curves: Floats, grid: Grid) -> lis
     messages += diagnostics.prior_notes(models.options)
     if (borrowing := models.mcmc.get_or_sample_borrowing()) is not None:
         messages += borrowing.messages(sample, models.options)
-    if models.study.subgroups:
+    if models.study.subgroups and models.options.event_model is None:
         messages.append(note("subgroup_pooling", "Subgroup effects are partially pooled."))
     messages += diagnostics.cluster_notes(models.mcmc.get_or_sample("event"))
     return messages + diagnostics.weighting_notes(sample)

@@ -11,6 +11,8 @@ from bayes_rmst.models.bayes.draws import HazardDraws
 from bayes_rmst.models.bayes.hazard_posterior import DRAWS_AVERAGED, HazardPosterior
 from bayes_rmst.models.bayes.longitudinal import LongitudinalDraws
 from bayes_rmst.models.bayes.model import BayesHazardModel
+from bayes_rmst.models.bayes.user.draws import UserDraws
+from bayes_rmst.models.bayes.user.model import UserModel
 from bayes_rmst.models.estimands import RMST
 from bayes_rmst.models.follow_up.risk_sets import Process
 from bayes_rmst.models.study import Study
@@ -23,6 +25,7 @@ from bayes_rmst.posterior.longitudinal import follows_paths
 
 # In posterior standard deviations.
 NEGLIGIBLE_SHIFT = 0.03
+HazardModel = BayesHazardModel | UserModel
 
 
 def build_model(study: Study, options: BayesOptions, process: Process = "event") -> BayesHazardModel:
@@ -35,10 +38,27 @@ def build_model(study: Study, options: BayesOptions, process: Process = "event")
     )
 
 
+def chosen_model(study: Study, options: BayesOptions, process: Process = "event") -> HazardModel:
+    """The user's model if there is one, and else the built-in one. Raises an InputError for a wrong one."""
+    function = options.function(process)
+    if function is None:
+        return build_model(study, options, process)
+    model = UserModel(study, process, function)
+    model.check()
+    return model
+
+
+def sample_chosen(model: HazardModel, options: BayesOptions, execution: Execution) -> HazardPosterior:
+    """Draws from the posterior of either kind of model, by MCMC."""
+    if isinstance(model, UserModel):
+        return UserDraws.from_posterior(model, options, execution)
+    return sample_model(model, options, execution)
+
+
 def sample_model(
     model: BayesHazardModel, options: BayesOptions, execution: Execution, *, as_built: bool = False
 ) -> HazardDraws:
-    """Draws from the model's posterior, by MCMC.
+    """Draws from a built-in model's posterior, by MCMC.
 
     A prior on the RMST difference may need a second run, unless the model is to be sampled `as_built`.
     """
@@ -88,8 +108,10 @@ class Mcmc:
         given: dict[Process, HazardPosterior | None] = {"event": event, "censoring": censoring}
         self.drawn = {process: draws for process, draws in given.items() if draws is not None}
         self._longitudinal, self._borrowing = longitudinal, borrowing
-        self._models = {
-            name: draws.model for name, draws in self.drawn.items() if isinstance(draws, HazardDraws)
+        self._models: dict[Process, HazardModel] = {
+            name: draws.model
+            for name, draws in self.drawn.items()
+            if isinstance(draws, HazardDraws | UserDraws)
         }
 
     @cached_property
@@ -105,16 +127,16 @@ class Mcmc:
             [*along_paths, *(message for draws in self.drawn.values() for message in draws.messages)]
         )
 
-    def model(self, process: Process) -> BayesHazardModel:
-        """The built-in model of the event or of censoring, without sampling it."""
+    def model(self, process: Process) -> HazardModel:
+        """The model of the event or of censoring, without sampling it."""
         if process not in self._models:
-            self._models[process] = build_model(self.study, self.options, process)
+            self._models[process] = chosen_model(self.study, self.options, process)
         return self._models[process]
 
     def get_or_sample(self, process: Process) -> HazardPosterior:
         """The draws of the event or the censoring model, both of which keep to the baseline covariates."""
         if process not in self.drawn:
-            self.drawn[process] = sample_model(self.model(process), self.options, self.execution)
+            self.drawn[process] = sample_chosen(self.model(process), self.options, self.execution)
         return self.drawn[process]
 
     def get_or_sample_longitudinal(self) -> LongitudinalDraws | None:

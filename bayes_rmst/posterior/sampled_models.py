@@ -52,10 +52,16 @@ class SampledModels:
             self._kept[function] = function(self)
         return self._kept[function]
 
+    def keep(self, function: Callable[["SampledModels"], Kept], value: Kept) -> None:
+        """Take this for what `once` would compute, as when it comes from a saved file."""
+        self._kept[function] = value
+
     def check(self) -> None:
-        """Raise an InputError for what is wrong with the controls or the priors, without sampling."""
+        """Raise an InputError for what is wrong with the controls, the priors or a user's model."""
         if "event" not in self.mcmc.drawn:
             self.mcmc.model("event")
+        if self.options.censoring_model is not None:
+            self.mcmc.model("censoring")
 
     def if_sampled(self) -> "SampledModels | None":
         """Itself if it holds any draws, else None."""

@@ -125,7 +125,8 @@ def _mark_key(result: Result) -> str:
 def _of_body(result: Result, names: tuple[str, ...]) -> Iterator[Block]:
     tables = {name: records for name, records in result.marked_tables.items() if name in names}
     if subgroups := where(tables.get("subgroups", []), estimand="rmst_difference"):
-        pooled = ", partially pooled" if subgroups[0]["interval"] == "credible" else ""
+        is_pooled = subgroups[0]["interval"] == "credible" and not result.study["options"].get("event_model")
+        pooled = ", partially pooled" if is_pooled else ""
         caption = f"The RMST difference by {result.study['by']}{pooled}."
         yield picture(caption, plots.subgroups, result, estimator=subgroups[0]["estimator"])
     yield from map(_by_arm, further_tables(tables, result.study))

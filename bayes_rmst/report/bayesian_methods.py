@@ -40,10 +40,7 @@ def bayesian_methods(result: Result, works: Bibliography) -> list[str]:
         or isinstance(result, Sensitivity)
         or "checks" in result.tables
     ):
-        paragraphs.append(
-            "The censoring model, of the hazard of drop-out, had the same link and a smooth baseline in "
-            f"each arm, and adjusted for {_covariates(result, 'censoring') or 'no covariates'}."
-        )
+        paragraphs.append(_censoring_model(result))
     paragraphs.append(
         f"The models were written in PyMC ({works.cite(PYMC)}) and sampled by nutpie's NUTS, in "
         f"{counted(options['chains'], 'chain')} of {options['draws']:,} draws after {options['tune']:,} of "
@@ -106,8 +103,29 @@ def _covariates(result: Result, role: Role) -> str:
     return listing(result.source.sample.designs[role].names, EVERY)
 
 
+def _user_model(options: Options, process: str) -> str:
+    return (
+        f"The Bayesian {process} model was a discrete-time hazard model that the analyst wrote in PyMC, as "
+        f"the function {options[f'{process}_model']}. That function holds its covariates and priors, and "
+        "this report does not."
+    )
+
+
+def _censoring_model(result: Result) -> str:
+    options = result.study["options"]
+    if options.get("censoring_model"):
+        return _user_model(options, "censoring")
+    link = f"the {_LINKS[options['link']]} link" if options.get("event_model") else "the same link"
+    return (
+        f"The censoring model, of the hazard of drop-out, had {link} and a smooth baseline in each arm, and "
+        f"adjusted for {_covariates(result, 'censoring') or 'no covariates'}."
+    )
+
+
 def _event_model(result: Result) -> list[str]:
     study, options = result.study, result.study["options"]
+    if options.get("event_model"):
+        return [_user_model(options, "event")]
     priors, covariates = options["priors"], _covariates(result, "event")
     arms = (
         "hazards were proportional between arms"
@@ -155,6 +173,11 @@ def _informative_priors(options: Options) -> list[str]:
         said.append(
             f"Each RMST difference also had a normal prior, with mean {priors['difference_mean']:g} and "
             f"SD {priors['difference_sd']:.4g}."
+        )
+    for name, (mean, sd) in (priors.get("slopes") or {}).items():
+        said.append(
+            f"The log hazard ratio per unit of {name} instead had a normal prior with mean {mean:g} and SD "
+            f"{sd:g}."
         )
     if options["historical"] is not None:
         weight = options["historical_weight"]

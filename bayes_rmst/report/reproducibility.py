@@ -6,6 +6,7 @@ from typing import Any
 
 from bayes_rmst.analyses.checks.alternatives import ALTERNATIVES
 from bayes_rmst.analyses.dropout.sensitivity_result import Sensitivity
+from bayes_rmst.models.bayes.user_functions import FUNCTION_OPTIONS
 from bayes_rmst.models.learners.learner_options import recorded_classifiers
 from bayes_rmst.models.study import Study
 from bayes_rmst.models.support.records import distinct
@@ -105,6 +106,8 @@ def _options(recorded: Mapping[str, Any]) -> dict[str, Any]:
     options = {name: value for name, value in recorded.items() if value is not None}
     if "historical" in options:
         options["historical"] = Name("historical_table")
+    for keyword in options.keys() & FUNCTION_OPTIONS:
+        options[keyword] = Name(options[keyword] if options[keyword].isidentifier() else keyword)
     # Of a classifier the record holds its repr, which is code.
     return options | {name: Name(options[name]) for name in recorded_classifiers(options)}
 

@@ -5,7 +5,8 @@ from dataclasses import asdict, dataclass, field, fields
 from typing import Any, Literal
 
 from bayes_rmst.models.bayes.priors import Priors
-from bayes_rmst.models.support.errors import InputError, flag
+from bayes_rmst.models.bayes.user_functions import FUNCTION_OPTIONS, HazardFunction, UserFunction
+from bayes_rmst.models.support.errors import InputError, flag, listing
 from bayes_rmst.models.support.keywords import option_names, refuse_unknown
 from bayes_rmst.models.support.validation import check_choice, check_count, check_number
 
@@ -57,6 +58,9 @@ class BayesOptions(ModelOptions):
         historical: A table of historical controls to borrow from, with the study's columns.
         historical_weight: The weight of a power prior on them, up to 1. Without it a commensurate
             prior borrows as far as they agree with the trial's controls.
+        event_model: Your own model of the event: a function that is called inside a `pm.Model` with rows of
+            the long form, and returns each row's hazard. It must not depend on the other rows.
+        censoring_model: The same for the hazard of drop-out.
     """
 
     draws: int = 1000
@@ -66,6 +70,8 @@ class BayesOptions(ModelOptions):
     target_accept: float | None = None
     historical: Any = field(default=None, compare=False, repr=False)
     historical_weight: float | None = None
+    event_model: HazardFunction | None = None
+    censoring_model: HazardFunction | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -80,9 +86,45 @@ class BayesOptions(ModelOptions):
                 raise InputError(f"{flag('historical_weight')} is {self.historical_weight}. Give at most 1.")
             if self.historical is None:
                 raise InputError(f"{flag('historical_weight')} needs controls. Give {flag('historical')}.")
+        self._check_functions()
+
+    def function(self, process: str) -> UserFunction | None:
+        """The user's model of the "event" or of "censoring", if there is one."""
+        given = getattr(self, f"{process}_model")
+        return None if given is None else UserFunction(f"{process}_model", given)
+
+    def _check_functions(self) -> None:
+        """Refuse, beside a user's model, the options that only the built-in one has."""
+        for name in FUNCTION_OPTIONS:
+            if (given := getattr(self, name)) is not None and not callable(given):
+                raise InputError(
+                    f"{name}= is a {type(given).__name__}. Give a function of `rows` that declares its "
+                    "priors and returns each row's hazard."
+                )
+        if self.event_model is None:
+            return
+        built_in = ModelOptions()
+        shaping = [option.name for option in fields(built_in)]
+        if self.censoring_model is None:
+            shaping = [name for name in shaping if name not in ("link", "priors")]
+        unused = [name for name in shaping if getattr(self, name) != getattr(built_in, name)]
+        if self.priors.difference_sd is not None:
+            unused.append("priors.difference_sd")
+        if self.priors.slopes is not None:
+            unused.append("priors.slopes")
+        if self.historical is not None:
+            unused.append("historical")
+        if unused:
+            raise InputError(
+                f"event_model= replaces the built-in model, and cannot honour {listing(map(flag, unused))}. "
+                "Leave that out, and write what you want of it in the function."
+            )
 
     def record(self) -> dict[str, Any]:
-        """The options as plain values. Of the historical table, only the number of rows is given."""
+        """The options as plain values, with the historical table's number of rows and a function's name."""
         values = {option.name: getattr(self, option.name) for option in fields(self)}
         rows = None if self.historical is None else len(self.historical)
+        for name in FUNCTION_OPTIONS:
+            if values[name] is not None:
+                values[name] = UserFunction(name, values[name]).name
         return values | {"priors": asdict(self.priors), "historical": rows}

@@ -65,6 +65,8 @@ def draws_datasets(group: str, draws: HazardPosterior) -> dict[str, xr.Dataset]:
     if not isinstance(draws, HazardDraws):
         raise InputError(f"Only the built-in model's draws can be saved, and the {group} model is another.")
     terms = {name: (dims, getattr(draws.model.terms, name)) for name, dims in TERM_DIMENSIONS.items()}
+    if draws.model.terms.mean.any():
+        terms["mean"] = ("term",), draws.model.terms.mean
     if draws.model.difference is not None:
         terms["tilt"] = ("power", "contrast"), draws.model.difference.tilt
     datasets = {f"{group}_parameters": parameters_dataset(draws).assign(terms)}
@@ -93,6 +95,7 @@ def draws_from_datasets(
         link=options.link,
         names=tuple(map(str, saved["term"].values)),
         scale_names=tuple(map(str, saved["component"].values)),
+        mean=saved["mean"].values if "mean" in saved else np.zeros(saved.sizes["term"]),
         **{name: saved[name].transpose(*dims).values for name, dims in TERM_DIMENSIONS.items()},
     )
     outcomes = outcomes_of(sample, process, controls)

@@ -307,7 +307,7 @@ class HazardDraws(HazardPosterior):
         """
         terms = self.model.terms
         parts = {
-            "coefficient": _log_normal(self.coefficient, terms.prior_sd(self.log_scale)),
+            "coefficient": _log_normal(self.coefficient - terms.mean, terms.prior_sd(self.log_scale)),
             "log_scale": _log_normal(self.log_scale - np.log(terms.scale_median), terms.scale_width),
         }
         if self.model.difference is not None:

@@ -73,7 +73,7 @@ class BayesHazardModel:
     @property
     def prior_mean(self) -> Floats:
         """The prior mean of each coefficient."""
-        return np.zeros(len(self.terms.names))
+        return self.terms.mean
 
     @property
     def random_terms(self) -> Ints:

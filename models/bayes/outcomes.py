@@ -49,6 +49,32 @@ def features_of(sample: Sample, process: Process) -> Floats:
     return np.column_stack([matrix, np.eye(sample.subgroup.max() + 1)[sample.subgroup]])
 
 
+def slopes_through_subgroups(sample: Sample) -> tuple[Floats, list[str]]:
+    """How the event model's covariates overlap with its subgroup indicators, as when `by` is a covariate too.
+
+    Returns:
+        What a unit of each covariate adds to each indicator that the covariates determine, shape (covariates,
+        subgroups); and the covariates that the subgroups determine, but not the other way round.
+    """
+    design = sample.designs["event"]
+    if sample.subgroup is None:
+        return np.zeros((len(design.names), 0)), []
+    indicators = np.eye(sample.subgroup.max() + 1)[sample.subgroup]
+    shares, determined = _exact_fit(np.column_stack([np.ones(sample.n), design.matrix]), indicators)
+    if determined.all():
+        return shares[1:].round(12), []
+    inseparable = _exact_fit(indicators, design.matrix)[1]
+    return np.zeros_like(shares[1:]), [
+        name for name, lost in zip(design.names, inseparable, strict=True) if lost
+    ]
+
+
+def _exact_fit(predictors: Floats, outcomes: Floats) -> tuple[Floats, Bools]:
+    """The least-squares coefficients of each outcome, and whether they leave no residual."""
+    coefficients = np.linalg.lstsq(predictors, outcomes)[0]
+    return coefficients, np.abs(predictors @ coefficients - outcomes).max(axis=0) < 1e-8
+
+
 def outcomes_of(sample: Sample, process: Process, controls: Controls | None = None) -> RiskSets:
     """The study's subjects in the sample's order, then any historical controls, with the model's features.
 

@@ -1,11 +1,12 @@
-"""The priors, as a handful of scales that do not depend on the unit of time or of any covariate."""
+"""The priors, as a handful of scales that depend on no unit, and what is known in the data's own units."""
 
-from dataclasses import dataclass, fields
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields
 from statistics import NormalDist
 
-from bayes_rmst.models.support.errors import InputError
+from bayes_rmst.models.support.errors import InputError, flag
 from bayes_rmst.models.support.keywords import given_options
-from bayes_rmst.models.support.validation import check_number
+from bayes_rmst.models.support.validation import as_items, check_number
 
 # On the log hazard, a wider prior than this only risks overflow.
 WIDEST_SCALE = 20.0
@@ -30,6 +31,8 @@ class Priors:
         drift: The prior median of the SD of the gap between historical and current controls.
         difference_mean: The mean of a normal prior on each RMST difference, in the unit of time.
         difference_sd: Its SD. This density multiplies the posterior that the scales above give.
+        slopes: The mean and SD of a covariate's log hazard ratio in the event model, per unit of its column.
+            A level of a factor is named as in sex[M], and is set against the commonest level.
     """
 
     level: float = 2.0
@@ -43,11 +46,14 @@ class Priors:
     drift: float = 0.05
     difference_mean: float = 0.0
     difference_sd: float | None = None
+    slopes: Mapping[str, tuple[float, float]] | None = field(default=None, hash=False)
 
     def __post_init__(self) -> None:
-        for name in (field.name for field in fields(self)):
+        for name in (option.name for option in fields(self)):
             value = getattr(self, name)
-            if name == "difference_mean":
+            if name == "slopes":
+                value = _checked_slopes(value)
+            elif name == "difference_mean":
                 value = check_number(f"priors.{name}", value)
             elif name != "difference_sd":
                 value = check_number(f"priors.{name}", value, above=0, below=WIDEST_SCALE)
@@ -73,6 +79,7 @@ class Priors:
         subgroup: float = 0.15,
         drift: float = 0.05,
         difference_mean: float = 0.0,
+        slopes: Mapping[str, tuple[float, float]] | None = None,
     ) -> "Priors":
         """Centred on no difference, with only `probability` of one beyond the hoped-for `difference`."""
         scales = given_options(locals(), cls)
@@ -93,10 +100,30 @@ class Priors:
         cluster: float = 0.4,
         subgroup: float = 0.15,
         drift: float = 0.05,
+        slopes: Mapping[str, tuple[float, float]] | None = None,
     ) -> "Priors":
         """Centred on the hoped-for RMST `difference`, with only `probability` of the opposite sign."""
         scales = given_options(locals(), cls)
         return cls(difference_mean=difference, difference_sd=_tail_sd(difference, probability), **scales)
+
+
+def _checked_slopes(slopes: object) -> dict[str, tuple[float, float]] | None:
+    """A copy of the stated slopes as pairs of floats, or None if there are none."""
+    example = "Give a mean and an SD for each column, as in {'age': (0.03, 0.01)}."
+    if slopes is not None and not isinstance(slopes, Mapping):
+        raise InputError(f"{flag('priors.slopes')} is {slopes!r}. {example}")
+    checked = {}
+    for name, stated in (slopes or {}).items():
+        if isinstance(stated, Mapping | set) or len(pair := as_items(stated)) != 2:
+            raise InputError(f"{flag('priors.slopes')} has {stated!r} for {name!r}. {example}")
+        try:
+            checked[str(name)] = check_number("mean", pair[0]), check_number("sd", pair[1], above=0)
+        except InputError:
+            raise InputError(
+                f"{flag('priors.slopes')} has the mean {pair[0]!r} and the SD {pair[1]!r} for {name!r}. Give "
+                "finite numbers, with an SD above 0."
+            ) from None
+    return checked or None
 
 
 def _tail_sd(difference: float, probability: float) -> float:

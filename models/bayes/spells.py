@@ -18,7 +18,7 @@ def with_first_values(sample: Sample) -> Sample:
     assert sample.history is not None
     design, first = sample.designs["event"], values_at_visits(sample, np.arange(sample.n), np.zeros(1, int))
     names = design.names + tuple(f"{name}(t)" for name in sample.history.names)
-    wider = DesignMatrix(np.column_stack([design.matrix, first[:, 0]]), names)
+    wider = DesignMatrix(np.column_stack([design.matrix, first[:, 0]]), names, design.scales)
     return replace(sample, designs={**sample.designs, "event": wider})
 
 

@@ -3,7 +3,7 @@
 Every form of the model is the same graph with other arrays, so one compilation serves them all.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import product
 
@@ -21,10 +21,12 @@ from bayes_rmst.models.bayes.baseline import (
     smooth_shares,
 )
 from bayes_rmst.models.bayes.bayes_options import ModelOptions
-from bayes_rmst.models.bayes.outcomes import covariates_of, intercept_codes
+from bayes_rmst.models.bayes.outcomes import covariates_of, intercept_codes, slopes_through_subgroups
+from bayes_rmst.models.bayes.priors import WIDEST_SCALE
 from bayes_rmst.models.follow_up.risk_sets import Process, RiskSets
 from bayes_rmst.models.follow_up.sample import Sample
 from bayes_rmst.models.support.arrays import Bools, Floats, Ints, ratio
+from bayes_rmst.models.support.errors import InputError, flag, suggestion
 
 # The prior SD of the logarithm of each kind of learnt scale.
 WIDTHS = {"roughness": 0.7, "cluster": 0.8, "subgroup": 1.0, "drift": 2.0, "global": 1.0, "local": 1.0}
@@ -43,8 +45,8 @@ class Terms:
     Here g is the group, k the grid index, p = period[k], x the features and u the random terms of a
     cluster. The coefficients c are those of time, the slopes, the clusters' intercepts, and last any terms of
     each arm in every cluster. Each map sees its own part.
-    Coefficient j is normal about 0 with SD spread[j] x exp(loading[j] @ log_scale), and each log_scale is
-    normal about log(scale_median) with SD scale_width. `smooth_share` is as in `Grid`.
+    Coefficient j is normal about mean[j] with SD spread[j] x exp(loading[j] @ log_scale), and each
+    log_scale is normal about log(scale_median) with SD scale_width. `smooth_share` is as in `Grid`.
     """
 
     link: str
@@ -55,6 +57,7 @@ class Terms:
     period: Ints
     time_map: Floats
     slope_map: Floats
+    mean: Floats
     spread: Floats
     loading: Floats
     scale_median: Floats
@@ -104,7 +107,7 @@ class Terms:
     def draw(self, count: int, rng: np.random.Generator) -> tuple[Floats, Floats]:
         """Draws of the coefficients and the log scales from these priors."""
         log_scale = rng.normal(np.log(self.scale_median), self.scale_width, (count, len(self.scale_names)))
-        return rng.normal(0.0, self.prior_sd(log_scale)), log_scale
+        return rng.normal(self.mean, self.prior_sd(log_scale)), log_scale
 
 
 @dataclass
@@ -112,6 +115,7 @@ class _Ledger:
     """The coefficients and learnt scales so far."""
 
     names: list[str] = field(default_factory=list)
+    means: dict[str, float] = field(default_factory=dict)
     spread: list[float] = field(default_factory=list)
     scaled_by: list[Sequence[str]] = field(default_factory=list)
     scales: dict[str, tuple[float, float]] = field(default_factory=dict)
@@ -182,7 +186,14 @@ def build_terms(
     slope_map = _Map(ledger, (groups, period.max() + 1, outcomes.x.shape[1]))
     cluster = intercept_codes(sample, outcomes)
     shared_only = _marks_one_cluster(outcomes, cluster)
-    _add_slopes(slope_map, labels, covariates_of(sample, process).names, options, shared_only)
+    _add_slopes(
+        slope_map,
+        labels,
+        covariates_of(sample, process).names,
+        options,
+        shared_only,
+        _stated_slopes(sample, options),
+    )
     _add_subgroups(slope_map, labels, subgroups, options)
     _add_clusters(ledger, sample.arms, outcomes.arm, cluster, options)
     median, width = np.array(list(ledger.scales.values())).T
@@ -195,6 +206,7 @@ def build_terms(
         period=period,
         time_map=time_map.array(),
         slope_map=slope_map.array(),
+        mean=np.array([ledger.means.get(name, 0.0) for name in ledger.names]),
         spread=np.array(ledger.spread),
         loading=ledger.loading(),
         scale_median=median,
@@ -207,7 +219,9 @@ def _censoring_options(sample: Sample, outcomes: RiskSets, options: ModelOptions
     """The default form with wide arm-specific slopes, narrowed where there are few censorings per slope."""
     count, priors = outcomes.happened.sum() + 0.5, options.priors
     share = count / (count + sample.n_arms * outcomes.x.shape[1])
-    priors = replace(priors, slope=share * priors.slope, arm_slope=share * priors.censoring_arm_slope)
+    priors = replace(
+        priors, slope=share * priors.slope, arm_slope=share * priors.censoring_arm_slope, slopes=None
+    )
     return ModelOptions(link=options.link, priors=priors)
 
 
@@ -252,20 +266,57 @@ def _marks_one_cluster(outcomes: RiskSets, cluster: Ints) -> Bools:
     return marks
 
 
+def _stated_slopes(sample: Sample, options: ModelOptions) -> dict[str, tuple[float, float]]:
+    """The mean and SD of each slope that has a prior of its own, for the standardised covariate."""
+    if options.priors.slopes is None:
+        return {}
+    design, stated = sample.designs["event"], {}
+    shared, inseparable = slopes_through_subgroups(sample)
+    for name, (mean, sd) in options.priors.slopes.items():
+        about = f"{flag('priors.slopes')} names {name!r}"
+        if name not in design.scales:
+            remedy = suggestion(name, design.scales) if design.scales else f"Add it to {flag('covariates')}."
+            raise InputError(f"{about}, which is no baseline term of the event model. {remedy}")
+        if name in inseparable or shared[design.names.index(name)].any():
+            raise InputError(
+                f"{about}, but the subgroups of {flag('by')} have levels of their own, which would undo that "
+                "prior. Leave out the one or the other."
+            )
+        scale = design.scales[name]
+        if abs(mean) * scale > WIDEST_SCALE:
+            raise InputError(
+                f"{about} with a mean of {mean:g}, which is a log hazard ratio of {mean * scale:.3g} for an "
+                "ordinary difference in that column. Give the logarithm of the hazard ratio per unit."
+            )
+        stated[name] = mean * scale, sd * scale
+    return stated
+
+
 def _add_slopes(
-    terms: _Map, labels: Sequence[str], names: Sequence[str], options: ModelOptions, shared_only: Bools
+    terms: _Map,
+    labels: Sequence[str],
+    names: Sequence[str],
+    options: ModelOptions,
+    shared_only: Bools,
+    stated: Mapping[str, tuple[float, float]],
 ) -> None:
+    """A stated prior is that of the slope in each arm and period, so the parts share its variance."""
     priors, periods = options.priors, terms.shape[1]
+    usual = np.array([priors.slope, priors.arm_slope, priors.period_slope if periods > 1 else 0.0])
     for j, name in enumerate(names):
-        scales = []
-        if options.shrinkage:
+        scales, spreads = [], usual
+        if name in stated:
+            terms.ledger.means[f"slope[{name}]"], sd = stated[name]
+            parts = usual * [1.0, 0.0, 1.0] if shared_only[j] else usual
+            spreads = sd * parts / np.linalg.norm(parts)
+        elif options.shrinkage:
             scales = [terms.ledger.scale("global", SHRUNKEN, "global")]
             scales += [terms.ledger.scale(f"local[{name}]", 1.0, "local")]
-        terms.add(f"slope[{name}]", (EVERY, EVERY, j), priors.slope, *scales)
+        terms.add(f"slope[{name}]", (EVERY, EVERY, j), spreads[0], *scales)
         for group, label in enumerate(() if shared_only[j] else labels):
-            terms.add(f"arm_slope[{label}, {name}]", (group, EVERY, j), priors.arm_slope, *scales)
+            terms.add(f"arm_slope[{label}, {name}]", (group, EVERY, j), spreads[1], *scales)
         for p in range(periods if periods > 1 else 0):
-            terms.add(f"period_slope[{p + 1}, {name}]", (EVERY, p, j), priors.period_slope, *scales)
+            terms.add(f"period_slope[{p + 1}, {name}]", (EVERY, p, j), spreads[2], *scales)
 
 
 def _add_subgroups(

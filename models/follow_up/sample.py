@@ -1,7 +1,7 @@
 """The validated arrays that every model and estimator works on: the long form, in compact shape."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Literal
 
@@ -19,10 +19,14 @@ OUTSIDE = -1  # the arm code of a row of an external target population
 
 @dataclass(frozen=True, eq=False)
 class DesignMatrix:
-    """Covariates as centred and scaled numbers, without an intercept."""
+    """Covariates as centred and scaled numbers, without an intercept.
+
+    scales: what each of the study's terms was divided by, in its own unit.
+    """
 
     matrix: Floats
     names: tuple[str, ...]
+    scales: Mapping[str, float] = field(default_factory=dict)
 
 
 @dataclass(frozen=True, eq=False)
@@ -239,7 +243,7 @@ class Sample:
             dropout=self.dropout[keep],
             weight=self.weight[keep],
             target=self.target[keep],
-            designs={role: DesignMatrix(d.matrix[keep], d.names) for role, d in self.designs.items()},
+            designs={role: replace(d, matrix=d.matrix[keep]) for role, d in self.designs.items()},
             history=None if self.history is None else self.history.take(keep),
             stratum=kept(self.stratum),
             cluster=kept(self.cluster),

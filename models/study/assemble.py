@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_rmst.models.follow_up.grid import Grid
-from bayes_rmst.models.follow_up.sample import DesignMatrix, Role, Sample
+from bayes_rmst.models.follow_up.sample import Role, Sample
 from bayes_rmst.models.study.close_of_study import at_close_of_study
 from bayes_rmst.models.study.covariates import Encoder
 from bayes_rmst.models.study.encoding import (
@@ -65,7 +65,7 @@ def assemble(subjects: Subjects, spec: Specification, messages: list[Message], r
         dropout=subjects.dropout[order],
         weight=subjects.weight[order],
         target=subjects.weight[order],
-        designs={role: DesignMatrix(design.matrix[order], design.names) for role, design in designs.items()},
+        designs={role: replace(design, matrix=design.matrix[order]) for role, design in designs.items()},
         history=None if history is None else reordered(history, order),
         stratum=None if stratum is None else stratum[order],
         cluster=None if cluster is None else pd.factorize(cluster[order])[0],

@@ -8,7 +8,7 @@ import pandas as pd
 from bayes_rmst.models.study.adequacy import check_adequacy
 from bayes_rmst.models.study.assemble import Assembly, assemble
 from bayes_rmst.models.study.characteristics import baseline_characteristics
-from bayes_rmst.models.study.long_form import long_form
+from bayes_rmst.models.study.long_form import long_form, subject_table
 from bayes_rmst.models.study.parsing.frames import as_frame, checksum, is_table
 from bayes_rmst.models.study.selection import rows_to_analyse, used_part
 from bayes_rmst.models.study.specification import Specification
@@ -57,6 +57,10 @@ class StudyContents:
     def characteristics(self) -> list[Record]:
         """See `Study.characteristics`."""
         return baseline_characteristics(self.assembly, self.subjects, self.spec)
+
+    def subject_table(self) -> pd.DataFrame:
+        """See `study.subject_table`."""
+        return subject_table(self.assembly, self.subjects, self.spec)
 
     def describe(self) -> dict[str, Any]:
         """See `Study.describe`."""

@@ -167,7 +167,8 @@ class Encoder:
     def transform(self, table: pd.DataFrame) -> DesignMatrix:
         """The design matrix of any table that has the study's columns and levels."""
         raw = _stack(self._terms(table), self.names, len(table))
-        return DesignMatrix((raw - self._centre) / self._scale, self.names)
+        scales = dict(zip(self.names, self._scale.tolist(), strict=True))
+        return DesignMatrix((raw - self._centre) / self._scale, self.names, scales)
 
     def formula_terms(self, table: pd.DataFrame) -> dict[str, Floats]:
         """The terms in use that the formula adds to the plain columns, neither centred nor scaled."""

@@ -7,6 +7,9 @@ from bayes_rmst.models.follow_up.long_form import PersonPeriods
 from bayes_rmst.models.follow_up.risk_sets import RiskSets
 from bayes_rmst.models.follow_up.sample import Sample
 from bayes_rmst.models.study.assemble import Assembly
+from bayes_rmst.models.study.covariates import Covariate
+from bayes_rmst.models.study.parsing.columns import find_column, parse_numbers
+from bayes_rmst.models.study.population import external_order
 from bayes_rmst.models.study.specification import Specification
 from bayes_rmst.models.study.subjects import Subjects
 from bayes_rmst.models.support.arrays import Ints
@@ -38,6 +41,43 @@ def long_form(assembly: Assembly, subjects: Subjects, spec: Specification) -> pd
             name += "_"
         own[name] = values
     return pd.DataFrame(own)
+
+
+def subject_table(assembly: Assembly, subjects: Subjects, spec: Specification) -> pd.DataFrame:
+    """The long form's `subject`, `weight` and baseline covariates, for each row of the sample.
+
+    The rows of an external population have no `subject` and no `weight`.
+    """
+    sample, baseline = assembly.sample, subjects.baseline
+    ids = baseline.index if spec.id is None else baseline[spec.id]
+    own = {"subject": pd.Series(np.asarray(ids)[assembly.order])}
+    if spec.has_sampling_weights:
+        own["weight"] = pd.Series(sample.weight[sample.observed])
+    taken = {"interval", "time", "width", "arm", "event", "at_risk_censoring", "censored"}
+    if spec.dropout is not None:
+        taken.add("dropout")
+    for name in spec.baseline_columns:
+        values = baseline[name].to_numpy()[assembly.order]
+        if isinstance(spec.population, pd.DataFrame):
+            outside = _as_in_study(spec.population, subjects, name)
+            values = np.concatenate([values, outside[external_order(spec.population, assembly.encoders)]])
+        while name in own or name in taken:
+            name += "_"
+        own[name] = pd.Series(values)
+    return pd.DataFrame(own)
+
+
+def _as_in_study(population: pd.DataFrame, subjects: Subjects, name: str) -> np.ndarray:
+    """A column of the external population, with the study's spelling of labels and its type of numbers."""
+    population = population.rename(columns=str)
+    own, theirs = subjects.baseline[name], population[find_column(population, name, "covariates")]
+    if subjects.categorical[name]:
+        covariate = Covariate.learn(own, subjects.weight, categorical=True)
+        first_of_level = np.unique(covariate.values(own).codes, return_index=True)[1]
+        return own.to_numpy()[first_of_level[covariate.values(theirs).codes]]
+    numbers, dtype = parse_numbers(theirs)[0], own.to_numpy().dtype
+    with np.errstate(invalid="ignore"):
+        return numbers.astype(dtype) if (numbers.astype(dtype) == numbers).all() else numbers
 
 
 def _outcome_columns(sample: Sample, periods: PersonPeriods, *, has_dropout_column: bool) -> dict[str, Ints]:

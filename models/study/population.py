@@ -5,10 +5,11 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from bayes_rmst.models.follow_up.sample import OUTSIDE, ROLES, DesignMatrix, Role, Sample
+from bayes_rmst.models.follow_up.sample import OUTSIDE, ROLES, Role, Sample
 from bayes_rmst.models.study.covariates import Encoder
 from bayes_rmst.models.study.parsing.columns import match_label
 from bayes_rmst.models.study.specification import Specification
+from bayes_rmst.models.support.arrays import Ints
 from bayes_rmst.models.support.errors import InputError, flag, suggestion
 
 
@@ -35,6 +36,11 @@ def with_population(sample: Sample, spec: Specification, encoders: dict[Role, En
     return replace(sample, target=sample.weight * (sample.arm == code), population=code)
 
 
+def external_order(table: pd.DataFrame, encoders: dict[Role, Encoder]) -> Ints:
+    """The order in which the sample has the rows of an external population."""
+    return np.lexsort([column for role in ROLES for column in encoders[role].transform(table).matrix.T])
+
+
 def _with_external_rows(sample: Sample, table: pd.DataFrame, encoders: dict[Role, Encoder]) -> Sample:
     if not len(table):
         raise InputError(f"The table of {flag('population')} has no rows.")
@@ -44,7 +50,7 @@ def _with_external_rows(sample: Sample, table: pd.DataFrame, encoders: dict[Role
         matrices = {role: encoder.transform(table).matrix for role, encoder in encoders.items()}
     except InputError as error:
         raise InputError(f"In the target population: {error}") from None
-    order = np.lexsort([column for role in ROLES for column in matrices[role].T])
+    order = external_order(table, encoders)
 
     def extended(values: np.ndarray, filler: object) -> np.ndarray:
         return np.concatenate([values, np.full(len(table), filler, values.dtype)])
@@ -58,7 +64,7 @@ def _with_external_rows(sample: Sample, table: pd.DataFrame, encoders: dict[Role
         weight=extended(sample.weight, 0),
         target=extended(np.zeros(sample.n), 1),
         designs={
-            role: DesignMatrix(np.vstack([design.matrix, matrices[role][order]]), design.names)
+            role: replace(design, matrix=np.vstack([design.matrix, matrices[role][order]]))
             for role, design in sample.designs.items()
         },
         population="external",

@@ -274,3 +274,8 @@ def covariate_columns(study: Study) -> list[CovariateColumn]:
 
     contents = study._contents
     return read_columns(contents.subjects.baseline, contents.assembly.order, contents.assembly.encoders)
+
+
+def subject_table(study: Study) -> pd.DataFrame:
+    """The columns of the long form that never change within a subject, for each row of the sample."""
+    return study._contents.subject_table()

@@ -13,14 +13,18 @@ from bayes_rmst.analyses.posterior import Posterior
 from bayes_rmst.analyses.starting_point import StartingPoint
 from bayes_rmst.models.bayes.bayes_options import BayesOptions
 from bayes_rmst.models.bayes.draws import HazardDraws
+from bayes_rmst.models.bayes.hazard_posterior import HazardPosterior
 from bayes_rmst.models.bayes.priors import Priors
+from bayes_rmst.models.bayes.user.draws import UserDraws
+from bayes_rmst.models.bayes.user.model import UserModel
+from bayes_rmst.models.bayes.user_functions import HazardFunction
 from bayes_rmst.models.study import Study
 from bayes_rmst.models.support.errors import InputError, quoted
 from bayes_rmst.models.support.execution import Execution
 from bayes_rmst.models.support.keywords import INHERITED, given_options
 from bayes_rmst.models.support.messages import emit
 from bayes_rmst.models.support.signatures import takes_options
-from bayes_rmst.posterior.mcmc import build_model
+from bayes_rmst.posterior.mcmc import chosen_model
 from bayes_rmst.results.result import Result
 
 
@@ -31,7 +35,7 @@ def check_prior(
     seed: int | None = None,
     level: float | None = None,
     link: Literal["cloglog", "logit"] = INHERITED,
-    priors: Priors | Mapping[str, float] | None = INHERITED,
+    priors: Priors | Mapping[str, Any] | None = INHERITED,
     baseline: Literal["spline", "piecewise", "constant"] = INHERITED,
     proportional: bool = INHERITED,
     time_varying_effects: bool = INHERITED,
@@ -43,6 +47,8 @@ def check_prior(
     target_accept: float | None = INHERITED,
     historical: Any = INHERITED,
     historical_weight: float | None = INHERITED,
+    event_model: HazardFunction | None = INHERITED,
+    censoring_model: HazardFunction | None = INHERITED,
 ) -> Check:
     """The survival curves and RMST differences that the prior implies. Nothing is sampled by MCMC.
 
@@ -59,9 +65,11 @@ def check_prior(
     level = origin.level(level)
     if isinstance(source, Study):
         chosen = BayesOptions(**options)
-        model, seed = build_model(source, chosen), Execution(seed=seed).seed
+        model, seed = chosen_model(source, chosen), Execution(seed=seed).seed
 
-        def prior_draws(count: int, rng: np.random.Generator) -> HazardDraws:
+        def prior_draws(count: int, rng: np.random.Generator) -> HazardPosterior:
+            if isinstance(model, UserModel):
+                return UserDraws.from_prior(model, rng, draws=count)
             return HazardDraws.from_prior(model, rng, draws=count)
 
         return _issued(prior_predictive(source, prior_draws, chosen, seed, level))

@@ -22,7 +22,7 @@ from bayes_rmst.models.support.keywords import option_names, refuse_unknown
 from bayes_rmst.models.support.messages import Message, emit, note, warning
 from bayes_rmst.models.support.records import Record
 from bayes_rmst.models.support.validation import check_choice
-from bayes_rmst.posterior.mcmc import build_model, sample_model
+from bayes_rmst.posterior.mcmc import chosen_model, sample_chosen
 from bayes_rmst.posterior.sampled_models import SampledModels
 from bayes_rmst.results.result import Result
 
@@ -119,8 +119,8 @@ def _get_or_sample(model: Any, first: Posterior, process: Process) -> HazardPost
     if isinstance(model, Mapping):
         refuse_unknown(model, option_names(BayesOptions))
         options = replace(first.options, **model)
-        built = build_model(first.study, options, process)
-        draws: HazardPosterior = sample_model(built, options, Execution(seed=first.seed))
+        built = chosen_model(first.study, options, process)
+        draws: HazardPosterior = sample_chosen(built, options, Execution(seed=first.seed))
     else:
         draws = _posterior(model).mcmc.get_or_sample(process)
     if draws.has_no_dropouts:
@@ -132,7 +132,7 @@ def _get_or_sample(model: Any, first: Posterior, process: Process) -> HazardPost
 def check_alternative(posterior: SampledModels, changes: Mapping[str, Any]) -> None:
     """Refuse, without sampling, an event model with these changes that could not be compared."""
     options = replace(posterior.options, **changes)
-    build_model(posterior.study, options)
+    chosen_model(posterior.study, options)
     _require_draws(options.chains * options.draws)
 
 

@@ -105,7 +105,7 @@ def posterior_predictive(posterior: Posterior, level: float) -> Check:
             f"The {r['process']} model does not fit {r['arm']!r}: from time {r['start']:.4g} to "
             f"{r['stop']:.4g} the Kaplan-Meier risk is {r['observed']:.3f} where it expects "
             f"{r['expected']:.3f} (posterior predictive p {probability(r['p_value'])}). "
-            f"{_remedy(r['process'])}",
+            f"{_remedy(r['process'], posterior.options)}",
         )
         for r in records
         if r["p_value"] < MISFIT
@@ -116,7 +116,9 @@ def posterior_predictive(posterior: Posterior, level: float) -> Check:
     )
 
 
-def _remedy(process: Process) -> str:
+def _remedy(process: Process, options: BayesOptions) -> str:
+    if process == "event" and options.event_model is not None:
+        return "Make event_model= more flexible, and rely on bayes_dr rather than bayes."
     if process == "event":
         return (
             f"Try another {flag('baseline')} or arms that are not {flag('proportional')}, and rely on "

@@ -11,6 +11,7 @@ from bayes_rmst.models.bayes.bayes_options import BayesOptions
 from bayes_rmst.models.bayes.draws import HazardDraws
 from bayes_rmst.models.bayes.model import BayesHazardModel
 from bayes_rmst.models.bayes.priors import Priors
+from bayes_rmst.models.bayes.user_functions import HazardFunction
 from bayes_rmst.models.study import Study
 from bayes_rmst.models.support.arrays import Floats, Ints
 from bayes_rmst.models.support.errors import InputError, flag, quoted
@@ -41,7 +42,7 @@ def check_sampler(
     seed: int | None = None,
     progress: bool = False,
     link: Literal["cloglog", "logit"] = "cloglog",
-    priors: Priors | Mapping[str, float] | None = None,
+    priors: Priors | Mapping[str, Any] | None = None,
     baseline: Literal["spline", "piecewise", "constant"] = "spline",
     proportional: bool = False,
     time_varying_effects: bool = False,
@@ -53,6 +54,8 @@ def check_sampler(
     target_accept: float | None = None,
     historical: Any = None,
     historical_weight: float | None = None,
+    event_model: HazardFunction | None = None,
+    censoring_model: HazardFunction | None = None,
 ) -> Check:
     """Simulation-based calibration of the event and the censoring model, on this study's design.
 
@@ -113,6 +116,11 @@ def _refuse_unfit(study: Study, options: BayesOptions) -> None:
         raise InputError(
             f"Trials cannot be simulated from a likelihood with {flag('weights')} or {flag('historical')}. "
             "Leave them out."
+        )
+    if options.event_model is not None or options.censoring_model is not None:
+        raise InputError(
+            "check_sampler calibrates the built-in models, and not event_model= or censoring_model=. For "
+            "your own model, `simulate` gives the coverage in trials whose truth you choose."
         )
     if options.chains * options.draws < RANKED_DRAWS:
         raise InputError(f"The ranks need at least {RANKED_DRAWS} draws. Raise {flag('draws')}.")

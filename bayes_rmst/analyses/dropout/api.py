@@ -19,6 +19,7 @@ from bayes_rmst.delta.dropout_options import (
 )
 from bayes_rmst.delta.shifts import Shifts
 from bayes_rmst.models.bayes.priors import Priors
+from bayes_rmst.models.bayes.user_functions import HazardFunction
 from bayes_rmst.models.learners.learner_options import (
     HazardLearnerName,
     SklearnClassifier,
@@ -65,7 +66,7 @@ def sensitivity(
     truncate: float | None = INHERITED,
     bootstrap: int | None = None,
     link: Literal["cloglog", "logit"] = INHERITED,
-    priors: Priors | Mapping[str, float] | None = INHERITED,
+    priors: Priors | Mapping[str, Any] | None = INHERITED,
     baseline: Literal["spline", "piecewise", "constant"] = INHERITED,
     proportional: bool = INHERITED,
     time_varying_effects: bool = INHERITED,
@@ -77,6 +78,8 @@ def sensitivity(
     target_accept: float | None = INHERITED,
     historical: Any = INHERITED,
     historical_weight: float | None = INHERITED,
+    event_model: HazardFunction | None = INHERITED,
+    censoring_model: HazardFunction | None = INHERITED,
 ) -> Sensitivity:
     """Every estimand under departures from ignorable drop-out, and the delta at which the conclusion tips.
 

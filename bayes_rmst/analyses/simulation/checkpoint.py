@@ -20,6 +20,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_rmst import __version__
+from bayes_rmst.models.bayes.user_functions import FUNCTION_OPTIONS
 from bayes_rmst.models.study.parsing.frames import as_frame, is_table
 from bayes_rmst.models.support.errors import InputError, flag, listing
 from bayes_rmst.models.support.messages import Message, uncoded, warning
@@ -54,6 +55,8 @@ class Checkpoint:
         # Another processor may round the last digits differently.
         if not differences and (len(stored) != len(numbers) or not np.allclose(stored, numbers, 1e-7, 0)):
             differences = ["the scenario draws other data"]
+            if any(name in settings for name in FUNCTION_OPTIONS):
+                differences = ["the function of a model has changed, or the scenario draws other data"]
         if differences:
             raise InputError(
                 f"The checkpoint {str(self.path)!r} comes from other settings: {listing(differences)}. "

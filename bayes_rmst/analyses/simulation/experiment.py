@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from contextlib import closing
 from dataclasses import asdict
-from typing import Any
+from typing import Any, get_args
 
 import pandas as pd
 
@@ -16,8 +16,10 @@ from bayes_rmst.analyses.simulation.replicate import Cell, Replicator
 from bayes_rmst.analyses.simulation.scenario import Scenario, check_arms, only_one_number, resolve
 from bayes_rmst.analyses.simulation.simulation_options import Replication
 from bayes_rmst.catalogue import CATALOGUE
+from bayes_rmst.models.bayes.user.model import UserModel
 from bayes_rmst.models.estimands import ESTIMANDS
 from bayes_rmst.models.estimator import Estimator
+from bayes_rmst.models.follow_up.risk_sets import Process
 from bayes_rmst.models.reporting import Reporting
 from bayes_rmst.models.study import Study
 from bayes_rmst.models.support.errors import InputError, flag
@@ -147,7 +149,18 @@ class Experiment:
         if self.reporting.curves and callable(self.scenario.truth):
             # Whether a band held is stored, so here the truth is part of the settings.
             numbers += [self.scenario.true_value("rmst", arm=arm) for arm in range(len(self.arms))]
+        if self.posteriors:
+            numbers += self._function_numbers(cells[0])
         return settings | comparable(given, self._options({})), numbers
+
+    def _function_numbers(self, cell: Cell) -> list[float]:
+        """What a user's models make of one trial. Their names alone would not show that they were edited."""
+        options, numbers = AnalysisOptions.of(self.analysis).bayes, []
+        for process in get_args(Process):
+            if function := options.function(process):
+                model = UserModel(self._probe(cell.scenario, cell.n), process, function)
+                numbers += model.fingerprint(model.trial_values)
+        return numbers
 
     def _options(self, analysis: Mapping[str, Any]) -> Record:
         """Every option that bears on these estimators, with the defaults filled in."""

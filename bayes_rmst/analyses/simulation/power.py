@@ -25,6 +25,7 @@ from bayes_rmst.analyses.simulation.results import Power, PowerRow
 from bayes_rmst.analyses.simulation.scenario import Scenario
 from bayes_rmst.analyses.simulation.simulation_options import SMALLEST_TRIAL, PowerOptions
 from bayes_rmst.models.bayes.priors import Priors
+from bayes_rmst.models.bayes.user_functions import HazardFunction
 from bayes_rmst.models.estimands import ESTIMANDS
 from bayes_rmst.models.learners.learner_options import (
     HazardLearnerName,
@@ -103,7 +104,7 @@ def power(
     truncate: float | None = INHERITED,
     bootstrap: int | None = INHERITED,
     link: Literal["cloglog", "logit"] = INHERITED,
-    priors: Priors | Mapping[str, float] | None = INHERITED,
+    priors: Priors | Mapping[str, Any] | None = INHERITED,
     baseline: Literal["spline", "piecewise", "constant"] = INHERITED,
     proportional: bool = INHERITED,
     time_varying_effects: bool = INHERITED,
@@ -115,6 +116,8 @@ def power(
     target_accept: float | None = INHERITED,
     historical: Any = INHERITED,
     historical_weight: float | None = INHERITED,
+    event_model: HazardFunction | None = INHERITED,
+    censoring_model: HazardFunction | None = INHERITED,
 ) -> Power:
     """How often each estimator shows a benefit, over sample sizes, and how often it does so wrongly.
 

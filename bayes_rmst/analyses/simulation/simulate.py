@@ -12,6 +12,7 @@ from bayes_rmst.analyses.simulation.results import Simulation
 from bayes_rmst.analyses.simulation.scenario import Scenario
 from bayes_rmst.analyses.simulation.simulation_options import SimulationOptions
 from bayes_rmst.models.bayes.priors import Priors
+from bayes_rmst.models.bayes.user_functions import HazardFunction
 from bayes_rmst.models.learners.learner_options import (
     HazardLearnerName,
     SklearnClassifier,
@@ -56,7 +57,7 @@ def simulate(
     truncate: float | None = INHERITED,
     bootstrap: int | None = INHERITED,
     link: Literal["cloglog", "logit"] = INHERITED,
-    priors: Priors | Mapping[str, float] | None = INHERITED,
+    priors: Priors | Mapping[str, Any] | None = INHERITED,
     baseline: Literal["spline", "piecewise", "constant"] = INHERITED,
     proportional: bool = INHERITED,
     time_varying_effects: bool = INHERITED,
@@ -68,6 +69,8 @@ def simulate(
     target_accept: float | None = INHERITED,
     historical: Any = INHERITED,
     historical_weight: float | None = INHERITED,
+    event_model: HazardFunction | None = INHERITED,
+    censoring_model: HazardFunction | None = INHERITED,
 ) -> Simulation:
     """Analyse many trials drawn from a scenario, and set the answers against its truth.
 

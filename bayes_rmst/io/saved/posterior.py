@@ -3,12 +3,19 @@
 import json
 from collections.abc import Mapping
 from dataclasses import asdict
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
 import xarray as xr
 
 from bayes_rmst.analyses.posterior import Posterior, get_or_sample_estimands
+from bayes_rmst.io.saved.user_models import (
+    curve_datasets,
+    functions_of,
+    restore_curves,
+    user_datasets,
+    user_draws,
+)
 from bayes_rmst.models.bayes.bayes_options import BayesOptions
 from bayes_rmst.models.bayes.datasets import (
     draws_datasets,
@@ -17,7 +24,11 @@ from bayes_rmst.models.bayes.datasets import (
     transitions_dataset,
     with_transitions,
 )
+from bayes_rmst.models.bayes.hazard_posterior import HazardPosterior
 from bayes_rmst.models.bayes.outcomes import Controls
+from bayes_rmst.models.bayes.user.draws import UserDraws
+from bayes_rmst.models.bayes.user_functions import HazardFunction
+from bayes_rmst.models.follow_up.risk_sets import Process
 from bayes_rmst.models.study import Study
 from bayes_rmst.models.support.errors import InputError
 from bayes_rmst.models.support.execution import Execution
@@ -29,6 +40,7 @@ from bayes_rmst.posterior.mcmc import Mcmc
 from bayes_rmst.posterior.treatment_weights import TreatmentWeights
 
 FORMAT_VERSION = 1
+Functions = Mapping[str, HazardFunction | None]
 
 
 def arviz_groups(posterior: Posterior) -> dict[str, xr.Dataset]:
@@ -65,16 +77,18 @@ def to_datasets(posterior: Posterior) -> dict[str, xr.Dataset]:
         datasets["historical"] = xr.Dataset(columns).assign(
             features=(("control", "feature"), controls.features)
         )
-    datasets |= draws_datasets("event", mcmc.get_or_sample("event"))
-    if "censoring" in mcmc.drawn:
-        datasets |= draws_datasets("censoring", mcmc.drawn["censoring"])
+    mcmc.get_or_sample("event")
+    if any(posterior.options.function(process) for process in get_args(Process)):
+        datasets |= curve_datasets(posterior)
+    for process, draws in mcmc.drawn.items():
+        datasets |= user_datasets(draws) if isinstance(draws, UserDraws) else draws_datasets(process, draws)
     if (paths := mcmc.get_or_sample_longitudinal()) is not None:
         datasets |= draws_datasets("longitudinal", paths.event) | {"transitions": transitions_dataset(paths)}
     return datasets
 
 
-def from_datasets(study: Study, datasets: Mapping[str, xr.Dataset]) -> Posterior:
-    """The posterior that `to_datasets` took apart, given the same study."""
+def from_datasets(study: Study, datasets: Mapping[str, xr.Dataset], functions: Functions) -> Posterior:
+    """The posterior that `to_datasets` took apart, given the same study, and any of its functions."""
     try:
         settings = json.loads(datasets["settings"].attrs["json"])
         if settings["format_version"] != FORMAT_VERSION:
@@ -82,14 +96,16 @@ def from_datasets(study: Study, datasets: Mapping[str, xr.Dataset]) -> Posterior
                 f"The posterior was saved in format {settings['format_version']!r}, and this release reads "
                 f"format {FORMAT_VERSION}. Upgrade bayes-rmst."
             )
-        return _rebuilt(study, datasets, settings)
+        return _rebuilt(study, datasets, settings, functions)
     except InputError:
         raise
     except (KeyError, TypeError, ValueError, IndexError) as error:
         raise InputError(f"The saved posterior is damaged or of another study ({error!r}).") from None
 
 
-def _rebuilt(study: Study, datasets: Mapping[str, xr.Dataset], settings: dict[str, Any]) -> Posterior:
+def _rebuilt(
+    study: Study, datasets: Mapping[str, xr.Dataset], settings: dict[str, Any], functions: Functions
+) -> Posterior:
     controls = borrowing = None
     if settings["options"]["historical"] is not None:
         time, event, features = (
@@ -99,7 +115,16 @@ def _rebuilt(study: Study, datasets: Mapping[str, xr.Dataset], settings: dict[st
         # Format 1 holds only the number of patients.
         records = (settings.get(name, ()) for name in ("unborrowed", "agreement"))
         borrowing = Borrowing(settings["patients_borrowed"], *records)
-    options = BayesOptions(**(settings["options"] | {"historical": controls}))
+    functions = functions_of(settings["options"], functions)
+    options = BayesOptions(**(settings["options"] | {"historical": controls, **functions}))
+
+    def draws_of(process: Process) -> HazardPosterior:
+        if options.function(process):
+            return user_draws(study, datasets, process, options)
+        return draws_from_datasets(
+            study, datasets, process, options, controls if process == "event" else None
+        )
+
     weight = datasets["settings"]["treatment_weight"].values
     if weight.shape != (study.sample.n,):
         raise ValueError("the number of subjects differs")
@@ -107,19 +132,22 @@ def _rebuilt(study: Study, datasets: Mapping[str, xr.Dataset], settings: dict[st
     if follows_paths(study.sample, options):
         along_paths = draws_from_datasets(study, datasets, "event", options, longitudinal=True)
         longitudinal = with_transitions(study, along_paths, datasets["transitions"])
-    if "censoring_parameters" in datasets:
-        censoring = draws_from_datasets(study, datasets, "censoring", options)
+    if "censoring_parameters" in datasets or "censoring_function" in datasets:
+        censoring = draws_of("censoring")
     mcmc = Mcmc(
         study,
         options,
         Execution(seed=settings["seed"]),
-        event=draws_from_datasets(study, datasets, "event", options, controls),
+        event=draws_of("event"),
         censoring=censoring,
         longitudinal=longitudinal,
         borrowing=borrowing,
     )
     saved = settings["treatment"]
-    return Posterior(mcmc, TreatmentWeights(weight, saved["smallest"], _messages(settings), saved["options"]))
+    treatment = TreatmentWeights(weight, saved["smallest"], _messages(settings), saved["options"])
+    posterior = Posterior(mcmc, treatment)
+    restore_curves(posterior, datasets)
+    return posterior
 
 
 def _messages(settings: dict[str, Any]) -> tuple[Message, ...]:

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 from bayes_rmst.analyses.dropout.sensitivity_result import Sensitivity
 from bayes_rmst.io.saved import format_1, netcdf, stored_tables, stored_times
 from bayes_rmst.io.saved.netcdf import Groups
+from bayes_rmst.models.bayes.user_functions import HazardFunction
 from bayes_rmst.models.study import Study
 from bayes_rmst.models.study.declarations import DECLARED
 from bayes_rmst.models.study.parsing.frames import is_table
@@ -53,11 +54,23 @@ def save(result: "Result | Posterior", path: PathLike) -> None:
     netcdf.write(path, to_jsonable(record), groups)
 
 
-def load(path: PathLike) -> Any:
+def load(
+    path: PathLike,
+    *,
+    event_model: HazardFunction | None = None,
+    censoring_model: HazardFunction | None = None,
+) -> Any:
     """The result or the posterior that `save` or `--save` wrote.
 
     A result has its study as `source` and its draws as `posterior`, so plots, reports and sensitivity
     analyses run from it as they would have from the original.
+
+    Args:
+        path: The file.
+        event_model: The function that the result was made with, as a file holds no code. Without it the
+            result has its rows and its draws of curves and parameters, but no sensitivity analysis or check
+            can be added.
+        censoring_model: The same for the model of drop-out.
 
     Raises:
         InputError: The file is missing, damaged, of another kind or of a later format.
@@ -73,7 +86,11 @@ def load(path: PathLike) -> Any:
         if study is not None and draws:
             from bayes_rmst.io.saved.posterior import from_datasets
 
-            posterior = from_datasets(study, draws)
+            posterior = from_datasets(
+                study, draws, {"event_model": event_model, "censoring_model": censoring_model}
+            )
+        elif event_model is not None or censoring_model is not None:
+            raise InputError("It holds no posterior. Leave out event_model= and censoring_model=.")
         loaded = posterior if record["kind"] == "posterior" else _result(record["result"], study, posterior)
     except InputError as error:
         raise InputError(f"{file.name}: {error}") from None

@@ -63,7 +63,8 @@ def _subgroups(records: list[Record], study: Mapping[str, Any]) -> Table:
         ]
         for r in sorted(records, key=lambda r: r["arm"])
     ]
-    title = f"RMST difference by {study['by']} (P: probability of benefit; posteriors are partially pooled)"
+    pooled = "" if study["options"].get("event_model") else "; posteriors are partially pooled"
+    title = f"RMST difference by {study['by']} (P: probability of benefit{pooled})"
     return Table(
         ["estimator", "arm", "subgroup", in_unit("estimate", study), "interval", ""], rows, title, labels=3
     )

@@ -138,7 +138,7 @@ class Nuts:
 
     def nutpie_on_model(self, model: "pm.Model", names: Sequence[str]) -> Run:
         """Runs on a PyMC model, which nutpie compiles."""
-        with _quiet_libraries():
+        with quiet_libraries():
             compiled = quiet_import("nutpie").compile_pymc_model(model, var_names=names)
 
         def run(seed: int, acceptance: float, advance: Callable[[int], None]) -> tuple[Arrays, Arrays]:
@@ -153,7 +153,7 @@ class Nuts:
         pymc, options = quiet_import("pymc"), self.options
 
         def run(seed: int, acceptance: float, advance: Callable[[int], None]) -> tuple[Arrays, Arrays]:
-            with _quiet_libraries():
+            with quiet_libraries():
                 trace = pymc.sample(
                     options.draws,
                     tune=options.tune,
@@ -206,7 +206,7 @@ class Nuts:
             progress_bar=False,
         )
         try:
-            with _quiet_libraries():
+            with quiet_libraries():
                 return sampler.wait()
         except KeyboardInterrupt:
             sampler.cancel()
@@ -263,7 +263,7 @@ class _Recorder:
 
 
 @contextmanager
-def _quiet_libraries() -> Iterator[None]:
+def quiet_libraries() -> Iterator[None]:
     """Without the libraries' advice on compilers and chains, or their notices of overflow in warm-up."""
     logger = logging.getLogger("pymc")
     level = logger.level

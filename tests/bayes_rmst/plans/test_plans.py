@@ -23,7 +23,11 @@ QUICK = settings(max_examples=100, deadline=None, derandomize=True, database=Non
 
 
 def test_every_keyword_is_a_documented_setting():
-    options = {field.name for kind in OPTION_KINDS for field in fields(kind)} - {"priors"}
+    options = {field.name for kind in OPTION_KINDS for field in fields(kind)} - {
+        "priors",
+        "event_model",
+        "censoring_model",
+    }
     assert {setting.name for setting in SETTINGS["analysis"]} == options | {"estimators", *EXTRAS}
     assert {setting.name for setting in SETTINGS["study"]} == set(inspect.signature(Study).parameters) - {
         "table"
@@ -92,6 +96,8 @@ def values_of(setting):
         str: st.sampled_from(shape.choices) if shape.choices else st.text("aé \"'\\\n=#[", max_size=5),
         Path: st.sampled_from([HERE / "a b.csv", HERE.parent / "x" / "é.xpt"]),
     }[shape.scalar]
+    if shape.normals:
+        scalar = st.tuples(scalar, scalar)
     forms = [scalar] * shape.one + [st.lists(scalar, max_size=3).map(tuple)] * shape.many
     return st.one_of(forms + [st.dictionaries(st.text('a. "', max_size=3), scalar, max_size=2)] * shape.keyed)
 

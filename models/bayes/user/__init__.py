@@ -1,0 +1,1 @@
+"""Hazard models that the user writes in PyMC."""

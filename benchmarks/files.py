@@ -87,6 +87,7 @@ def _refusal(job, *arguments):
         env=os.environ | ONE_THREAD,
         capture_output=True,
         text=True,
+        timeout=120,
         preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_AS, (CAP, CAP)),
     )
     seconds = _processor_time_of_children() - started

@@ -21,19 +21,30 @@ from bayes_rmst.models.bayes.baseline import (
     smooth_shares,
 )
 from bayes_rmst.models.bayes.bayes_options import ModelOptions
+from bayes_rmst.models.bayes.levels import Levels
 from bayes_rmst.models.bayes.outcomes import covariates_of, intercept_codes, slopes_through_subgroups
 from bayes_rmst.models.bayes.priors import WIDEST_SCALE
 from bayes_rmst.models.follow_up.risk_sets import Process, RiskSets
 from bayes_rmst.models.follow_up.sample import Sample
-from bayes_rmst.models.support.arrays import Bools, Floats, Ints, ratio
+from bayes_rmst.models.support.arrays import Floats, Ints, ratio
 from bayes_rmst.models.support.errors import InputError, flag, suggestion
 
 # The prior SD of the logarithm of each kind of learnt scale.
-WIDTHS = {"roughness": 0.7, "cluster": 0.8, "subgroup": 1.0, "drift": 2.0, "global": 1.0, "local": 1.0}
+WIDTHS = {
+    "roughness": 0.7,
+    "cluster": 0.8,
+    "subgroup": 1.0,
+    "drift": 2.0,
+    "global": 1.0,
+    "local": 1.0,
+    "sparse": 1.0,
+}
 # The prior median of the global scale of shrunken slopes, as a share of the plain slope's.
 SHRUNKEN = 0.1
 # The prior median of the SD of an arm's term in a cluster, as a share of the intercepts'.
 ARM_IN_CLUSTER = 0.5
+# The prior median of the learnt factor on the slopes of many sparse levels.
+POOLED = 0.2
 EVERY = slice(None)
 HISTORICAL = "(historical)"
 
@@ -185,15 +196,9 @@ def build_terms(
     _add_shapes(time_map, labels, options, at_zero=crude[0] > 0)
     slope_map = _Map(ledger, (groups, period.max() + 1, outcomes.x.shape[1]))
     cluster = intercept_codes(sample, outcomes)
-    shared_only = _marks_one_cluster(outcomes, cluster)
-    _add_slopes(
-        slope_map,
-        labels,
-        covariates_of(sample, process).names,
-        options,
-        shared_only,
-        _stated_slopes(sample, options),
-    )
+    design = covariates_of(sample, process)
+    levels = Levels.of(sample, process, design, cluster)
+    _add_slopes(slope_map, labels, design.names, options, levels, _stated_slopes(sample, options))
     _add_subgroups(slope_map, labels, subgroups, options)
     _add_clusters(ledger, sample.arms, outcomes.arm, cluster, options)
     median, width = np.array(list(ledger.scales.values())).T
@@ -249,23 +254,6 @@ def _add_shapes(terms: _Map, labels: Sequence[str], options: ModelOptions, *, at
             terms.add(f"time_0[{label}]", (group, -1), options.priors.level)
 
 
-def _marks_one_cluster(outcomes: RiskSets, cluster: Ints) -> Bools:
-    """The features of two values, one of which is a single cluster's within some arm, as a matched pair's is.
-
-    An arm's own slope would take that cluster's random term for a fixed one, and hide how clusters vary.
-    """
-    marks = np.zeros(outcomes.x.shape[1], bool)
-    if cluster.max() < 0:
-        return marks
-    for j, column in enumerate(outcomes.x.T):
-        if len(values := np.unique(column)) == 2:
-            cells = product(values, range(outcomes.n_arms))
-            marks[j] = any(
-                len(np.unique(cluster[(column == x) & (outcomes.arm == a)])) == 1 for x, a in cells
-            )
-    return marks
-
-
 def _stated_slopes(sample: Sample, options: ModelOptions) -> dict[str, tuple[float, float]]:
     """The mean and SD of each slope that has a prior of its own, for the standardised covariate."""
     if options.priors.slopes is None:
@@ -297,7 +285,7 @@ def _add_slopes(
     labels: Sequence[str],
     names: Sequence[str],
     options: ModelOptions,
-    shared_only: Bools,
+    levels: Levels,
     stated: Mapping[str, tuple[float, float]],
 ) -> None:
     """A stated prior is that of the slope in each arm and period, so the parts share its variance."""
@@ -307,14 +295,17 @@ def _add_slopes(
         scales, spreads = [], usual
         if name in stated:
             terms.ledger.means[f"slope[{name}]"], sd = stated[name]
-            parts = usual * [1.0, 0.0, 1.0] if shared_only[j] else usual
+            parts = usual * [1.0, 0.0, 1.0] if levels.one_cluster[j] else usual
             spreads = sd * parts / np.linalg.norm(parts)
         elif options.shrinkage:
             scales = [terms.ledger.scale("global", SHRUNKEN, "global")]
             scales += [terms.ledger.scale(f"local[{name}]", 1.0, "local")]
-        terms.add(f"slope[{name}]", (EVERY, EVERY, j), spreads[0], *scales)
-        for group, label in enumerate(() if shared_only[j] else labels):
-            terms.add(f"arm_slope[{label}, {name}]", (group, EVERY, j), spreads[1], *scales)
+        pooled = levels.sparse[j] and name not in stated
+        own = [terms.ledger.scale("levels", POOLED, "sparse")] if pooled and levels.balanced[j] else []
+        terms.add(f"slope[{name}]", (EVERY, EVERY, j), spreads[0], *scales, *own)
+        for group, label in enumerate(() if levels.one_cluster[j] else labels):
+            own = [terms.ledger.scale("arm_levels", POOLED, "sparse")] if pooled else []
+            terms.add(f"arm_slope[{label}, {name}]", (group, EVERY, j), spreads[1], *scales, *own)
         for p in range(periods if periods > 1 else 0):
             terms.add(f"period_slope[{p + 1}, {name}]", (EVERY, p, j), spreads[2], *scales)
 

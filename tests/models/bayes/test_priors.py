@@ -68,3 +68,19 @@ def test_a_prior_on_the_difference_is_what_the_g_formula_shows(mean, sd, keyword
 def test_an_impossible_prior_on_the_difference_is_refused(options, message):
     with pytest.raises(InputError, match=message):
         random_draws(study_of(trial()), **options)
+
+
+@pytest.mark.parametrize(
+    ("site", "learnt"),
+    [
+        (np.arange(200) // 10, {"levels", "arm_levels"}),
+        (np.arange(200) // 20 + 5 * (np.arange(200) % 2), {"arm_levels"}),
+        (np.arange(200) // 50, set()),
+    ],
+    ids=["small and balanced", "small and confounded", "large"],
+)
+def test_many_small_levels_are_pooled_only_as_far_as_they_cannot_confound(site, learnt):
+    study = study_of(trial(200).assign(site=site), covariates=["x", "site"], categorical=["site"])
+    terms = random_draws(study).model.terms
+    assert {name for name in terms.scale_names if not name.startswith("roughness")} == learnt
+    assert not terms.loading[terms.names.index("slope[x]")].any()

@@ -60,9 +60,10 @@ def test_the_posterior_is_the_default_one_times_the_stated_normal(priors):
 
 def test_the_prior_is_on_the_difference_that_is_reported():
     # Many slopes in unequal arms set that difference apart from the one that the sampler computes.
-    table = trial(160).assign(arm=1 * (np.arange(160) % 4 > 0), site=np.arange(160) // 8)
-    study = study_of(table, strata="site")
-    default = horizon_draws(analysed(study, ["bayes"], draws=2000), 20).rmst_difference.values.ravel()
+    idle = pd.DataFrame(np.random.default_rng(1).standard_normal((160, 12))).add_prefix("w")
+    study = study_of(trial(160).assign(arm=1 * (np.arange(160) % 4 > 0), **idle), covariates=list(idle))
+    posterior = analysed(study, ["bayes"], draws=2000).posterior
+    default = np.diff(posterior.curves() @ posterior.event.grid.area_weights(20)).ravel()
     priors = Priors(difference_mean=default.mean(), difference_sd=default.std() / 2)
     row = contrast(analysed(study, ["bayes"], priors=priors, draws=1000))
     assert row.estimate == pytest.approx(default.mean(), abs=0.06 * default.std())

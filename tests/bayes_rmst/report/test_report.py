@@ -106,7 +106,7 @@ def test_failed_checks_come_before_any_table(written):
     assert all(
         part in opening for part in ("failed a check", "bayes: R-hat 1.2", "Positivity: Too few stay.")
     )
-    assert "Failed checks" not in written(by_hand(reference="old"))
+    assert "Failed checks" not in written(analysed(study_of(trial()), ["km"]))
 
 
 def test_the_methods_name_what_was_run_and_nothing_else():

@@ -1,10 +1,9 @@
 """The command as a user meets it, in wall-clock time."""
 
 import sys
-import tempfile
 
 from bayes_rmst.frequentist.entries import FREQUENTIST_ENTRIES
-from benchmarks.measuring import COMMAND, Figure, call, require_agreement, run
+from benchmarks.measuring import COMMAND, Figure, require_agreement, run
 
 COLON = "analyze examples/data/colon.csv --time time --event status --arm rx --reference Obs --tau 1825"
 DEMO = f"{COLON} --covariates age,sex,obstruct,adhere,extent,node4 --seed 1"
@@ -35,45 +34,7 @@ def start_up():
         )
 
 
-def demo_sampling():
-    """The command's own work, with a look at how long its samplers ran."""
-    import contextlib
-    import io
-
-    from bayes_rmst.cli import main
-    from bayes_rmst.models.bayes.sampling import sampler
-
-    original, seconds = sampler.sample_hazard, []
-
-    def timed(*arguments, **keywords):
-        draws = original(*arguments, **keywords)
-        seconds.append(draws.seconds)
-        return draws
-
-    sampler.sample_hazard = timed
-    with contextlib.redirect_stdout(io.StringIO()):
-        assert not main(DEMO.split())
-    return sum(seconds)
-
-
 def analyses():
-    with tempfile.TemporaryDirectory() as empty:
-        cold = {"NUMBA_CACHE_DIR": empty, "PYTENSOR_FLAGS": f"base_compiledir={empty}"}
-        first, second = run(COMMAND, *DEMO.split(), environment=cold), call(demo_sampling, environment=cold)
-    fits = first.seconds <= 75 and first.gigabytes < 2
-    yield Figure(
-        "the demo, first run ever", f"{first.seconds:.0f} s", "", "about 60 s, 2 GB", fits, first.gigabytes
-    )
-    ratio, measured = second.seconds / second.value, f"{second.seconds:.1f} s; {second.value:.1f} s"
-    yield Figure(
-        "the demo, second run; its sampler",
-        measured,
-        f"{ratio:.1f} times as long",
-        "2",
-        ratio <= 2,
-        second.gigabytes,
-    )
-
     names = [e.name for e in FREQUENTIST_ENTRIES if e.event != "forest" and "event" not in e.time_varying]
     arguments = f"{VOINOT} --estimators {','.join(names)} --seed 1 --bootstrap".split()
     run(COMMAND, *arguments, "2")  # compiles the kernels

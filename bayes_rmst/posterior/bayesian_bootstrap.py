@@ -8,6 +8,7 @@ from os import cpu_count
 
 import numpy as np
 
+from bayes_rmst.models.bayes.libraries import one_blas_thread
 from bayes_rmst.models.follow_up.sample import Sample
 from bayes_rmst.models.follow_up.units import Units
 from bayes_rmst.models.support.arrays import Floats, Ints
@@ -59,5 +60,5 @@ class BayesianBootstrap:
         threads = min(self.execution.jobs or cpu_count() or 1, MOST_THREADS)
         if threads == 1:
             return np.concatenate([function(block) for block in self.blocks()])
-        with ThreadPoolExecutor(threads) as pool:
+        with one_blas_thread(), ThreadPoolExecutor(threads) as pool:
             return np.concatenate(list(pool.map(function, self.blocks())))

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from bayes_rmst.models.bayes.libraries import one_blas_thread
 from bayes_rmst.models.estimator import Estimator
 from bayes_rmst.models.fit import Fit
 from bayes_rmst.models.support.arrays import Floats
@@ -14,7 +15,8 @@ from bayes_rmst.posterior.sampled_models import SampledModels
 
 def fit_bayesian(models: SampledModels, estimators: Sequence[Estimator], horizons: Floats) -> list[Fit]:
     """One fit per entry, at the horizons."""
-    return [_fit(models, entry, horizons) for entry in estimators]
+    with one_blas_thread():
+        return [_fit(models, entry, horizons) for entry in estimators]
 
 
 def _fit(models: SampledModels, entry: Estimator, horizons: Floats) -> Fit:

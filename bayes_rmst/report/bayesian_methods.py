@@ -41,8 +41,10 @@ def bayesian_methods(result: Result, works: Bibliography) -> list[str]:
         or "checks" in result.tables
     ):
         paragraphs.append(_censoring_model(result))
+    fell_back = any(message.code == "sampler_fallback" for message in result.messages)
+    sampler = "PyMC" if fell_back or options.get("sampler") == "pymc" else "nutpie"
     paragraphs.append(
-        f"The models were written in PyMC ({works.cite(PYMC)}) and sampled by nutpie's NUTS, in "
+        f"The models were written in PyMC ({works.cite(PYMC)}) and sampled by {sampler}'s NUTS, in "
         f"{counted(options['chains'], 'chain')} of {options['draws']:,} draws after {options['tune']:,} of "
         "warm-up. The G-formula averages the subjects' survival under each arm, in every draw, with "
         f"Dirichlet weights (the Bayesian bootstrap; {works.cite(RUBIN)})."

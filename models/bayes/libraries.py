@@ -1,4 +1,4 @@
-"""Imports of the heavy libraries, at the moment when they are needed."""
+"""The heavy libraries: their import at the moment when they are needed, and their threads."""
 
 import atexit
 import gc
@@ -22,6 +22,20 @@ def quiet_import(name: str) -> Any:
     with warnings.catch_warnings(), _writable_home(), _no_collection():
         warnings.filterwarnings("ignore", r"\s*ArviZ is undergoing", FutureWarning)
         return import_module(name)
+
+
+def one_blas_thread() -> Any:
+    """A context in which BLAS's idle threads do not spin on the cores, and its sums keep their order."""
+    return _thread_pools().limit(limits=1)
+
+
+@cache
+def _thread_pools() -> Any:
+    from threadpoolctl import ThreadpoolController  # only a posterior should pay for it
+
+    # Compiled code calls SciPy's copy of BLAS, which must be loaded to be found.
+    quiet_import("scipy.linalg")
+    return ThreadpoolController()
 
 
 @contextmanager

@@ -9,13 +9,13 @@ import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
-from functools import cache, partial
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from bayes_rmst.models.bayes.bayes_options import BayesOptions
-from bayes_rmst.models.bayes.libraries import quiet_import
+from bayes_rmst.models.bayes.libraries import one_blas_thread, quiet_import
 from bayes_rmst.models.bayes.sampling.approximation import Kernel, NormalApproximation
 from bayes_rmst.models.support.arrays import Floats
 from bayes_rmst.models.support.errors import InputError, flag
@@ -274,17 +274,3 @@ def quiet_libraries() -> Iterator[None]:
             yield
     finally:
         logger.setLevel(level)
-
-
-def one_blas_thread() -> Any:
-    """A context in which the chains do not fight over cores, and sums keep their order."""
-    return _thread_pools().limit(limits=1)
-
-
-@cache
-def _thread_pools() -> Any:
-    from threadpoolctl import ThreadpoolController  # only sampling should pay for it
-
-    # Compiled code calls SciPy's copy of BLAS, which must be loaded to be found.
-    quiet_import("scipy.linalg")
-    return ThreadpoolController()

@@ -8,7 +8,6 @@ from bayes_rmst.models.bayes.bayes_options import BayesOptions
 from bayes_rmst.models.bayes.draws import HazardDraws
 from bayes_rmst.models.bayes.model import BayesHazardModel
 from bayes_rmst.models.bayes.sampling.approximation import NormalApproximation
-from bayes_rmst.models.bayes.sampling.densities import hazard_kernel, hazard_variables, transition_kernel
 from bayes_rmst.models.bayes.sampling.nuts import Chains, Nuts, Run
 from bayes_rmst.models.bayes.transitions import TransitionModel
 from bayes_rmst.models.support.execution import Execution
@@ -41,6 +40,9 @@ def sample_hazard(model: BayesHazardModel, options: BayesOptions, execution: Exe
 
 
 def _fast_hazard(nuts: Nuts, model: BayesHazardModel) -> Run:
+    # In here, so that PyMC's sampler neither waits for the kernels nor fails with them.
+    from bayes_rmst.models.bayes.sampling.densities import hazard_kernel, hazard_variables
+
     terms, kernel = model.terms, hazard_kernel(model)
     count, scales = len(terms.names), len(terms.scale_names)
     guess = np.append(np.zeros(count), np.log(terms.scale_median))
@@ -63,6 +65,8 @@ def sample_transition(model: TransitionModel, options: BayesOptions, execution: 
 
 
 def _fast_transition(nuts: Nuts, model: TransitionModel) -> Run:
+    from bayes_rmst.models.bayes.sampling.densities import transition_kernel  # as in `_fast_hazard`
+
     kernel, count = transition_kernel(model), len(model.names)
     approximation = NormalApproximation.of(kernel, model.guess(), count, np.append(np.full(count, 2.0), 0.2))
     return nuts.nutpie_on_kernel(

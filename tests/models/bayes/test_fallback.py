@@ -10,6 +10,7 @@ from bayes_rmst.models.bayes.bayes_options import BayesOptions
 from bayes_rmst.models.bayes.libraries import quiet_import
 from bayes_rmst.models.bayes.sampling.nuts import Nuts
 from bayes_rmst.models.support.execution import Execution
+from bayes_rmst.report.bayesian_methods import Bibliography, bayesian_methods
 from helpers.bayes import QUICK, analysed, study_of, trial
 
 SMALL = QUICK | {"baseline": "constant", "draws": 600}
@@ -46,6 +47,7 @@ def test_pymc_takes_over_with_a_warning(study, by_pymc, monkeypatch):
     monkeypatch.setattr(quiet_import("nutpie"), "sample", broken)
     with pytest.warns(br.AnalysisWarning, match=r"fast sampler failed \(AttributeError: no such thing\)"):
         result = br.estimate(study, "bayes", **SMALL)
+    assert "sampled by PyMC's NUTS" in " ".join(bayesian_methods(result, Bibliography()))
     assert [message.code for message in result.messages].count("sampler_fallback") == 1
     assert result.row("rmst_difference").estimate == by_pymc.row("rmst_difference").estimate
 

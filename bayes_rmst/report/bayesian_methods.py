@@ -11,6 +11,7 @@ from bayes_rmst.models.follow_up.sample import Role
 from bayes_rmst.models.support.errors import counted, listing
 from bayes_rmst.posterior.censoring_weights import FLOOR
 from bayes_rmst.posterior.estimators import bayes_dr
+from bayes_rmst.posterior.few_units import FewUnits
 from bayes_rmst.posterior.longitudinal import follows_paths
 from bayes_rmst.report.estimator_text import estimator_description
 from bayes_rmst.report.references import KALLIOINEN, PYMC, RUBIN, VEHTARI, YIU, Bibliography
@@ -55,6 +56,7 @@ def bayesian_methods(result: Result, works: Bibliography) -> list[str]:
             said.append(_longitudinal(result, name, works))
         if is_corrected(name):
             said.append(_correction(result, name, works))
+        said += _adjustments(result, name)
         paragraphs.append(" ".join(said))
     return paragraphs
 
@@ -188,6 +190,19 @@ def _informative_priors(options: Options) -> list[str]:
             f"The reference arm borrowed from {options['historical']:,} historical controls through {kind}."
         )
     return said
+
+
+def _adjustments(result: Result, name: str) -> list[str]:
+    """What was done to the draws for uncertain slopes, or for few clusters or strata."""
+    if result.posterior is None or (sample := result.posterior.study.sample).grid.first_release:
+        return []
+    if is_corrected(name):
+        df = FewUnits.of(sample).df
+        widened = f"For the few independent units, the draws were widened as Student's t ({df:g} df)."
+        return [widened] if df < float("inf") else []
+    if not sample.designs["event"].names:
+        return []
+    return ["The second-order bias that uncertain slopes give to the average curve was removed."]
 
 
 def _correction(result: Result, name: str, works: Bibliography) -> str:

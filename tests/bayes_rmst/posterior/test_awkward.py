@@ -62,16 +62,19 @@ def test_no_events_in_one_arm():
 
 def test_no_events_at_all():
     result = analysed(study_of(trial(60).assign(time=TAU, event=0)))
-    assert result.row("rmst", arm=0, estimator="bayes").estimate == pytest.approx(TAU)
+    row = result.row("rmst", arm=0, estimator="bayes")
+    # By the rule of three the risk among 30 subjects may be 0.1, and the time lost half that share of tau.
+    assert TAU * (1 - 0.1 / 2) < row.lower < row.estimate < TAU
     assert any("cannot fall" in warning for warning in result.warnings)
 
 
 @pytest.mark.parametrize("times", [[3, 8, 12], [350, 355, 360]])
-def test_a_long_stretch_without_observed_times_draws_a_warning(times):
+def test_a_long_stretch_without_observed_times_is_warned_of_where_curves_are_steps(times):
     table = trial(60).assign(time=[*times, *[365] * 57], event=[1] * 3 + [0] * 57)
     for step, warned in ((None, True), (5, False)):
-        result = analysed(study_of(table, tau=365, covariates=[], step=step), ["bayes"], draws=100)
-        assert any("cannot fall" in warning for warning in result.warnings) == warned
+        result = analysed(study_of(table, tau=365, covariates=[], step=step), draws=100)
+        concerned = [message.estimators for message in result.messages if message.code == "wide_interval"]
+        assert concerned == ([("bayes_dr",)] if warned else [])
 
 
 @pytest.mark.parametrize("between_visits", [0.0, 0.3])

@@ -87,7 +87,9 @@ def to_datasets(posterior: Posterior) -> dict[str, xr.Dataset]:
     return datasets
 
 
-def from_datasets(study: Study, datasets: Mapping[str, xr.Dataset], functions: Functions) -> Posterior:
+def from_datasets(
+    study: Study, datasets: Mapping[str, xr.Dataset], functions: Functions | None = None
+) -> Posterior:
     """The posterior that `to_datasets` took apart, given the same study, and any of its functions."""
     try:
         settings = json.loads(datasets["settings"].attrs["json"])
@@ -96,7 +98,7 @@ def from_datasets(study: Study, datasets: Mapping[str, xr.Dataset], functions: F
                 f"The posterior was saved in format {settings['format_version']!r}, and this release reads "
                 f"format {FORMAT_VERSION}. Upgrade bayes-rmst."
             )
-        return _rebuilt(study, datasets, settings, functions)
+        return _rebuilt(study, datasets, settings, functions or {})
     except InputError:
         raise
     except (KeyError, TypeError, ValueError, IndexError) as error:

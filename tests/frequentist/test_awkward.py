@@ -36,6 +36,14 @@ AWKWARD = {
 }
 
 
+FAILED_CHECKS = {
+    "no events in an arm": {"few_events"},
+    "no events at all": {"few_events"},
+    "an arm of three": {"few_events", "impossible_value"},
+    "a covariate that separates events": {"covariate_determines_outcome"},
+}
+
+
 @pytest.mark.parametrize("case", AWKWARD)
 def test_every_estimator_gives_a_sound_answer(case):
     study = study_of(AWKWARD[case], tau=TAU, covariates=["x", "z"])
@@ -49,7 +57,8 @@ def test_every_estimator_gives_a_sound_answer(case):
         elif name != "naive":
             reach = TAU / 2 if case in ("26 patients", "an arm of three") else TAU / 6
             assert np.abs(rmst[name] - rmst["km"]).max() < reach, name
-    assert {row.failed_check for row in result.rows if row.estimator != "naive"} == {None}
+    failed = {m.code for m in result.messages if m.label and m.estimators != ("naive",)}
+    assert failed == FAILED_CHECKS.get(case, set())
     for row in result.rows:
         if row.estimate is None and row.estimator != "naive":
             assert any(

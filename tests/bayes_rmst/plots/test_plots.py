@@ -56,7 +56,8 @@ def test_survival_of_five_subjects_by_hand():
     areas = [np.trapezoid(line.get_ydata(), line.get_xdata()) for line in ax.lines]
     assert areas == pytest.approx([1 + 4 / 5 + 2 * 3 / 5 + 3 / 10, 3 + 2 * 4 / 5])
     legend = [text.get_text() for text in ax.get_legend().get_texts()]
-    assert legend[0].startswith("_a: RMST 3.3") and legend[2].startswith("Area between: 1.3")
+    # So few events fail a check.
+    assert legend[0].startswith("_a: RMST ! 3.3") and legend[2].startswith("Area between: ! 1.3")
     assert [text.get_text() for text in ax.texts][:8] == ["At risk", "_a", "5", "5", "4", "2", "2", "1"]
 
 

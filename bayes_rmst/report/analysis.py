@@ -12,6 +12,7 @@ from bayes_rmst.analyses.dropout.sensitivity_display import (
 from bayes_rmst.analyses.dropout.sensitivity_result import Sensitivity
 from bayes_rmst.analyses.recomputed import estimators_with_curves, estimators_with_draws
 from bayes_rmst.catalogue import find_entry
+from bayes_rmst.models.support.messages import note_lines
 from bayes_rmst.models.support.records import distinct, where
 from bayes_rmst.report import first_page
 from bayes_rmst.report.methods import analysis_methods
@@ -30,7 +31,7 @@ from bayes_rmst.results.display.companion_tables import baseline_table, tests_se
 from bayes_rmst.results.display.estimates import differences_table, estimates_table
 from bayes_rmst.results.display.layout import Items, Part, Table
 from bayes_rmst.results.display.numbers import MARK, percent
-from bayes_rmst.results.display.sections import diagnostic_lines, failed_check_key
+from bayes_rmst.results.display.sections import diagnostic_lines, effective_numbers, failed_check_key
 from bayes_rmst.results.display.tables import further_tables
 from bayes_rmst.results.result import Result
 from bayes_rmst.results.row import posterior_estimators
@@ -50,7 +51,14 @@ def analysis_page(result: Result, others: list[Sensitivity], title: str | None) 
     """The report of an analysis and of the `others` beside it. It may itself be one of sensitivity."""
     study, works = result.study, Bibliography()
     results: list[Result] = [result, *others]
-    body, appendix = [Section("Baseline characteristics", list(_baseline(result)))], []
+    body, appendix = (
+        [
+            Section(
+                "Baseline characteristics", [*_baseline(result), effective_numbers(result.diagnostics, study)]
+            )
+        ],
+        [],
+    )
     if isinstance(result, Sensitivity):
         answer = sensitivity_answer(result.rows, result.marked_tables, study)
         estimator, others = result.tables["tipping_points"][0]["estimator"], [result, *others]
@@ -119,7 +127,7 @@ def _other_estimators(result: Result) -> Iterator[Block]:
 
 
 def _mark_key(result: Result) -> str:
-    return f"{MARK} marks a failed check." if result.failed_checks else ""
+    return f"{MARK} marks a failed check." if result.failed_checks or result.failed_checks_in_parts else ""
 
 
 def _of_body(result: Result, names: tuple[str, ...]) -> Iterator[Block]:
@@ -190,6 +198,11 @@ def _dropout(result: Sensitivity) -> Iterator[Block]:
         caption = f"Where the conclusion on {arm} holds, when the reference's drop-outs differ too."
         yield picture(caption, plots.tipping_map, result, arm=arm)
     yield from _tipping_parts(result)
+    # What each assumption means is among the notes that the study itself does not have.
+    of_study = () if result.source is None else result.source.messages
+    yield SmallPrint(
+        " ".join(note_lines(m for m in result.messages if not m.estimators and m not in of_study))
+    )
     yield failed_check_key(result.failed_checks)
 
 

@@ -134,6 +134,8 @@ def cox_adjustment(result: Result) -> str:
 def _adjustment(result: Result, estimator: str) -> str:
     """The covariates of the estimator's own models, as the rest of a sentence."""
     entry, models = find_entry(estimator), result.diagnostics.get(estimator, {}).get("models")
+    if entry is not None and entry.has_draws and result.study["options"].get("event_model"):
+        return ", under the analyst's own event model"
     if models is not None:
         names = [name for model in models.values() for name in model["covariates"]]
     elif entry is not None and result.source is not None:

@@ -10,7 +10,7 @@ from bayes_rmst.models.fit import NO_ESTIMATE
 from bayes_rmst.models.follow_up.leverage import is_clustered
 from bayes_rmst.models.study.covariates import columns_behind
 from bayes_rmst.models.support.errors import listing
-from bayes_rmst.report.bayesian_methods import EVERY, bayesian_methods, check_methods
+from bayes_rmst.report.bayesian_methods import EVERY, bayesian_methods, check_methods, is_of_first_release
 from bayes_rmst.report.estimator_text import estimator_description
 from bayes_rmst.report.first_page import cox_adjustment, has_sampling_weights, target_population
 from bayes_rmst.report.references import BROOKMEYER, COX, GRAMBSCH, ROYSTON, Bibliography
@@ -194,8 +194,21 @@ def _reference_distribution(result: Result) -> str:
         recorded = [sample.cluster.max() + 1 - (sample.n_arms if sample.clusters_share(sample.arm) else 1)]
     if finite := [f"{df:g}" for df in recorded if math.isfinite(df)]:
         unit = "degree" if finite == ["1"] else "degrees"
-        return f"Student's t distribution with {' or '.join(finite)} {unit} of freedom"
+        count = finite[0] if len(finite) == 1 else f"{finite[0]} to {finite[-1]}"
+        return f"Student's t distribution with {count} {unit} of freedom"
     return "the normal approximation"
+
+
+def _small_samples(study: Mapping[str, Any]) -> str:
+    """The rules for small samples, which release 0.1.0 did not have."""
+    if is_of_first_release(study):
+        return ""
+    return (
+        " Where arms are small or clusters few, each estimate has Student's t on its own degrees of freedom "
+        "(Satterthwaite's); any given here are those of the first RMST difference. Where events are few, "
+        "limits and p-values allow for the estimate's skewness, so an interval need not be symmetric. Where "
+        "the terms are many, the clusters few or the overlap poor, a variance is raised."
+    )
 
 
 def _intervals(result: Result) -> list[str]:
@@ -209,7 +222,7 @@ def _intervals(result: Result) -> list[str]:
     if "confidence" in kinds:
         said.append(
             f"Confidence intervals ({percent(study)}) and p-values use {_reference_distribution(result)}, "
-            "on the log scale for ratios and the log(-log) scale for survival."
+            "on the log scale for ratios and the log(-log) scale for survival." + _small_samples(study)
         )
     return said
 

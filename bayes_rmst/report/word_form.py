@@ -80,6 +80,8 @@ class WordWriter:
         properties = self.document.core_properties
         properties.title, properties.comments = printable(title)[:LONGEST_TITLE], ""
         properties.author = properties.last_modified_by = WORD_AUTHOR
+        for date in properties._element.xpath("dcterms:created | dcterms:modified"):
+            date.getparent().remove(date)  # they are those of python-docx's template
         self._paragraph(title, "Title")
 
     def add(self, block: Block | Heading) -> None:

@@ -31,15 +31,8 @@ from bayes_rmst.results.row import Row, failed_checks_of, with_failed_checks
 MOST_ARMS_PRINTED = 3
 # The tables that come unasked, or that the summary table stands for.
 _TABLES_IN_DETAILS = ("agreement", "balance", "baseline", "cox")
-# The notes that say no more than how an estimate was made.
-_NOTES_IN_DETAILS = (
-    "models",
-    "adjusted_for",
-    "bootstrap",
-    "student_t",
-    "cox_covariates",
-    "median_not_reached",
-)
+# The notes on routine steps.
+_NOTES_IN_DETAILS = ("bootstrap", "student_t", "median_not_reached")
 
 
 @dataclass(frozen=True, eq=False, repr=False)

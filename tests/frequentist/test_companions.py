@@ -48,6 +48,14 @@ def test_the_values_of_r_hold_to_five_digits(row):
     assert numbers == pytest.approx([row.estimate, row.se], rel=5e-6, nan_ok=True)
 
 
+def test_tian_gives_the_limits_and_p_values_in_the_manual_of_survrm2():
+    contrasts = (
+        run(pbc(covariates=["age", "bili", "albumin"]), ["tian"]).to_frame().query("estimand != 'rmst'")
+    )
+    printed = [[-0.883, 0.463, 0.540], [0.877, 1.068, 0.514], [0.806, 1.329, 0.786]]
+    assert contrasts[["lower", "upper", "p_value"]].to_numpy() == pytest.approx(np.array(printed), abs=5e-4)
+
+
 def test_three_arms_with_strata_and_heavy_ties_agree_with_statsmodels():
     table = trial(240, arms=3).assign(time=lambda t: np.ceil(t["time"] / 8))
     result = run(study_of(table, tau=3, covariates="x", strata="z"), ["km"], cox=True, level=0.9)

@@ -8,6 +8,7 @@ from bayes_rmst.results.display.layout import Table
 from bayes_rmst.results.display.numbers import (
     UNDEFINED,
     decimals_for,
+    decimals_needed,
     decimals_to_tell,
     estimate_text,
     number,
@@ -93,16 +94,18 @@ def _share(record: Record) -> str:
 
 
 def _of_numbers(records: list[Record]) -> list[list[str]]:
-    """The SD has three digits, and an observed value no more decimals than it needs."""
-    places = decimals_for((record["sd"] for record in records), digits=3)
-    rows = [[" Mean (SD)", *(f"{number(r['mean'], places)} ({number(r['sd'], places)})" for r in records)]]
-    for label, form, keys in (
-        (" Median (Q1, Q3)", "{} ({}, {})", ("median", "q1", "q3")),
-        (" Min, max", "{}, {}", ("min", "max")),
-    ):
-        are_whole = all((record[key] or 0) % 1 == 0 for record in records for key in keys)
-        own = 0 if are_whole else places
-        rows.append(
-            [label, *(form.format(*(number(record[key], own) for key in keys)) for record in records)]
-        )
-    return rows
+    """Observed values have the decimals that they need, the mean one more, up to three digits of the SD."""
+    most = decimals_for((record["sd"] for record in records), digits=3)
+
+    def needed(keys: Sequence[str]) -> int:
+        return decimals_needed((record[key] for record in records for key in keys), most)
+
+    def row(label: str, form: str, keys: Sequence[str], places: int) -> list[str]:
+        return [label, *(form.format(*(number(record[key], places) for key in keys)) for record in records)]
+
+    quartiles, extremes = ("median", "q1", "q3"), ("min", "max")
+    return [
+        row(" Mean (SD)", "{} ({})", ("mean", "sd"), min(needed(extremes) + 1, most)),
+        row(" Median (Q1, Q3)", "{} ({}, {})", quartiles, needed(quartiles)),
+        row(" Min, max", "{}, {}", extremes, needed(extremes)),
+    ]

@@ -3,10 +3,11 @@
 import html
 import io
 import textwrap
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 
 WIDTH = 80
+ROOM_FOR_LABELS, NARROWEST_LABEL, SHORT_HEADING = 26, 10, 12
 
 
 @dataclass(frozen=True)
@@ -73,19 +74,13 @@ def _text_table(table: Table) -> str:
 
     rules = box.Box("    \n    \n -- \n    \n    \n    \n    \n    \n", ascii=True)
     grid = RichTable(box=rules, show_edge=False, pad_edge=False, padding=(0, 0, 0, 1))
-    full = [row for row in table.rows if len(row) > 1]
-    columns = range(table.labels, len(table.header))
-    numbers = {k: max((cell_len(row[k]) for row in full), default=0) for k in columns}
-    room = WIDTH - 10 * table.labels - 2 * len(columns)
-    # Numbers are never cut: long headings and labels wrap first, and numbers only if they alone are too wide.
-    longest_heading = max((WIDTH - 26) // max(len(columns), 1) - 2, 12)
-    widths = {k: max(numbers[k], min(cell_len(printable(table.header[k])), longest_heading)) for k in columns}
+    widths = _widths_of_numbers(table, cell_len)
     for k, name in enumerate(table.header):
         grid.add_column(
             Text(printable(name)),
-            justify="right" if k in columns else "left",
+            justify="left" if k < table.labels else "right",
             overflow="fold",
-            width=widths[k] if k in columns and sum(widths.values()) <= room else None,
+            width=widths.get(k),
         )
     for k, row in enumerate(table.rows):
         if len(row) == 1 and k and table.spaced:
@@ -95,6 +90,19 @@ def _text_table(table: Table) -> str:
     Console(file=out, width=WIDTH, color_system=None, force_jupyter=False, legacy_windows=False).print(grid)
     body = "\n".join(line.rstrip() for line in out.getvalue().splitlines())
     return f"{_paragraph(table.title)}\n{body}" if table.title else body
+
+
+def _widths_of_numbers(table: Table, length: Callable[[str], int]) -> dict[int, int]:
+    """The widths at which labels and long headings wrap, and no number does; none if all fits, or nothing."""
+    columns, rows = range(table.labels, len(table.header)), [row for row in table.rows if len(row) > 1]
+    headings = [length(printable(name)) for name in table.header]
+    cells = [max((length(printable(row[k])) for row in rows), default=0) for k in range(len(headings))]
+    gaps = 2 * (len(headings) - 1)
+    if not columns or sum(map(max, headings, cells)) + gaps <= WIDTH:
+        return {}
+    longest_heading = max((WIDTH - ROOM_FOR_LABELS) // len(columns) - 2, SHORT_HEADING)
+    widths = {k: max(cells[k], min(headings[k], longest_heading)) for k in columns}
+    return widths if sum(widths.values()) + gaps + NARROWEST_LABEL * table.labels <= WIDTH else {}
 
 
 def html_of(parts: Iterable[Part]) -> str:

@@ -35,6 +35,12 @@ def decimals_to_tell(estimand: str, records: Sequence[Record], tau: float) -> in
     return next(enough, places)
 
 
+def decimals_needed(values: Iterable[float | None], most: int) -> int:
+    """The fewest decimals, up to `most`, that show observed values in full."""
+    known = [value for value in values if value is not None]
+    return next((k for k in range(most) if all(round(value, k) == value for value in known)), most)
+
+
 def number(value: float | None, decimals: int) -> str:
     """A number to that many decimals, or a dash if it is undefined."""
     if value is None:

@@ -15,6 +15,7 @@ from bayes_rmst.results.display.layout import Table
 from bayes_rmst.results.display.numbers import (
     MARK,
     decimals_for,
+    decimals_needed,
     decimals_to_tell,
     estimate_text,
     in_unit,
@@ -121,8 +122,7 @@ def _medians(study: Mapping[str, Any], source: Study | None) -> Iterator[Line]:
     records = kaplan_meier_medians(source.sample, study["options"]["level"])
     # A median is an observed time, or half-way between two, so it has the decimals of the data up to a limit.
     most = max(1, decimals_for((), study["tau"], digits=3))
-    times = [record[key] for record in records for key in ("median", "lower", "upper") if record.get(key)]
-    places = next((k for k in range(most) if all(round(time, k) == time for time in times)), most)
+    places = decimals_needed((r.get(key) for r in records for key in ("median", "lower", "upper")), most)
 
     def cell(record: Record) -> str:
         median, lower, upper = (

@@ -22,7 +22,7 @@ from bayes_rmst.results.summary.fit_tables import tables_of
 from bayes_rmst.results.summary.rows import estimand_rows, undefined_warnings
 
 BENCHMARK = "tmle"
-_PACKAGES = ("numpy", "pandas", "numba", "pymc", "nutpie", "arviz")
+_PACKAGES = ("numpy", "pandas", "numba", "pymc", "nutpie", "arviz", "statsmodels")
 
 
 def summarise(

@@ -44,7 +44,7 @@ def test_the_printed_result_is_short_and_the_details_have_the_rest():
     result = run(study, ["tian", "pseudo_value", "gformula_s", "km"], cox=True)
     brief, details = str(result), result.to_text(details=True)
     assert brief.startswith("Up to 1825 days, the mean time") and len(brief.splitlines()) <= 48
-    for rest in ("Risk ratio", "Baseline characteristics", "Grid:", "Not adjusted for covariates"):
+    for rest in ("Risk ratio", "Baseline characteristics", "Grid:"):
         assert rest in details and rest not in brief
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from bayes_rmst.models.bayes.bayes_options import BayesOptions
 from bayes_rmst.models.bayes.hazard_posterior import HazardPosterior, Parameters
-from bayes_rmst.models.bayes.user.model import UserModel
+from bayes_rmst.models.bayes.user.model import CELLS_AT_ONCE, UserModel
 from bayes_rmst.models.bayes.user_functions import AT_TIME_0, Values, draw_count
 from bayes_rmst.models.follow_up.risk_sets import Process
 from bayes_rmst.models.follow_up.sample import Sample
@@ -138,13 +138,25 @@ class UserDraws(HazardPosterior):
     # As in the base class, but in blocks of draws, so that the blocks of rows can be the same every time.
 
     def summed_survival(self, arm: int, subjects: Ints, weights: Floats) -> Floats:
+        from bayes_rmst.models.bayes.user.kernels import add_survival  # Numba is slow to import
+
         total = np.zeros((len(self), self.sample.grid.size))
-        for block in self._draw_blocks():
-            draws = self.take(block)
-            for part in self._parts(subjects):
-                survival = draws.hazards(arm, subjects[part])
-                np.cumprod(np.subtract(1.0, survival, out=survival), axis=-1, out=survival)
-                total[block] += (weights[part, block].T[:, None] @ survival)[:, 0]
+        for block, part, hazards in self._hazard_blocks(arm, subjects):
+            add_survival(total[block], hazards, np.array(weights[part, block], order="C"))
+        return total
+
+    def summed_residuals(
+        self, arm: int, subjects: Ints, weights: Floats, inverse_uncensored: Floats
+    ) -> Floats:
+        from bayes_rmst.models.bayes.user.kernels import add_residuals  # Numba is slow to import
+
+        total, outcomes = np.zeros((len(self), self.sample.grid.size)), self.model.outcomes
+        for block, part, hazards in self._hazard_blocks(arm, subjects):
+            shares, rows = np.array(weights[part, block], order="C"), subjects[part]
+            inverse = inverse_uncensored[part]
+            add_residuals(
+                total[block], hazards, shares, inverse, outcomes.exit[rows], outcomes.happened[rows]
+            )
         return total
 
     def log_survival_at(self, arm: int, subjects: Ints, index: int) -> Floats:
@@ -163,6 +175,13 @@ class UserDraws(HazardPosterior):
 
     def _parts(self, subjects: Ints) -> Iterator[Ints]:
         return self.model.blocks(subjects)
+
+    def _hazard_blocks(self, arm: int, subjects: Ints) -> Iterator[tuple[slice, Ints, Floats]]:
+        """Some draws, some positions among the subjects, and their hazards: few enough for the cache."""
+        for part in self._parts(subjects):
+            step = max(CELLS_AT_ONCE // (len(part) * self.sample.grid.size), 1)
+            for block in (slice(first, first + step) for first in range(0, len(self), step)):
+                yield block, part, self.take(block).hazards(arm, subjects[part])
 
     def _draw_blocks(self) -> list[slice]:
         return [slice(first, first + DRAWS_AT_ONCE) for first in range(0, len(self), DRAWS_AT_ONCE)]

@@ -10,6 +10,7 @@ from functools import cache, reduce
 from typing import Any
 
 import numpy as np
+import pytensor.tensor as pt
 import scipy.special
 from pytensor import scalar
 from pytensor.compile import SharedVariable
@@ -30,6 +31,8 @@ _NUMPY_FORMS: dict[type, Callable[..., Any]] = {
     scalar.Softplus: lambda x: np.logaddexp(0.0, x),
     scalar.Log1mexp: lambda x: np.where(x < -np.log(2), np.log1p(-np.exp(x)), np.log(-np.expm1(x))),
 }
+# The operations behind level[arm] and level[arm, interval], whose classes differ between releases.
+_LOOK_UPS = (type(pt.vector()[pt.ivector()].owner.op), type(pt.matrix()[pt.ivector(), pt.ivector()].owner.op))
 # A loop or an inner graph keeps its state in the operation, which two threads must not share.
 _ONE_AT_A_TIME = threading.Lock()
 
@@ -80,6 +83,9 @@ class Expression:
                 if output.dtype.startswith("float"):  # NumPy takes the log of a small integer in 16 bits
                     arguments = [value.astype(output.dtype, copy=False) for value in arguments]
                 return [np.asarray(function(*arguments), output.dtype)]
+            if _is_look_up_by_row(node, arguments):
+                table = self._plain(node.inputs[0], arguments[0])
+                return [np.ascontiguousarray(table[:, *(index[0] for index in arguments[1:])])]
             arguments = [self._plain(variable, known[variable]) for variable in node.inputs]
             if isinstance(op, DimShuffle) and node.inputs[0].ndim == 0:
                 return [np.reshape(arguments[0], (-1,) + (1,) * output.ndim)]
@@ -104,6 +110,18 @@ class Expression:
         if self._cells and isinstance(values, np.ndarray) and (variable.ndim, values.ndim) == (1, 3):
             return np.broadcast_to(values, (len(values), *self._cells)).reshape(len(values), -1)
         return values
+
+
+def _is_look_up_by_row(node: Any, arguments: Sequence[Any]) -> bool:
+    """Whether the operation picks one entry of an array for each cell, by indices that no draw changes."""
+    if not isinstance(node.op, _LOOK_UPS) or len(node.inputs) != 1 + node.inputs[0].ndim:
+        return False
+    return node.outputs[0].ndim == 1 and all(
+        isinstance(index, np.ndarray)
+        and (variable.ndim, index.ndim, len(index)) == (1, 3, 1)
+        and index.dtype.kind in "iu"
+        for variable, index in zip(node.inputs[1:], arguments[1:], strict=True)
+    )
 
 
 def _draw_by_draw(node: Any, arguments: Sequence[Any]) -> list[list[Any]]:

@@ -6,6 +6,7 @@ import pytest
 from scipy import stats
 
 import bayes_rmst as br
+from bayes_rmst.models.bayes.hazard_posterior import HazardPosterior
 from bayes_rmst.posterior.gformula import standardised_curves
 from helpers.bayes import QUICK, TAU, analysed, study_of, trial
 from helpers.sampling import forbid_sampling
@@ -76,6 +77,14 @@ def test_the_curves_are_the_g_formula_by_hand(result):
         np.testing.assert_allclose(curves[:, arm], expected, atol=1e-12)
     assert {record["estimator"] for record in result.tables["subgroups"]} == {"bayes", "bayes_dr"}
     assert "partially pooled" not in str(result)
+
+
+def test_the_correction_is_the_one_that_the_base_class_defines(result):
+    draws, rng = result.posterior.event, np.random.default_rng(0)
+    members = draws.sample.members[1][::2]
+    weights, inverse = (1 + rng.random((len(members), size)) for size in (len(draws), draws.sample.grid.size))
+    expected = HazardPosterior.summed_residuals(draws, 1, members, weights, inverse)
+    np.testing.assert_allclose(draws.summed_residuals(1, members, weights, inverse), expected, atol=1e-10)
 
 
 def test_the_further_analyses_need_no_more_sampling(result, monkeypatch):

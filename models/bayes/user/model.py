@@ -144,8 +144,10 @@ class UserModel:
                     kind = pd.factorize(kind * count + pd.factorize(column, use_na_sentinel=False)[0])[0]
         first = np.unique(kind, return_index=True)[1]
         try:
-            merged = self._fitted_graph(first).expression()(self.trial_values)[:, kind]
-            if _agree(merged, expression(self.trial_values)).all():
+            merged, values = self._fitted_graph(first), self.trial_values
+            # A prior or a potential that is computed from the rows would change with them.
+            same_prior = _agree(merged.log_prior(values), self.graph.log_prior(values)).all()
+            if same_prior and _agree(merged.expression()(values)[:, kind], expression(values)).all():
                 return first, kind
         except (ValueError, IndexError, AssertionError):
             pass  # The function needs rows that were left out, as a running sum over a subject's does.

@@ -70,6 +70,12 @@ def with_a_running_sum(rows):
     return pm.math.invlogit(pm.Normal("a", 0.0, 0.1) * elapsed - 2)
 
 
+def with_a_penalty_on_the_rows(rows):
+    hazard = by_arm_alone(rows)
+    pm.Potential("penalty", -0.01 * hazard.sum())
+    return hazard
+
+
 @pytest.mark.quick
 @pytest.mark.parametrize(
     "function", [hierarchical, of_many_operations, from_a_distribution, with_frailties, with_a_running_sum]
@@ -89,12 +95,16 @@ def test_the_predictions_are_pytensors_own(function):
     )
 
 
-@pytest.mark.parametrize("function", [by_arm_alone, exponential, with_frailties, with_a_running_sum])
+@pytest.mark.parametrize(
+    "function", [by_arm_alone, exponential, with_frailties, with_a_running_sum, with_a_penalty_on_the_rows]
+)
 def test_merged_rows_give_the_density_of_the_model_that_users_read(function):
     model = model_of(function)
     point = {name: value + 0.1 for name, value in model.pymc().initial_point().items()}
     read, sampled = (m.compile_logp(mode=UNCOMPILED)(point) for m in (model.pymc(), model.pymc_to_sample()))
     assert sampled == pytest.approx(read)
+    if function is by_arm_alone:
+        assert len(model.distinct_rows[0]) == 2
 
 
 @pytest.mark.parametrize(("process", "outcome"), [("event", "event"), ("censoring", "censored")])

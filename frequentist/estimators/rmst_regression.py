@@ -24,6 +24,8 @@ from bayes_rmst.models.support.messages import Message, failed_check, warning
 NOTICEABLE_SHIFT, HARMFUL_SHIFT = 0.25, 0.5
 # Below this share of the horizon, an arm's mean time lost is rounding noise.
 NO_TIME = 1e-9
+# Only a prediction far outside the data goes past this, and would overflow. The judge fails such a fit.
+LARGEST_LINEAR_PREDICTOR = 100.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -181,7 +183,7 @@ def _regression(
     means, influence = np.zeros(sample.n_arms), np.zeros((sample.n, sample.n_arms))
     for arm in np.flatnonzero(~is_zero):
         under_arm = np.column_stack([np.tile(arms[arm], (sample.n, 1)), covariates])
-        predicted, slope = mean_and_slope(under_arm @ coefficients)
+        predicted, slope = mean_and_slope(np.minimum(under_arm @ coefficients, LARGEST_LINEAR_PREDICTOR))
         means[arm] = sample.share @ predicted
         gradient = (sample.share * slope) @ under_arm
         influence[:, arm] = on_coefficients @ gradient + sample.share * (predicted - means[arm])

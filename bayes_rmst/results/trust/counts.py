@@ -98,10 +98,10 @@ def _cluster_level_terms(sample: Sample, x: Floats) -> int:
     return int(overall - within)
 
 
-def tiny_levels(column: CovariateColumn) -> list[Message]:
+def tiny_levels(column: CovariateColumn, *, strata: Sequence[str]) -> list[Message]:
     """The warning that some levels of a factor, or the gaps of a column, hold next to nobody."""
     sizes = np.bincount(column.codes)
-    if column.levels is None and len(sizes) != 2:
+    if column.name in strata or (column.levels is None and len(sizes) != 2):
         return []
     tiny = [
         f"{counted(size, 'subject')} with {column.label(code)}"

@@ -110,7 +110,10 @@ class Judge:
             of_columns(overlap.absent_kinds, sample),
             of_columns(overlap.unfollowed_kinds, sample),
         )
-        return [*absent[:1], *unfollowed[:1], *of_columns(counts.tiny_levels)]
+        # Small strata are the design's, and the study has its own warning of them.
+        strata = self.study.keywords["strata"]
+        tiny = of_columns(counts.tiny_levels, strata=strata)
+        return [*absent[:1], *unfollowed[:1], *tiny]
 
     def _scope_messages(
         self, fit: Fit, roles: Sequence[Role], subgroup: int | None, *, explained: bool

@@ -216,6 +216,19 @@ def test_a_tiny_level_is_named_with_its_count():
     assert result.failed_checks == {}
 
 
+def test_small_strata_are_no_tiny_levels():
+    table = pd.read_csv(FAULTS / "strata_3_to_1.csv")
+    assert not said(run(study_of(table, tau=12, strata="st"), "tmle"), "tiny_level")
+    assert said(run(study_of(table, tau=12, covariates="st", categorical="st"), "tmle"), "tiny_level")
+
+
+def test_a_regression_on_a_near_copy_of_the_arm_fails_a_check_without_overflow():
+    table = trial(200)
+    table["copy"] = table["arm"] + 1e-4 * np.random.default_rng(1).normal(size=200)
+    result = run(study_of(table, tau=20, covariates=["x", "copy"]), ["tian", "km"])
+    assert list(result.failed_checks) == ["tian"]
+
+
 def test_a_warning_of_separation_names_a_larger_level_too():
     table = trial(200).assign(site=lambda t: np.where(t.index < 12, "north", "south"))
     table.loc[:11, "event"] = 0

@@ -3,7 +3,7 @@
 sampling/kernels.py has the same density as plain loops, and a test keeps the two equal.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
 
@@ -41,6 +41,9 @@ def build_graph(
         mean = pt.dot(predictors, pm.Deterministic("coefficient", coefficient, dims="term"))
         sd = pt.exp(pm.Normal("log_scale", *np.array(log_sd_prior), dims="component"))[0]
 
+        parameters: tuple[Tensor, ...]
+        logp: Callable[..., Tensor]
+        dist: Callable[..., Tensor]
         if binary:
             parameters, logp, dist = (mean, weight), _logistic_log_likelihood, _bernoulli
         else:

@@ -53,7 +53,7 @@ def _prior(model: BayesHazardModel) -> kernels.Prior:
         mean=_floats(model.prior_mean),
         spread=_floats(terms.spread),
         information=_floats(model.information),
-        learnt=terms.loading.any(axis=1),
+        learnt=terms.loading.sum(axis=1) > 0,
         scaled=_indices(np.argwhere(terms.loading)),
         log_scale_mean=np.log(terms.scale_median),
         log_scale_sd=_floats(terms.scale_width),

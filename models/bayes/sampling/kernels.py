@@ -80,7 +80,7 @@ class Regression(NamedTuple):
     binary: bool
     predictors: Floats
     response: Floats
-    count: Floats
+    weight: Floats
     prior_mean: Floats
     prior_sd: Floats
 
@@ -418,7 +418,7 @@ def _transition_density(
         by_point[j] = -standard / model.prior_sd[j]
     precision = math.exp(-2 * point[terms])
     for i in range(len(model.response)):
-        mean, count = 0.0, model.count[i]
+        mean, count = 0.0, model.weight[i]
         for j in range(terms):
             mean += model.predictors[i, j] * point[j]
         if model.binary:

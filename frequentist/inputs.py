@@ -145,7 +145,14 @@ class Inputs:
 
     def from_curves(self, curves: Floats, influence: Floats | None = None, **extras: Any) -> Values:
         """The answer that each arm's curve on the sample's grid gives."""
-        return Values(curves @ self.functionals.T, influence, (self.sample.grid.times, curves), **extras)
+        return Values(
+            targets_of(curves, self.functionals), influence, (self.sample.grid.times, curves), **extras
+        )
+
+
+def targets_of(curves: Floats, functionals: Floats) -> Floats:
+    """The targets, shape (arms, J). Unlike a matrix product's, their last digits do not depend on J."""
+    return np.einsum("ak,jk->aj", curves, functionals)
 
 
 def normalised_within_arms(sample: Sample, weight: Floats) -> Floats:

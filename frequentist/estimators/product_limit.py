@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from bayes_rmst.frequentist.inputs import Inputs, Values, in_own_arm
+from bayes_rmst.frequentist.inputs import Inputs, Values, in_own_arm, targets_of
 from bayes_rmst.models.follow_up.risk_sets import RiskSets
 from bayes_rmst.models.follow_up.sample import Sample
 from bayes_rmst.models.support.arrays import Floats, ratio, tail_sum
@@ -23,7 +23,7 @@ def km(inputs: Inputs) -> Values:
     risk_sets = RiskSets.of(sample, "event")
     curves = risk_sets.product_limit()
     influence = None if inputs.replicate else _km_influence(sample, risk_sets, functionals, curves)
-    return Values(curves @ functionals.T, influence, (sample.grid.times, curves))
+    return Values(targets_of(curves, functionals), influence, (sample.grid.times, curves))
 
 
 def _km_influence(sample: Sample, risk_sets: RiskSets, functionals: Floats, curves: Floats) -> Floats:
@@ -51,7 +51,7 @@ def weighted_km(inputs: Inputs) -> Values:
     else:
         sample = inputs.sample
         curves = np.cumprod(np.maximum(1 - _censoring_weighted_hazard(inputs), 0.0), axis=1)
-    return Values(curves @ inputs.functionals_on(sample).T, curve=(sample.grid.times, curves))
+    return Values(targets_of(curves, inputs.functionals_on(sample)), curve=(sample.grid.times, curves))
 
 
 def _censoring_weighted_hazard(inputs: Inputs) -> Floats:
@@ -76,7 +76,7 @@ def iptw_nelson_aalen(inputs: Inputs) -> Values:
 def exponential_curves(inputs: Inputs, sample: Sample, hazard: Floats) -> Values:
     """exp(-cumulative hazard), with a warning where that is visibly above the product limit."""
     curves = np.where(sample.before_end, np.exp(-np.cumsum(hazard, axis=1)), 0.0)
-    values = Values(curves @ inputs.functionals_on(sample).T, curve=(sample.grid.times, curves))
+    values = Values(targets_of(curves, inputs.functionals_on(sample)), curve=(sample.grid.times, curves))
     gap = np.abs(curves - np.cumprod(1 - hazard, axis=1)).max()
     if gap <= NELSON_AALEN_GAP:
         return values

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from bayes_rmst.frequentist.estimators.product_limit import km
-from bayes_rmst.frequentist.inputs import Inputs, Values, mean_influence, normalised_within_arms
+from bayes_rmst.frequentist.inputs import Inputs, Values, mean_influence, normalised_within_arms, targets_of
 from bayes_rmst.models.follow_up.risk_sets import RiskSets
 from bayes_rmst.models.follow_up.sample import Sample
 from bayes_rmst.models.learners.hazards import Censoring
@@ -22,7 +22,9 @@ def ipw(inputs: Inputs) -> Values:
     surviving = RiskSets.of(sample, "event").weighted(inputs.arm_weights).survivors()
     curves = ratio(surviving, RiskSets.of_any_censoring(sample).product_limit_before())
     return replace(
-        km(inputs), estimates=curves @ inputs.functionals_on(sample).T, curve=(sample.grid.times, curves)
+        km(inputs),
+        estimates=targets_of(curves, inputs.functionals_on(sample)),
+        curve=(sample.grid.times, curves),
     )
 
 

@@ -139,7 +139,7 @@ def test_flags_reach_a_plan_and_a_saved_result(run):
         br.run_plan("again.toml").study,
     ):
         assert {key: record[key] for key in expected} == expected
-    assert "tau = 3 days" in run("show km.nc").out
+    assert "Up to 3 days" in run("show km.nc").out
     assert "only for equality" in run(f"{FLAGS} --where 'SITE>=2'").err
 
 

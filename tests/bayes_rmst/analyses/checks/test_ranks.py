@@ -27,7 +27,7 @@ def test_both_models_rank_the_truth_uniformly():
 
 
 def test_a_sampler_that_ignores_the_data_fails(monkeypatch):
-    def prior_only(model, options, execution):
+    def prior_only(model, options, execution, **_):
         return HazardDraws.from_prior(model, np.random.default_rng(execution.seed), draws=options.draws)
 
     monkeypatch.setattr(ranks, "sample_model", prior_only)
@@ -38,9 +38,9 @@ def test_a_sampler_that_ignores_the_data_fails(monkeypatch):
 def test_an_overconfident_posterior_fails(monkeypatch):
     honest = ranks.sample_model
 
-    def overconfident(model, options, execution):
+    def overconfident(model, options, execution, **keywords):
         outcomes = replace(model.outcomes, weight=9 * model.outcomes.weight)
-        return honest(replace(model, outcomes=outcomes), options, execution)
+        return honest(replace(model, outcomes=outcomes), options, execution, **keywords)
 
     monkeypatch.setattr(ranks, "sample_model", overconfident)
     with pytest.warns(br.AnalysisWarning, match="In the event model"):

@@ -19,7 +19,8 @@ QUESTION = Question(1, 0.0, 3.0, 0.0, (2.0, 1.5), "prob_benefit", 0.025)
 
 def test_power_and_assurance_agree_with_theory():
     scenario = exponential(null=exponential((1.0, 1.0)))
-    result = power(scenario, n=[160, 40], replicates=100, alpha=0.1, target_power=0.85, **HERE)
+    with pytest.warns(AnalysisWarning, match="of 40;.*fewer than 5 events"):
+        result = power(scenario, n=[160, 40], replicates=100, alpha=0.1, target_power=0.85, **HERE)
     z = stats.norm.ppf(0.9)
     for n in (40, 160):
         (effect, se), row = effect_and_se(n), result.row("km", n)

@@ -121,10 +121,15 @@ class Mcmc:
 
     @property
     def messages(self) -> tuple[Message, ...]:
-        """The samplers' warnings on the draws so far."""
+        """The warnings on any historical controls, and the samplers' on the draws so far."""
+        of_controls = () if self.options.historical is None else self.options.historical.messages
         along_paths = () if self._longitudinal is None else self._longitudinal.messages
         return merged(
-            [*along_paths, *(message for draws in self.drawn.values() for message in draws.messages)]
+            [
+                *of_controls,
+                *along_paths,
+                *(message for draws in self.drawn.values() for message in draws.messages),
+            ]
         )
 
     def model(self, process: Process) -> HazardModel:

@@ -7,6 +7,7 @@ import numpy as np
 from bayes_rmst.models.follow_up.risk_sets import Process, RiskSets
 from bayes_rmst.models.follow_up.sample import OUTSIDE, DesignMatrix, Sample
 from bayes_rmst.models.support.arrays import Bools, Floats, Ints
+from bayes_rmst.models.support.messages import Message
 
 
 @dataclass(frozen=True, eq=False)
@@ -14,12 +15,14 @@ class Controls:
     """Historical controls, with their covariates encoded as the study's.
 
     weight: the weight of a power prior, or None for a commensurate prior.
+    messages: what needs a look in their table.
     """
 
     time: Floats
     event: Bools
     features: Floats
     weight: float | None
+    messages: tuple[Message, ...] = ()
 
     def __len__(self) -> int:
         return len(self.time)

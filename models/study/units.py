@@ -30,9 +30,22 @@ def with_unit_and_endpoint(
     if spec.origin is not None or is_duration(table[spec.time]):
         unit: str | None = _days(spec)
     else:
-        unit = _unit_of_aval(spec, table, keep, messages) or _unit_from_dates(spec, table, keep)
+        unit = _unit_of_aval(spec.time, spec.unit, table, keep, messages) or _unit_from_dates(
+            spec, table, keep
+        )
     endpoint = _parameter_name(table, keep, messages)
     return replace(spec, unit=unit, endpoint=spec.endpoint or endpoint)
+
+
+def stated_unit(table: pd.DataFrame, time: str, messages: list[Message]) -> str | None:
+    """The unit that another table than the study's states for its column of times."""
+    return _unit_of_aval(time, None, table, np.ones(len(table), bool), messages)
+
+
+def are_different_units(one: str | None, other: str | None) -> bool:
+    """Whether both are known units of time, and not the same."""
+    units = {_standard(unit or "") for unit in (one, other)}
+    return len(units) == 2 and units <= _SPELLINGS.keys()
 
 
 def _standard(unit: str) -> str:
@@ -51,34 +64,32 @@ def _days(spec: Specification) -> str:
 
 
 def _unit_of_aval(
-    spec: Specification, table: pd.DataFrame, keep: Bools, messages: list[Message]
+    time: str, given: str | None, table: pd.DataFrame, keep: Bools, messages: list[Message]
 ) -> str | None:
     """AVALU is the unit of AVAL, and says nothing of another column of times beside it."""
     name, aval = adam_column(table, "AVALU"), adam_column(table, "AVAL")
-    if name is None or aval not in (None, spec.time):
-        return spec.unit
+    if name is None or aval not in (None, time):
+        return given
     column = table[name][keep]
     codes, labels = factorise(column)
     units = [_standard(label) for label in labels]
     if len(set(units)) > 1:
         usual = units[int(np.bincount(codes[codes >= 0]).argmax())]
         other = np.array([unit != usual for unit in units] + [False])[codes]
-        remedy = (
-            f"Convert {spec.time!r} to one unit and correct {name!r}, or select rows with {flag('where')}."
-        )
+        remedy = f"Convert {time!r} to one unit and correct {name!r}, or select rows with {flag('where')}."
         if aval is not None:
             refuse_rows(column, other, f"the unit of time is not {usual}, as it is in the other rows", remedy)
-        text = f"Column {name!r} mixes the units {quoted(labels)}. Check that {spec.time!r} has only one."
+        text = f"Column {name!r} mixes the units {quoted(labels)}. Check that {time!r} has only one."
         messages.append(warning("mixed_units", text))
     if aval is None or not units:
-        return spec.unit
-    if spec.unit is not None and _standard(spec.unit) in _SPELLINGS.keys() - {units[0]}:
+        return given
+    if given is not None and _standard(given) in _SPELLINGS.keys() - {units[0]}:
         text = (
-            f"{flag('unit')} is {spec.unit!r}, but column {name!r} says {labels[0]!r}. The unit only labels "
-            f"the output: {spec.time!r} and tau were not converted."
+            f"{flag('unit')} is {given!r}, but column {name!r} says {labels[0]!r}. The unit only labels "
+            f"the output: {time!r} and tau were not converted."
         )
         messages.append(warning("unit_differs", text))
-    return spec.unit or units[0]
+    return given or units[0]
 
 
 def _unit_from_dates(spec: Specification, table: pd.DataFrame, keep: Bools) -> str | None:

@@ -9,8 +9,10 @@ from bayes_rmst import InputError
 from bayes_rmst.analyses.horizons import horizon_draws
 from bayes_rmst.analyses.posterior import sample_posterior
 from bayes_rmst.io.saved.posterior import from_datasets, to_datasets
+from bayes_rmst.models.bayes.bayes_options import BayesOptions
 from bayes_rmst.models.bayes.priors import Priors
 from bayes_rmst.posterior.borrowing import false_finding_risk
+from bayes_rmst.posterior.historical_controls import read_controls
 from helpers.bayes import analysed, study_of, trial
 from helpers.sampling import forbid_sampling
 
@@ -158,3 +160,14 @@ def test_controls_that_do_not_match_are_refused_before_sampling(table, keywords,
     forbid_sampling(monkeypatch)
     with pytest.raises(InputError, match=message):
         sample_posterior(study_of(trial(), **keywords), historical=table)
+
+
+def test_historical_controls_are_warned_of_as_the_study_is():
+    names = {"time": "AVAL"}
+    study = study_of(trial(200).rename(columns=names), time="AVAL", unit="months")
+    controls = history(n=100).rename(columns=names).assign(AVALU="MONTHS")
+    assert not read_controls(study, BayesOptions(historical=controls)).messages
+    controls = controls.assign(AVALU="DAYS", x=controls.x.mask(controls.index < 5, 999))
+    said = {m.code: m for m in analysed(study, ["bayes"], historical=controls, draws=100).messages}
+    assert said["unknown_code"].text.startswith("In the historical controls: Column 'x' holds 999 in 5 rows")
+    assert "in days, and the study's in months" in said["unit_differs"].text

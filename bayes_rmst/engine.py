@@ -166,7 +166,9 @@ def result_of(analysis: Analysis, fits: Sequence[Fit]) -> Result:
     if characteristics := work.study.characteristics:
         result = result.with_tables({**result.tables, "baseline": characteristics})
     if fits and work.options.reporting.cox:
-        result = result.extended(*cox_tables(work.study, work.options.reporting.level))
+        tables, messages = cox_tables(work.study, work.options.reporting.level)
+        tables["cox"], failed = Judge(work.study).hazard_ratios(tables["cox"])
+        result = result.extended(tables, [*failed, *messages])
     return replace(result, posterior=analysis.posterior)
 
 

@@ -133,11 +133,11 @@ def _mark_key(result: Result) -> str:
 def _of_body(result: Result, names: tuple[str, ...]) -> Iterator[Block]:
     tables = {name: records for name, records in result.marked_tables.items() if name in names}
     if subgroups := where(tables.get("subgroups", []), estimand="rmst_difference"):
-        is_pooled = subgroups[0]["interval"] == "credible" and not result.study["options"].get("event_model")
-        pooled = ", partially pooled" if is_pooled else ""
-        caption = f"The RMST difference by {result.study['by']}{pooled}."
+        caption = f"The RMST difference by {result.study['by']}."
         yield picture(caption, plots.subgroups, result, estimator=subgroups[0]["estimator"])
     yield from map(_by_arm, further_tables(tables, result.study))
+    if subgroups and (pooling := note_lines(m for m in result.messages if m.code == "subgroup_pooling")):
+        yield SmallPrint(" ".join(pooling))
     if "cox" in tables:
         yield SmallPrint(
             f"{first_page.cox_adjustment(result)} {tests_sentence(result.tables, result.study)}".strip()
@@ -164,7 +164,12 @@ def _estimates(result: Result) -> Iterator[Block]:
 
 
 def _further(result: Result) -> list[Block]:
-    elsewhere = {"baseline", *CHECK_BUILDERS, *(name for names in _BODY.values() for name in names)}
+    elsewhere = {
+        "baseline",
+        "balance",
+        *CHECK_BUILDERS,
+        *(name for names in _BODY.values() for name in names),
+    }
     tables = {name: records for name, records in result.marked_tables.items() if name not in elsewhere}
     if "curves" in tables and (curves := estimators_with_curves(result, "rmst_difference")):
         tables["curves"] = where(tables["curves"], estimator=curves[0])
@@ -253,6 +258,7 @@ def _weighting(result: Result) -> Iterator[Block]:
     def first_with(key: str) -> str | None:
         return next((name for name, found in result.diagnostics.items() if found.get(key)), None)
 
+    yield from further_tables({"balance": result.tables.get("balance", [])}, result.study)
     if name := first_with("weights"):
         yield picture(f"The weights of {name}.", plots.weights, result, estimator=name)
     if name := first_with("balance"):

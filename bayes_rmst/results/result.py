@@ -26,7 +26,7 @@ from bayes_rmst.results.display.sections import (
 )
 from bayes_rmst.results.display.summary_table import SummaryTable
 from bayes_rmst.results.display.tables import further_tables
-from bayes_rmst.results.row import Row, failed_checks_of, with_failed_checks
+from bayes_rmst.results.row import Row, cox_model_name, failed_checks_of, with_failed_checks
 
 MOST_ARMS_PRINTED = 3
 # The tables that come unasked, or that the summary table stands for.
@@ -118,12 +118,15 @@ class Result(BaseResult):
 
     @property
     def failed_checks_in_parts(self) -> dict[str, str]:
-        """The labels of the subgroups and horizons that fail more checks than their estimator does."""
+        """The labels of the subgroups and horizons that fail more than their estimator, and of Cox models."""
         failed, whole = {}, self.failed_checks
         for table, place in (("subgroups", "in subgroup {subgroup}"), ("horizons", "up to {tau:g}")):
             for record in self.tables.get(table, []):
                 if record.get("failed_check") not in (None, whole.get(record["estimator"])):
                     failed[f"{record['estimator']}, {place.format(**record)}"] = record["failed_check"]
+        for record in self.tables.get("cox", []):
+            if record.get("failed_check"):
+                failed[cox_model_name(record)] = record["failed_check"]
         return failed
 
     @property

@@ -53,6 +53,11 @@ def name_under(estimator: str, assumption: str) -> str:
     return estimator if assumption in ("delta", "ignorable") else f"{estimator}_{assumption}"
 
 
+def cox_model_name(record: Record) -> str:
+    """What stands in an estimator's place before the failed check of a record of the table "cox"."""
+    return "adjusted Cox model" if record["adjusted"] else "Cox model"
+
+
 def posterior_estimators(rows: Iterable[Row]) -> list[str]:
     """The estimators whose rows summarise posterior draws."""
     return list(dict.fromkeys(row.estimator for row in rows if row.interval == "credible"))

@@ -71,7 +71,8 @@ class SummaryTable:
         for adjusted, labels in _HAZARD_RATIOS.items():
             if cells := hazard_ratio_texts(tables.get("cox", []), adjusted=adjusted):
                 lines.append(Line(*labels, cells, "confidence"))
-        return cls(study, estimator, lines, records[0]["failed_check"] if records else None)
+        failed = dict.fromkeys(r.get("failed_check") for r in [*records[:1], *tables.get("cox", [])])
+        return cls(study, estimator, lines, "; ".join(filter(None, failed)) or None)
 
     @property
     def arms(self) -> list[str]:

@@ -1,15 +1,17 @@
 """A result's further tables, as far as they suit the eye. All of each is in `Result.tables`."""
 
 from collections.abc import Callable, Mapping, Sequence
+from textwrap import wrap
 from typing import Any
 
-from bayes_rmst.models.support.records import Record
+from bayes_rmst.models.support.records import Record, distinct, where
 from bayes_rmst.results.display.check_tables import CHECK_BUILDERS
 from bayes_rmst.results.display.companion_tables import baseline_table, cox_table
 from bayes_rmst.results.display.layout import Table
 from bayes_rmst.results.display.numbers import decimals_for, in_unit, marked, number, probability, span
 
 CURVE_TIMES_SHOWN = 4
+HEADING_WIDTH = 40
 # Of these tables, only the RMST difference is printed.
 _DIFFERENCE_ONLY = ("agreement", "subgroups", "horizons", "curves")
 
@@ -50,6 +52,23 @@ def _agreement(records: list[Record], study: Mapping[str, Any]) -> Table:
     return Table(header, rows, "Each posterior's RMST difference against the TMLE's", labels=2)
 
 
+def _balance(records: list[Record], study: Mapping[str, Any]) -> Table:
+    """A section for each weighting, with the estimators that share it."""
+    sharing: dict[tuple[tuple[str, ...], ...], list[str]] = {}
+    for estimator in distinct(records, "estimator"):
+        lines = tuple(
+            (f" {r['covariate']}", r["arm"], number(r["before"], 2), number(r["after"], 2))
+            for r in where(records, estimator=estimator)
+        )
+        sharing.setdefault(lines, []).append(estimator)
+    rows = []
+    for lines, estimators in sharing.items():
+        rows += [[heading] for heading in wrap(", ".join(estimators), HEADING_WIDTH)]
+        rows += [list(line) for line in lines]
+    title = f"Balance: each term's difference from {study['reference']} in SDs, before and after weighting"
+    return Table(["term", "arm", "before", "after"], rows, title, labels=2, spaced=False)
+
+
 def _subgroups(records: list[Record], study: Mapping[str, Any]) -> Table:
     places = _places(records, study)
     rows = [
@@ -63,8 +82,7 @@ def _subgroups(records: list[Record], study: Mapping[str, Any]) -> Table:
         ]
         for r in sorted(records, key=lambda r: r["arm"])
     ]
-    pooled = "" if study["options"].get("event_model") else "; posteriors are partially pooled"
-    title = f"RMST difference by {study['by']} (P: probability of benefit{pooled})"
+    title = f"RMST difference by {study['by']} (P: probability of benefit)"
     return Table(
         ["estimator", "arm", "subgroup", in_unit("estimate", study), "interval", ""], rows, title, labels=3
     )
@@ -176,6 +194,7 @@ def _horizons(records: list[Record], study: Mapping[str, Any]) -> Table:
 
 _BUILDERS: dict[str, Callable[[list[Record], Mapping[str, Any]], Table]] = {
     "baseline": baseline_table,
+    "balance": _balance,
     "cox": cox_table,
     "agreement": _agreement,
     "pairwise": _pairwise,

@@ -16,8 +16,10 @@ from bayes_rmst.models.study import Study
 from bayes_rmst.models.study.covariate_columns import CovariateColumn
 from bayes_rmst.models.study.study import covariate_columns
 from bayes_rmst.models.support.errors import EstimationError, flag, quoted
-from bayes_rmst.models.support.messages import Message, Severity, failed_check
+from bayes_rmst.models.support.messages import Message, Severity, failed_check, failure_label
+from bayes_rmst.models.support.records import Record
 from bayes_rmst.models.uncertainty import Uncertain, normal_quantile
+from bayes_rmst.results.row import cox_model_name
 from bayes_rmst.results.trust import counts, leaks, overlap, weights
 
 # How far beyond its range an arm's estimate may lie, and a 95% limit, as shares of that range.
@@ -62,6 +64,21 @@ class Judge:
             tables=fit.tables,
         )
 
+    def hazard_ratios(self, records: Sequence[Record]) -> tuple[list[Record], list[Message]]:
+        """The table "cox" with a column `failed_check`, and the failed checks of leaking covariates.
+
+        The unadjusted model has the strata too, so a leak among them harms both.
+        """
+        columns, strata = self._columns_of(["event"]), self.study.keywords["strata"]
+        found = {
+            False: self._baseline_leaks([column for column in columns if column.name in strata], []),
+            True: self._baseline_leaks(columns, ["event"]),
+        }
+        return (
+            [record | {"failed_check": failure_label(found[record["adjusted"]])} for record in records],
+            [m.about(cox_model_name(record)) for record in records for m in found[record["adjusted"]]],
+        )
+
     def _once(self, key: object, compute: Callable[[], Kept]) -> Kept:
         if key not in self._kept:
             self._kept[key] = compute()
@@ -89,31 +106,38 @@ class Judge:
     def _covariate_messages(self, entry: Estimator, roles: Sequence[Role]) -> list[Message]:
         """What is wrong with the covariates themselves. A leak explains all else, and so stands alone."""
         sample, columns = self.sample, self._columns_of(roles)
-        dropout_given = "dropout" in self.study.design_keywords
-
-        def of_columns(check: Callable[..., list[Message]], *more: Any, **keywords: Any) -> list[Message]:
-            found: list[Message] = []
-            for column in columns:
-                # A formula's terms would only repeat what was found of its columns.
-                if not (found and column.from_formula):
-                    found += self._once((check, column), partial(check, column, *more, **keywords))
-            return found
-
-        found = of_columns(leaks.baseline_leaks, sample, dropout_given=dropout_given)
-        for design in [] if found else _distinct_designs(sample, roles):
-            found += self._once(("jointly", design.names), partial(leaks.joint_leaks, design, sample))
+        found = self._baseline_leaks(columns, roles)
         if sample.history is not None and entry.time_varying:
             found += self._once("rows", partial(leaks.row_leaks, sample.history, sample))
         if found:
             return found
-        absent, unfollowed = (
-            of_columns(overlap.absent_kinds, sample),
-            of_columns(overlap.unfollowed_kinds, sample),
-        )
+        absent = self._of_columns(columns, overlap.absent_kinds, sample)
+        unfollowed = self._of_columns(columns, overlap.unfollowed_kinds, sample)
         # Small strata are the design's, and the study has its own warning of them.
-        strata = self.study.keywords["strata"]
-        tiny = of_columns(counts.tiny_levels, strata=strata)
+        tiny = self._of_columns(columns, counts.tiny_levels, strata=self.study.keywords["strata"])
         return [*absent[:1], *unfollowed[:1], *tiny]
+
+    def _baseline_leaks(self, columns: Sequence[CovariateColumn], roles: Sequence[Role]) -> list[Message]:
+        """The leaks of these columns or, if they have none, of each of these models' terms together."""
+        sample, dropout_given = self.sample, "dropout" in self.study.design_keywords
+        found = self._of_columns(columns, leaks.baseline_leaks, sample, dropout_given=dropout_given)
+        for design in [] if found else _distinct_designs(sample, roles):
+            found += self._once(("jointly", design.names), partial(leaks.joint_leaks, design, sample))
+        return found
+
+    def _of_columns(
+        self,
+        columns: Sequence[CovariateColumn],
+        check: Callable[..., list[Message]],
+        *more: Any,
+        **keywords: Any,
+    ) -> list[Message]:
+        found: list[Message] = []
+        for column in columns:
+            # A formula's terms would only repeat what was found of its columns.
+            if not (found and column.from_formula):
+                found += self._once((check, column), partial(check, column, *more, **keywords))
+        return found
 
     def _scope_messages(
         self, fit: Fit, roles: Sequence[Role], subgroup: int | None, *, explained: bool

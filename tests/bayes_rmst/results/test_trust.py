@@ -292,3 +292,35 @@ def test_a_value_far_outside_its_range(survival, se, fails):
     fit = Fit("km", Wald(values[..., None], deviations[..., None]), np.array([20.0]))
     judged = Judge(study_of(trial(), tau=20)).fit(CATALOGUE["km"], fit)
     assert [message.code for message in judged.messages] == (["impossible_value"] if fails else [])
+
+
+@pytest.mark.parametrize(("column", "shown"), [("received", "!"), ("ADY", "undefined")])
+def test_a_leaking_covariate_fails_the_adjusted_hazard_ratio_alone(leaky, column, shown):
+    result = run(study_of(leaky, tau=12, covariates=["x", column]), ["km"], cox=True)
+    plain, adjusted = result.tables["cox"]
+    assert plain["failed_check"] is None
+    assert column in adjusted["failed_check"]
+    assert not result.failed_checks
+    cells = result.summary_table()["B"]
+    assert cells["Adjusted hazard ratio (95% CI)"].startswith(shown)
+    assert column in cells["! Failed check"]
+    assert f"! adjusted Cox model: {column!r}" in result.to_text(warnings=False)
+
+
+def test_a_leaking_stratum_fails_both_hazard_ratios_and_an_honest_covariate_neither(leaky):
+    def failed(**keywords):
+        result = run(study_of(leaky, tau=12, covariates=["x"], **keywords), ["km"], cox=True)
+        return [bool(record["failed_check"]) for record in result.tables["cox"]]
+
+    assert failed(strata="flag") == [True, True]
+    assert failed() == [False, False]
+
+
+def test_the_details_print_the_balance_once_for_estimators_that_share_it(leaky):
+    result = run(study_of(leaky, tau=12, covariates=["x"]), ["tmle", "aipw"])
+    means = leaky.groupby("arm").x.mean()
+    before = (means["B"] - means["A"]) / leaky.x.std(ddof=0)
+    printed = result.to_text(details=True).split("Balance")[1].split("\n\n")[0]
+    assert "tmle, aipw" in printed
+    assert [line.split()[:3] for line in printed.splitlines()].count(["x", "B", f"{before:.2f}"]) == 1
+    assert "Balance" not in result.to_text()

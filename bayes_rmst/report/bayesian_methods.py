@@ -216,13 +216,10 @@ def _correction(result: Result, name: str, works: Bibliography) -> str:
     treatment = f"at the fit of a {learner} model on {_covariates(result, 'treatment') or 'no covariates'}"
     if options["treatment_probability"] is not None:
         treatment = "at their known values"
-    few_units = ""
-    if (result.study["cluster"] or result.study["strata"]) and not is_of_first_release(result.study):
-        few_units = " Where clusters were few or strata small, the draws were widened to Student's tails."
     return (
         f"To each draw of the G-formula, {name} adds the Dirichlet-weighted mean of the efficient influence "
         f"function, which is the one-step correction of {works.cite(YIU)}. The chance of being uncensored "
         f"was held fixed: its posterior geometric mean, targeted by step 2b of {works.cite(DIAZ)}, "
         f"and no lower than {options['truncate'] or FLOOR:g}. The probabilities of the arms were held "
-        f"{treatment}.{few_units}"
+        f"{treatment}."
     )

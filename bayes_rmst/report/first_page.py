@@ -112,6 +112,8 @@ def _footnote(result: Result, table: SummaryTable) -> Iterator[str]:
         yield f"Hazard ratios by Cox regression over all follow-up{strata}."
         yield cox_adjustment(result)
         yield tests_sentence(result.tables, study)
+    if study["population"] != "all":
+        yield "Only the RMST is standardised to the target population. The rest describes the subjects."
     if study["cluster"] is not None:
         yield f"Intervals allow for the clusters of {study['cluster']}."
     if has_sampling_weights(study):
@@ -121,7 +123,7 @@ def _footnote(result: Result, table: SummaryTable) -> Iterator[str]:
     kinds = {line.interval for line in table.lines}
     terms = {"CI: confidence interval": "confidence" in kinds, "CrI: credible interval": "credible" in kinds}
     terms["NR: not reached"] = result.source is not None
-    terms[f"{MARK}: failed a check"] = table.estimator in result.failed_checks
+    terms[f"{MARK}: failed a check"] = table.failed_check is not None
     if used := [term for term, is_used in terms.items() if is_used]:
         yield f"{'; '.join(used)}."
 

@@ -267,3 +267,12 @@ def test_what_cannot_be_reported_is_refused_and_leaves_no_file(tmp_path):
     with pytest.raises(br.InputError, match="does not exist"):
         br.write_report(shown.analysis(), tmp_path / "missing" / "report.html")
     assert not list(tmp_path.iterdir())
+
+
+def test_a_report_says_which_numbers_are_standardised_and_which_subgroups_are_pooled(written):
+    result = analysed(study_of(trial(), population="overlap", by="z"), ["bayes_dr"], draws=50, cox=True)
+    first_page, rest = " ".join(written(result).split()).split("Kaplan-Meier curves and", 1)
+    assert "Only the RMST is standardised" in first_page
+    assert "bayes_dr: Subgroup effects are not pooled." in rest.split("Appendix Methods")[0]
+    assert "partially pooled" not in result.to_text(details=True)
+    assert "before and after weighting" in rest

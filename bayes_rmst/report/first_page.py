@@ -59,16 +59,20 @@ def target_population(study: Mapping[str, Any]) -> str:
     return population
 
 
+def condition_text(conditions: Mapping[str, object]) -> str:
+    """Columns and their values within a sentence: "SAFFL = Y and STAGE = 1 or 2"."""
+    return " and ".join(
+        f"{column} = {' or '.join(str(value) or 'blank' for value in as_items(values))}"
+        for column, values in conditions.items()
+    )
+
+
 def _population(study: Mapping[str, Any]) -> str:
     conditions = dict(study.get("where") or {})
     if study["analysis_set"]:
         conditions = {study["analysis_set"]: "Y"} | conditions
-    chosen = [
-        f"{column} = {' or '.join(str(value) or 'blank' for value in as_items(values))}"
-        for column, values in conditions.items()
-    ]
     text = f"The {counted(study['subjects'], 'subject')} "
-    text += f"with {' and '.join(chosen)}" if chosen else "in the data"
+    text += f"with {condition_text(conditions)}" if conditions else "in the data"
     if study["subjects_left_out"]:
         text += (
             f", after {study['subjects_left_out']:,} were left out for a missing covariate or a weight of 0"

@@ -12,7 +12,12 @@ from bayes_rmst.models.study.covariates import columns_behind
 from bayes_rmst.models.support.errors import listing
 from bayes_rmst.report.bayesian_methods import EVERY, bayesian_methods, check_methods, is_of_first_release
 from bayes_rmst.report.estimator_text import estimator_description
-from bayes_rmst.report.first_page import cox_adjustment, has_sampling_weights, target_population
+from bayes_rmst.report.first_page import (
+    condition_text,
+    cox_adjustment,
+    has_sampling_weights,
+    target_population,
+)
 from bayes_rmst.report.references import BROOKMEYER, COX, GRAMBSCH, ROYSTON, Bibliography
 from bayes_rmst.results.display.numbers import percent, with_unit
 from bayes_rmst.results.result import Result
@@ -84,6 +89,7 @@ def _data(study: Mapping[str, Any]) -> str:
     said = {
         "param": f"The parameter was {study['param']}.",
         "analysis_set": f"The analysis set was flagged by {study['analysis_set']}.",
+        "where": f"Only the rows with {condition_text(study.get('where') or {})} were analysed.",
         "origin": f"Follow-up ran from {study['origin']} to {study['time']}"
         + (", the first day included." if study["count_first_day"] else "."),
         "missing_covariates": f"Some covariates had missing values ({gaps}); {fate}.",
@@ -93,11 +99,13 @@ def _data(study: Mapping[str, Any]) -> str:
         if study.get("weights_are") == "counts"
         else f"Subjects had the sampling weights in {study['weights']}.",
         "dropout": f"The column {study['dropout']} told drop-out from administrative censoring.",
+        "dropout_value": "A drop-out was a censoring with "
+        f"{condition_text({study['dropout']: study.get('dropout_value', '')})}.",
         "formula": f"The formula of the event model was {study['formula']}.",
         "censoring_formula": f"The formula of the censoring model was {study['censoring_formula']}.",
         "treatment_formula": f"The formula of the treatment model was {study['treatment_formula']}.",
     }
-    return " ".join(sentence for key, sentence in said.items() if study[key])
+    return " ".join(sentence for key, sentence in said.items() if study.get(key) not in (None, [], {}))
 
 
 def _frequentist(result: Result, name: str, works: Bibliography) -> str:

@@ -276,3 +276,13 @@ def test_a_report_says_which_numbers_are_standardised_and_which_subgroups_are_po
     assert "bayes_dr: Subgroup effects are not pooled." in rest.split("Appendix Methods")[0]
     assert "partially pooled" not in result.to_text(details=True)
     assert "before and after weighting" in rest
+
+
+def test_the_methods_state_the_selection_and_what_a_drop_out_is():
+    table = trial().assign(stayed=lambda t: t.index % 2, kept="Y")
+    text = methods_of(
+        analysed(study_of(table, where={"kept": "Y"}, dropout="stayed", dropout_value=0), ["km"])
+    )
+    assert "Only the rows with kept = Y were analysed." in text
+    assert "A drop-out was a censoring with stayed = 0." in text
+    assert not re.search("Only the rows|A drop-out", methods_of(analysed(study_of(table), ["km"])))

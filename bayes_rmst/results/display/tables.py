@@ -54,7 +54,7 @@ def _agreement(records: list[Record], study: Mapping[str, Any]) -> Table:
 
 def _balance(records: list[Record], study: Mapping[str, Any]) -> Table:
     """A section for each weighting, with the estimators that share it."""
-    sharing: dict[tuple[tuple[str, ...], ...], list[str]] = {}
+    sharing: dict[tuple[tuple[str, str, str, str], ...], list[str]] = {}
     for estimator in distinct(records, "estimator"):
         lines = tuple(
             (f" {r['covariate']}", r["arm"], number(r["before"], 2), number(r["after"], 2))

@@ -24,10 +24,10 @@ import numpy as np
 import pandas as pd
 
 import bayes_rmst as br
+from bayes_rmst.analyses.simulation.experiment import SAMPLING
 from benchmarks.release import release_checkout
 
 FOLDER = Path("build/promise")
-DRAWS = 500
 FREQUENTIST, POSTERIORS = ("km", "tmle", "aiptw_aipcw", "gformula"), ("bayes", "bayes_dr")
 ORDINARY = ("ordinary-delayed", "ordinary-large", "ordinary-small")
 CONFOUNDED = ("voinot-obs-informative", "voinot-obs-independent")
@@ -82,7 +82,7 @@ def estimators_of(name, school):
 def analyse(name, school, seed, trial):
     """One trial's RMST differences, and the p-values of its joint tests."""
     table, keywords = draw(name, seed, trial)
-    options = {"draws": DRAWS} if school == "bayesian" else {"pairwise": name == FOUR_ARMS}
+    options = SAMPLING if school == "bayesian" else {"pairwise": name == FOUR_ARMS}
     estimators = estimators_of(name, school)
     try:
         result = br.compare(br.Study(table, **keywords), estimators, seed=trial, jobs=1, **options)

@@ -5,6 +5,7 @@ from dataclasses import dataclass, fields
 from importlib.util import find_spec
 from typing import Any, Literal, Protocol, get_args, runtime_checkable
 
+from bayes_rmst.models.learners.identity import without_addresses
 from bayes_rmst.models.support.errors import InputError, flag
 from bayes_rmst.models.support.validation import check_choice, check_count, check_number
 
@@ -78,7 +79,12 @@ class Learners:
     def record(self) -> dict[str, Any]:
         """The options as plain values."""
         values = {field.name: getattr(self, field.name) for field in fields(self)}
-        return {name: repr(v) if isinstance(v, SklearnClassifier) else v for name, v in values.items()}
+        return values | {name: without_addresses(repr(each)) for name, each in self.classifiers().items()}
+
+    def classifiers(self) -> dict[str, SklearnClassifier]:
+        """The learners that are the user's own classifiers, by keyword."""
+        learners = {keyword: getattr(self, keyword) for keyword in _CHOICES}
+        return {keyword: each for keyword, each in learners.items() if isinstance(each, SklearnClassifier)}
 
 
 def recorded_classifiers(record: Mapping[str, Any]) -> list[str]:

@@ -15,8 +15,10 @@ from typing import Any, TypeVar
 from threadpoolctl import ThreadpoolController
 
 from bayes_rmst.models.support.cluster import run_on_cluster
-from bayes_rmst.models.support.errors import InputError, command_line_wording, flag, on_command_line
+from bayes_rmst.models.support.environment import RunStopped
+from bayes_rmst.models.support.errors import command_line_wording, flag, on_command_line
 from bayes_rmst.models.support.execution import Execution
+from bayes_rmst.models.support.messages import Message
 
 Task = TypeVar("Task")
 Outcome = TypeVar("Outcome")
@@ -29,22 +31,30 @@ FRUITLESS_STARTS = 3
 
 
 def run_tasks(
-    function: Callable[[Task], Outcome], tasks: Sequence[Task], execution: Execution
+    function: Callable[[Task], Outcome],
+    tasks: Sequence[Task],
+    execution: Execution,
+    keep: Callable[[Outcome, Message], None] | None = None,
 ) -> Generator[tuple[Task, Outcome], None, None]:
     """Each task once, with its outcome, in the order in which they finish.
 
     The work of a lost worker is done again, so the outcome must depend on the task alone. An exception in
     `function` ends the run. So does closing the generator, which cancels the work that is left.
+    A warning about the worker that gave an outcome is issued at once, and handed with it to `keep`.
     """
     if not len(tasks):
         return
     function = partial(_in_wording, on_command_line(), function)
     if execution.scheduler is None:
-        finished = _on_this_machine(function, tasks, execution.jobs)
-    else:
-        finished = run_on_cluster(partial(_run, function), enumerate(tasks), execution.scheduler)
-    with closing(finished):
-        for position, outcome in finished:
+        with closing(_on_this_machine(function, tasks, execution.jobs)) as finished:
+            for position, outcome in finished:
+                yield tasks[position], outcome
+        return
+    with closing(run_on_cluster(partial(_run, function), enumerate(tasks), execution.scheduler)) as answers:
+        for (position, outcome), messages in answers:
+            if keep is not None:
+                for message in messages:
+                    keep(outcome, message)
             yield tasks[position], outcome
 
 
@@ -108,7 +118,7 @@ def _in_processes(function: Callable[[Any], Any], pending: dict[int, Any], jobs:
         except BrokenProcessPool as error:
             fruitless += 1
             if fruitless == FRUITLESS_STARTS:
-                raise InputError(
+                raise RunStopped(
                     f"The worker processes died {fruitless} times in a row without finishing any work. "
                     f"They may have run out of memory: lower {flag('jobs')}, or set it to 1 to see the cause."
                 ) from error

@@ -11,7 +11,7 @@ one, and still resume today's checkpoints.
 import json
 import os
 import zlib
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -21,7 +21,9 @@ import pandas as pd
 
 from bayes_rmst import __version__
 from bayes_rmst.models.bayes.user_functions import FUNCTION_OPTIONS
+from bayes_rmst.models.learners.identity import digest, without_addresses
 from bayes_rmst.models.study.parsing.frames import as_frame, is_table
+from bayes_rmst.models.support.environment import compared_versions, version_differences
 from bayes_rmst.models.support.errors import InputError, flag, listing
 from bayes_rmst.models.support.messages import Message, uncoded, warning
 from bayes_rmst.models.support.records import Record, to_jsonable
@@ -44,23 +46,35 @@ class Checkpoint:
         """The seed of the run that wrote the file."""
         return None if self._header is None else self._header["settings"].get("seed")
 
-    def begin(self, settings: Mapping[str, Any], numbers: list[float]) -> None:
-        """Start the file, or check that it came from these settings and a scenario with these numbers."""
+    def begin(
+        self,
+        settings: Mapping[str, Any],
+        numbers: list[float],
+        classifiers: Mapping[str, object] | None = None,
+    ) -> None:
+        """Start the file, or check that it came from these settings, scenario's numbers and classifiers."""
+        digests = {keyword: digest(each) for keyword, each in (classifiers or {}).items()}
         if self._header is None:
             header = {"format": FORMAT, "format_version": FORMAT_VERSION, "version": __version__}
-            self._write(json.dumps(header | {"settings": settings, "fingerprint": numbers}))
+            run = {"settings": settings, "fingerprint": numbers, "classifiers": digests}
+            self._write(json.dumps(header | run | {"versions": compared_versions()}))
             return
         differences = _differences(self._header["settings"], json.loads(json.dumps(settings)))
-        stored = self._header["fingerprint"]
-        # Another processor may round the last digits differently.
-        if not differences and (len(stored) != len(numbers) or not np.allclose(stored, numbers, 1e-7, 0)):
-            differences = ["the scenario draws other data"]
+        others = version_differences(self._header.get("versions", {}))
+        if not others:  # Another Python compiles a function otherwise, and a library may add a parameter.
+            for keyword, stored in self._header.get("classifiers", {}).items():
+                if digests.get(keyword) == stored:
+                    differences.pop(keyword, None)
+                else:
+                    differences.setdefault(keyword, f"a parameter or function of {keyword} has changed")
+        if not differences and not same_numbers(self._header["fingerprint"], numbers):
+            differences["data"] = "the scenario draws other data"
             if any(name in settings for name in FUNCTION_OPTIONS):
-                differences = ["the function of a model has changed, or the scenario draws other data"]
+                differences["data"] = "the function of a model has changed, or the scenario draws other data"
         if differences:
             raise InputError(
-                f"The checkpoint {str(self.path)!r} comes from other settings: {listing(differences)}. "
-                f"{_remedy()}, or repeat those settings."
+                f"The checkpoint {str(self.path)!r} comes from other settings: "
+                f"{listing(differences.values())}. {_remedy()}, or repeat those settings."
             )
         if self._header["version"] != __version__:
             text = (
@@ -68,6 +82,12 @@ class Checkpoint:
                 f"{__version__}. If an estimator changed in between, the replicates mix the two."
             )
             self.messages.append(warning("checkpoint_version", text))
+        elif others:
+            text = (
+                f"The checkpoint was begun with {listing(others.values(), 20)}. The numbers may differ from "
+                "those of a run without a break."
+            )
+            self.messages.append(warning("checkpoint_libraries", text))
         self._write("")  # finds a read-only file now, not after the first replicate
 
     def records(self) -> Iterator[Record]:
@@ -120,7 +140,9 @@ class Checkpoint:
                     f"The checkpoint {name} has a newer format. Upgrade bayes-rmst to resume it."
                 )
             kinds = {"settings": dict, "fingerprint": list, "version": str}
-            if all(isinstance(header.get(key), kind) for key, kind in kinds.items()):
+            has_required = all(isinstance(header.get(key), kind) for key, kind in kinds.items())
+            # Release 0.1.0 wrote neither of these.
+            if has_required and all(isinstance(header.get(k, {}), dict) for k in ("classifiers", "versions")):
                 return header
         raise InputError(f"The file {name} is not a checkpoint, and was left as it is. {_remedy()}.")
 
@@ -137,15 +159,24 @@ def _remedy() -> str:
     return f"Give {flag('checkpoint')} another path"
 
 
-def _differences(stored: Mapping[str, Any], wanted: Mapping[str, Any]) -> list[str]:
+def _differences(stored: Mapping[str, Any], wanted: Mapping[str, Any]) -> dict[str, str]:
     def shown(settings: Mapping[str, Any], key: str) -> str:
         return repr(settings[key]) if key in settings else "the default"
 
-    return [
-        f"{key} was {shown(stored, key)} and is {shown(wanted, key)}"
+    def plain(value: Any) -> Any:
+        # Release 0.1.0 stored a classifier's repr with its addresses, which also move its line breaks.
+        return without_addresses(value).split() if isinstance(value, str) else value
+
+    return {
+        key: f"{key} was {shown(stored, key)} and is {shown(wanted, key)}"
         for key in {**stored, **wanted}
-        if stored.get(key) != wanted.get(key)
-    ]
+        if plain(stored.get(key)) != plain(wanted.get(key))
+    }
+
+
+def same_numbers(first: Sequence[float], second: Sequence[float]) -> bool:
+    """Whether two fingerprints agree. Another processor may round the last digits differently."""
+    return len(first) == len(second) and np.allclose(first, second, rtol=1e-7, atol=0)
 
 
 def _compact(value: Any) -> str:
@@ -194,4 +225,4 @@ def _simple(value: Any) -> Any:
     value = to_jsonable(value.tolist() if isinstance(value, pd.Index | pd.Series) else value)
     if isinstance(value, list):
         return [_simple(each) for each in value] or None
-    return value if isinstance(value, str | int | float | None) else repr(value)
+    return value if isinstance(value, str | int | float | None) else without_addresses(repr(value))

@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from contextlib import closing
 from dataclasses import asdict
+from functools import partial
 from typing import Any, get_args
 
 import pandas as pd
@@ -13,6 +14,7 @@ from bayes_rmst.analyses.simulation.cell_results import CellResults
 from bayes_rmst.analyses.simulation.checkpoint import Checkpoint, comparable, fingerprint
 from bayes_rmst.analyses.simulation.performance import BENCHMARK, UNADJUSTED
 from bayes_rmst.analyses.simulation.replicate import Cell, Replicator
+from bayes_rmst.analyses.simulation.run import Run
 from bayes_rmst.analyses.simulation.scenario import Scenario, check_arms, only_one_number, resolve
 from bayes_rmst.analyses.simulation.simulation_options import Replication
 from bayes_rmst.catalogue import CATALOGUE
@@ -26,8 +28,6 @@ from bayes_rmst.models.support.errors import InputError, flag
 from bayes_rmst.models.support.execution import Execution
 from bayes_rmst.models.support.keywords import given_options, option_names, options_from
 from bayes_rmst.models.support.messages import Message
-from bayes_rmst.models.support.parallel import run_tasks
-from bayes_rmst.models.support.progress import progress_bar
 from bayes_rmst.models.support.records import Record
 from bayes_rmst.models.support.validation import check_choice
 from bayes_rmst.options import DEFAULT_ESTIMATORS, AnalysisOptions
@@ -64,6 +64,7 @@ class Experiment:
         self.analysis = {**self.scenario.options, **{k: v for k, v in options.items() if k not in own}}
         self.reporting: Reporting = AnalysisOptions.of(self.analysis).reporting
         self.estimand = check_choice("estimand", self.plan.estimand or self.scenario.estimand, ESTIMANDS)
+        self._of_run: list[Message] = []
         self._asked = self.scenario.estimators or DEFAULT_ESTIMATORS if estimators is None else estimators
 
     def prepare(self, n: int) -> None:
@@ -122,30 +123,22 @@ class Experiment:
         target, count = (self.estimand, self.arm), self.plan.replicates
         found = {cell.key: CellResults(cell, self._all_estimators, count, target) for cell in cells}
         if self.checkpoint is not None:
-            self.checkpoint.begin(*self._identity(cells, request))
-            for record in self.checkpoint.records():
-                found[record["cell"]].add(record)
-        tasks = [
-            (key, k) for k in range(count) for key, cell_results in found.items() if not cell_results.done[k]
-        ]
+            classifiers = AnalysisOptions.of(self.analysis).learners.classifiers()
+            self.checkpoint.begin(*self._identity(cells, request), classifiers)
         replicator = Replicator({cell.key: cell for cell in cells}, self._entries, self.arms, self.seed)
-        with (
-            progress_bar(self.scenario.name, count * len(cells), self.execution.progress) as advance,
-            closing(run_tasks(replicator, tasks, self.execution)) as finished,
-        ):
-            advance(count * len(cells) - len(tasks))
-            for (key, _), record in finished:
-                if self.checkpoint is not None:
-                    self.checkpoint.add(record)
-                found[key].add(record)
-                advance(1)
+        run = Run(replicator, partial(_first_trials, cells, self.seed), self.checkpoint, self.execution)
+        tasks = [(key, k) for k in range(count) for key in found]
+        with closing(run.records(tasks, self.scenario.name)) as records:
+            for record in records:
+                found[record["cell"]].add(record)
+        self._of_run = run.messages
         return list(found.values())
 
     def _identity(self, cells: Sequence[Cell], request: Record) -> tuple[Record, list[float]]:
         given = self._options(self.analysis) | {"historical": self.analysis.get("historical")}
         run = {"scenario": self.scenario.name, "seed": self.seed, "estimators": self._all_estimators}
         settings = comparable({**request, **run, **self.scenario.study}, {})
-        numbers = [number for cell in cells for number in self._fingerprint(cell.scenario, cell.n)]
+        numbers = _first_trials(cells, self.seed)
         if self.reporting.curves and callable(self.scenario.truth):
             # Whether a band held is stored, so here the truth is part of the settings.
             numbers += [self.scenario.true_value("rmst", arm=arm) for arm in range(len(self.arms))]
@@ -190,12 +183,17 @@ class Experiment:
     def messages(self, found: Sequence[CellResults]) -> list[Message]:
         """The checkpoint's warnings, and what the analysis of the first trial said of its methods."""
         resumed = [] if self.checkpoint is None else self.checkpoint.messages
-        return [*resumed, *self._left_out, *found[0].notes]
+        return [*resumed, *self._of_run, *self._left_out, *found[0].notes]
 
     def estimates(self, found: Sequence[CellResults]) -> pd.DataFrame:
         return pd.concat(
             [cell_results.to_frame(self.estimators) for cell_results in found], ignore_index=True
         )
+
+
+def _first_trials(cells: Sequence[Cell], seed: int) -> list[float]:
+    """The fingerprint of each cell's first trial."""
+    return [number for cell in cells for number in fingerprint(cell.scenario.draw(cell.n, seed=seed))]
 
 
 def _with_benchmarks(study: Study, chosen: Sequence[Estimator]) -> tuple[Estimator, ...]:

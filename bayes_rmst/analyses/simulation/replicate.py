@@ -16,6 +16,7 @@ from bayes_rmst.models.estimands import ESTIMANDS
 from bayes_rmst.models.estimator import Estimator
 from bayes_rmst.models.study import Study
 from bayes_rmst.models.support.arrays import Floats
+from bayes_rmst.models.support.environment import stop_if_environmental
 from bayes_rmst.models.support.errors import InputError, quoted
 from bayes_rmst.models.support.messages import Severity
 from bayes_rmst.models.support.records import Record
@@ -95,8 +96,7 @@ def _analyse_into(
 
 
 def _failure(error: Exception) -> Record:
-    if isinstance(error, MemoryError):
-        raise error  # says nothing of the estimator, and would not happen again on another machine
+    stop_if_environmental(error)
     return {"error": str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"}
 
 

@@ -5,7 +5,6 @@ import platform
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 from functools import cache
-from importlib import metadata
 from typing import Any
 
 from bayes_rmst import __version__
@@ -13,6 +12,7 @@ from bayes_rmst.models.estimands import ESTIMANDS
 from bayes_rmst.models.fit import TAU, Fit
 from bayes_rmst.models.reporting import Reporting
 from bayes_rmst.models.study import Study
+from bayes_rmst.models.support.environment import RECORDED_PACKAGES, installed_versions
 from bayes_rmst.models.support.messages import Message, note
 from bayes_rmst.models.support.records import Record, to_jsonable
 from bayes_rmst.models.uncertainty import Wald
@@ -22,7 +22,6 @@ from bayes_rmst.results.summary.fit_tables import tables_of
 from bayes_rmst.results.summary.rows import estimand_rows, undefined_warnings
 
 BENCHMARK = "tmle"
-_PACKAGES = ("numpy", "pandas", "numba", "pymc", "nutpie", "arviz", "statsmodels")
 
 
 def summarise(
@@ -113,10 +112,6 @@ def _agreement(rows: Sequence[Row]) -> list[Record]:
 @cache
 def package_versions() -> dict[str, str]:
     """The versions of Python and of the libraries that the numbers depend on."""
-    versions = {"python": platform.python_version(), "bayes-rmst": __version__}
-    for package in _PACKAGES:
-        try:
-            versions[package] = metadata.version(package)
-        except metadata.PackageNotFoundError:
-            versions[package] = "not installed"
-    return versions
+    return {"python": platform.python_version(), "bayes-rmst": __version__} | installed_versions(
+        RECORDED_PACKAGES
+    )

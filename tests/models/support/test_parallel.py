@@ -145,12 +145,6 @@ def test_an_exception_on_a_cluster_ends_the_run(cluster):
         list(run_tasks(lambda task: 1 / task, TASKS, Execution(scheduler=cluster.scheduler_address)))
 
 
-def test_a_worker_with_another_version_is_refused(cluster, monkeypatch):
-    monkeypatch.setattr("distributed.Client.run", lambda *args, **keywords: {"tcp://127.0.0.1:1": "0.0.1"})
-    with pytest.raises(InputError, match=r"has version 0\.0\.1 of bayes-rmst"):
-        list(run_tasks(abs, TASKS, Execution(scheduler=cluster.scheduler_address)))
-
-
 def test_a_lost_dask_worker_loses_nothing(cluster, tmp_path):
     execution = Execution(scheduler=cluster.scheduler_address)
     assert sorted(run_tasks(dying_once(tmp_path / "died"), TASKS, execution)) == SQUARES

@@ -163,3 +163,45 @@ def test_the_checkpoint_of_release_0_1_0_resumes(path, ran):
     assert resumed.estimate[0] == next(row[2] for row in stored if row[0] == "rmst_difference")
     anew = simulate("diaz-a-informative", seed=1, **options).estimates()
     assert list(resumed.query("estimator == 'km'").lower) == pytest.approx(list(anew.lower[1::2]))
+
+
+PIPELINE = """
+import numpy as np
+from sklearn.linear_model import LogisticRegression
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import FunctionTransformer
+
+POWER = {power}
+learner = make_pipeline(
+    FunctionTransformer(lambda x: {function}(x) ** POWER),
+    LogisticRegression(random_state=np.random.RandomState(1)),
+)
+"""
+
+
+def test_a_pipeline_with_a_function_resumes_until_the_function_changes(path, ran):
+    kept = []  # so that no two learners share an address
+
+    def run(replicates, function="np.abs", power=2):
+        kept.append({})
+        exec(PIPELINE.format(function=function, power=power), kept[-1])
+        options = {"estimators": "ipw", "treatment_learner": kept[-1]["learner"], "bootstrap": 0, "folds": 1}
+        return simulate(
+            "delayed-effect", n=200, checkpoint=path, **options, **OPTIONS | {"replicates": replicates}
+        )
+
+    first = run(1)
+    assert run(2).settings["options"] == first.settings["options"]
+    for change in ({"function": "np.tanh"}, {"power": 1}):
+        with pytest.raises(InputError, match="a parameter or function of treatment_learner has changed"):
+            run(3, **change)
+
+    # As release 0.1.0 wrote it: with the addresses, and without a digest.
+    header, *lines = path.read_text().split("\n")
+    released = {
+        key: value for key, value in json.loads(header).items() if key not in ("classifiers", "versions")
+    }
+    released["settings"]["treatment_learner"] = repr(kept[0]["learner"])
+    path.write_text("\n".join([json.dumps(released), *lines]))
+    run(3)
+    assert ran == [0, 1, 2]

@@ -1,9 +1,5 @@
 site_name: bayes-rmst
 theme: readthedocs
-hooks: [docs/hooks.py]
-exclude_docs: |
-  hooks.py
-  __pycache__/
 validation:
   anchors: warn
   omitted_files: warn

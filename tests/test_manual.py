@@ -1,60 +1,80 @@
-"""Every example runs: the scripts, and the `python` and `console` blocks of the README and the manual."""
-
-import os
-import re
-import shutil
-import subprocess
-import sys
-from pathlib import Path
+"""The manual's examples run and print what it shows, and its lists are complete."""
 
 import pytest
-from sybil import Sybil
-from sybil.parsers.markdown import CodeBlockParser
 
-from helpers.trials import ROOT
+from bayes_rmst.catalogue import CATALOGUE
+from helpers.catalogue_table import with_catalogue
+from helpers.pages import PAGES, ROOT, check_page, examples_of, run_python
+from helpers.shown_output import paired, refreshed
 
-pytestmark = pytest.mark.manual
-BLOCKS = Sybil(
-    [CodeBlockParser(language, evaluator=lambda example: None) for language in ("python", "console")]
-)
-
-
-def script_of(page):
-    """The page's blocks in order, as one script. In a console block, the lines after `$ ` are commands."""
-    lines = []
-    for block in BLOCKS.parse(page):
-        if block.region.lexemes["arguments"] == "python":
-            lines.append(block.parsed)
-            continue
-        for command in re.findall(r"^\$ (.*)$", block.parsed.replace("\\\n", " "), re.MULTILINE):
-            lines.append(
-                f"__import__('subprocess').run(['bash', '-eo', 'pipefail', '-c', {command!r}], check=True)"
-            )
-    return "\n".join(lines)
-
-
-PAGES = [page for page in (ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))) if script_of(page)]
+WITH_EXAMPLES = [page for page in PAGES if examples_of(page.read_text("utf-8"))]
 SCRIPTS = sorted((ROOT / "examples").glob("*.py"))
 
 
-def run_in(folder, *arguments):
-    shutil.copytree(ROOT / "examples", folder / "examples")
-    path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
-    out = subprocess.run(
-        [sys.executable, *arguments],
-        cwd=folder,
-        env=os.environ | {"PATH": path},
-        capture_output=True,
-        text=True,
-    )
-    assert out.returncode == 0, out.stderr[-4000:]
-
-
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.manual
+@pytest.mark.parametrize("page", WITH_EXAMPLES, ids=lambda page: page.name)
 def test_page(page, tmp_path):
-    run_in(tmp_path, "-c", script_of(page))
+    check_page(page, tmp_path)
 
 
+@pytest.mark.manual
 @pytest.mark.parametrize("script", SCRIPTS, ids=lambda script: script.name)
 def test_script(script, tmp_path):
-    run_in(tmp_path, f"examples/{script.name}")
+    run_python(tmp_path, f"examples/{script.name}")
+
+
+def test_the_catalogue_is_current():
+    text = (ROOT / "docs/estimators.md").read_text("utf-8")
+    assert all(f"\n| `{name}` | " in text for name in CATALOGUE)
+    assert text == with_catalogue(text), "Run: python tests/update_manual.py docs/estimators.md"
+
+
+SHOWN = "Up to 1,825 days\n------\nbayes  111 (-20, 198)  0.992\n...\nkm  106  <0.001\n"
+PRINTED = "Up to 1,825\ndays\n---\nbayes 99 (-9, 210) >0.999\nleft out\nkm 106 <0.001\n"
+SAMPLED = "<!-- sampled: 12 0.010 in lines with ^bayes -->\n"
+
+
+def test_sampled_numbers_may_move_within_their_tolerance():
+    assert len(paired(SHOWN, PRINTED, SAMPLED)) == 16
+    with pytest.raises(AssertionError, match="Shown, with '111'"):
+        paired(SHOWN, PRINTED)
+
+
+@pytest.mark.parametrize(
+    ("old", "new"),
+    [
+        ("99 ", "98 "),
+        ("-9,", "9,"),
+        (">0.999", "0.981"),
+        (">0.999", "nan"),
+        ("106", "107"),
+        ("<0.001", "0.001"),
+        ("1,825", "1,826"),
+        ("days", "months"),
+        ("Up", "Warning\nUp"),
+        ("<0.001\n", "<0.001 !\n"),
+        ("km 106 <0.001\n", ""),
+        (PRINTED, ""),
+    ],
+)
+def test_any_other_change_is_noticed(old, new):
+    with pytest.raises(AssertionError, match="Shown, with"):
+        paired(SHOWN, PRINTED.replace(old, new), SAMPLED)
+
+
+def test_a_page_fails_if_either_kind_of_example_prints_otherwise(tmp_path):
+    page = tmp_path / "page.md"
+    text = (
+        "```python\nprint(6 * 7)\n```\n\n```text\n42\n```\n\n```console\n$ true\n$ echo a \\\n  b\na b\n```\n"
+    )
+    page.write_text(text)
+    check_page(page, tmp_path)
+    for old, new in (("42", "43"), ("\na b", "\na"), ("true", "false")):
+        page.write_text(text.replace(old, new))
+        with pytest.raises(AssertionError):
+            check_page(page, tmp_path)
+
+
+def test_refreshing_keeps_the_elisions():
+    assert refreshed("?", "a\nb 1\n") == "a\nb 1"
+    assert refreshed("...\nb 7\nd\n...\n", "a\nb 1\nc\nd 2\ne\n") == "...\nb 1\nc\nd 2\n..."

@@ -1,4 +1,6 @@
-"""Puts the catalogue, from the package itself, into the manual."""
+"""The catalogue of estimators as the manual's tables."""
+
+import re
 
 from bayes_rmst.catalogue import catalogue_records
 
@@ -11,9 +13,12 @@ COLUMNS = {
     "time_varying": "time-varying",
     "population": "population",
 }
+_PLACE = re.compile(r"(?<=<!-- catalogue -->\n).*(?=<!-- end of catalogue -->)", re.DOTALL)
 
 
-def on_page_markdown(markdown, **_):
+def with_catalogue(text):
+    """The page with today's catalogue between its two marks."""
     rows = [["estimator", *COLUMNS.values()], ["---"] * (1 + len(COLUMNS))]
     rows += [[f"`{entry['estimator']}`", *(entry[key] for key in COLUMNS)] for entry in catalogue_records()]
-    return markdown.replace("<!-- catalogue -->", "\n".join(f"| {' | '.join(row)} |" for row in rows))
+    table = "".join(f"| {' | '.join(row)} |\n" for row in rows)
+    return _PLACE.sub(lambda _: f"\n{table}\n", text)

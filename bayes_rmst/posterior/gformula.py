@@ -5,14 +5,18 @@ from dataclasses import dataclass
 import numpy as np
 
 from bayes_rmst.models.bayes.hazard_posterior import HazardPosterior
+from bayes_rmst.models.estimands import RMST
 from bayes_rmst.models.follow_up.grid import Grid
 from bayes_rmst.models.follow_up.sample import Sample
 from bayes_rmst.models.support.arrays import Floats, Ints
 from bayes_rmst.posterior.bayesian_bootstrap import BayesianBootstrap
 from bayes_rmst.posterior.correction import within_range
 
-# The bias of the G-formula is small, so this many draws and subjects find it well enough.
-FEW_DRAWS, FEW_SUBJECTS = 50, 100
+# The draws and subjects that find the G-formula's bias: few, with an error of up to a quarter of it, and
+# many where those few show it to be large, in posterior standard deviations of an arm's RMST.
+FEW, MANY = (50, 100), (1000, 200)
+LARGE_BIAS = 0.15
+DRAWS_PER_BLOCK = 50
 # A step in the cumulative hazard below this is rounding error.
 NO_HAZARD = 1e-10
 
@@ -49,17 +53,31 @@ def without_spurious_frailty(curves: Floats, draws: HazardPosterior, target: Flo
     Without covariates that factor is 1.
     """
     patterns = CovariatePatterns.of(target, draws)
-    subjects, share = patterns.representatives, patterns.summed(target) / target.sum()
-    if len(subjects) == 1 or draws.sample.grid.first_release:
+    if len(patterns.representatives) == 1 or draws.sample.grid.first_release:
         return curves
-    if len(subjects) > FEW_SUBJECTS:
-        chosen = np.searchsorted(np.cumsum(share), (np.arange(FEW_SUBJECTS) + 0.5) / FEW_SUBJECTS)
-        subjects, share = subjects[chosen], np.full(FEW_SUBJECTS, 1 / FEW_SUBJECTS)
-    few, corrected = draws.thinned(FEW_DRAWS), np.empty_like(curves)
+    share = patterns.summed(target) / target.sum()
+    corrected = _with_mean_hazards(curves, draws, patterns.representatives, share, *FEW)
+    before, after = (at_tau(each, draws.grid)[..., RMST] for each in (curves, corrected))
+    if (np.abs(after - before).mean(axis=0) > LARGE_BIAS * before.std(axis=0)).any():
+        return _with_mean_hazards(curves, draws, patterns.representatives, share, *MANY)
+    return corrected
+
+
+def _with_mean_hazards(
+    curves: Floats, draws: HazardPosterior, subjects: Ints, share: Floats, most_draws: int, most_subjects: int
+) -> Floats:
+    """The curves under the factors of `without_spurious_frailty`, found from some draws and subjects."""
+    if len(subjects) > most_subjects:
+        chosen = np.searchsorted(np.cumsum(share), (np.arange(most_subjects) + 0.5) / most_subjects)
+        subjects, share = subjects[chosen], np.full(most_subjects, 1 / most_subjects)
+    some, corrected = draws.thinned(most_draws), np.empty_like(curves)
     for arm in range(curves.shape[1]):
-        log_survival = few.log_survival(arm, subjects)
-        at_mean = _steps(share @ np.exp(log_survival.mean(axis=0)))
-        on_average = _steps(share @ np.exp(log_survival)).mean(axis=0)
+        mean_log_survival, on_average = np.zeros((len(subjects), curves.shape[2])), np.zeros(curves.shape[2])
+        for first in range(0, len(some), DRAWS_PER_BLOCK):
+            log_survival = some.take(slice(first, first + DRAWS_PER_BLOCK)).log_survival(arm, subjects)
+            mean_log_survival += log_survival.sum(axis=0) / len(some)
+            on_average += _steps(share @ np.exp(log_survival)).sum(axis=0) / len(some)
+        at_mean = _steps(share @ np.exp(mean_log_survival))
         factor = np.divide(at_mean, on_average, out=np.ones_like(at_mean), where=on_average > NO_HAZARD)
         corrected[:, arm] = np.exp(-np.cumsum(factor * _steps(curves[:, arm]), axis=-1))
     return corrected

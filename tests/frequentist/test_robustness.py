@@ -44,9 +44,8 @@ def test_with_confounding(estimator):
 @cache
 def randomised(event, censoring):
     keywords = {"covariates": event, "censoring_covariates": censoring}
-    return run(
-        study_of(dependently_censored(40_000), tau=10, step=0.25, **keywords), ["aipcw", *LONGITUDINAL]
-    )
+    # The limits are those of continuous time. A step of 0.25 moves kawahara_dr's by 0.6 standard errors.
+    return run(study_of(dependently_censored(40_000), tau=10, step=0.1, **keywords), ["aipcw", *LONGITUDINAL])
 
 
 def error_in_se(estimator, models, expected):
@@ -127,16 +126,14 @@ def test_an_honest_forest_does_not_repeat_a_subject_s_own_noise():
 
 def test_drawing_a_skewed_covariate_from_a_normal_model_is_a_failed_check():
     table = example("kawahara2020").assign(skewed=lambda t: np.exp(t["l"]))
-    for marker, check in (("l", None), ("skewed", "a covariate is too skewed")):
+    for marker, skewed in (("l", False), ("skewed", True)):
         result = run(
             study_of(table, tau=5, id="id", start="start", time="stop", time_varying=marker),
             [*LONGITUDINAL, "gformula_longitudinal"],
         )
-        assert [result.row(estimator=name).failed_check for name in result.study["estimators"]] == [
-            None,
-            check,
-            check,
-        ]
+        checks = [result.row(estimator=name).failed_check or "" for name in result.study["estimators"]]
+        assert ["a covariate is too skewed" in check for check in checks] == [False, skewed, skewed]
+        assert skewed or not any(checks)
 
 
 HEAVY = "a censoring weight is above 1,000"

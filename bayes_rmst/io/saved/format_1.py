@@ -159,7 +159,7 @@ def _median_limits_differ(study: Study, result: Mapping[str, Any]) -> bool:
     level = result["study"]["options"]["level"]
     today = compare_silently(study, [saved[0]["estimator"]], curves=True, level=level).tables["medians"]
     old, new = (np.array([[row["lower"], row["upper"]] for row in rows], float) for rows in (saved, today))
-    return not np.allclose(old, new, rtol=VISIBLE_SHARE, atol=0.0, equal_nan=True)
+    return old.shape != new.shape or not np.allclose(old, new, rtol=VISIBLE_SHARE, atol=0.0, equal_nan=True)
 
 
 def _curves_past_the_data(study: Study) -> list[str]:

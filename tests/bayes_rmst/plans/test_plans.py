@@ -145,7 +145,7 @@ def test_an_analysis_in_python_writes_a_plan_that_repeats_it(tmp_path):
     data = tmp_path / "colon.csv"
     data.write_text(COLON.read_text().replace(",", ";"))
     table = read_table(data, separator=";")
-    roles = {"time": "time", "event": "status", "arm": "rx", "reference": "Obs", "tau": 1000, "step": 250}
+    roles = {"time": "time", "event": "status", "arm": "rx", "reference": "Obs", "tau": 1000, "step": 25}
     study = Study(table, **roles, covariates=["age"], censoring_covariates=[], population=table)
     known = dict.fromkeys(study.arms, 1 / 3)
     result = compare(study, ["aipw"], bootstrap=5, margin=-10, treatment_probability=known)

@@ -125,8 +125,13 @@ def test_an_effect_that_varies_between_centres_widens_the_interval():
     # Nobody is censored, so each centre's difference is one of plain means.
     gains = table.time.clip(upper=20).groupby([site, arm]).mean().unstack().diff(axis=1)[1]
     assert gains.sem() > 1.4 * analysed(study_of(table, covariates=[]), ["km"]).row().se
-    for name in BOTH:
-        assert result.row(estimator=name).se == pytest.approx(gains.sem(), rel=0.17)
+    assert result.row(estimator="bayes_dr").se == pytest.approx(gains.sem(), rel=0.17)
+    # `bayes` learns the spread from the centres' log hazard ratios. The delta method takes it to the RMST.
+    events, exposure = table.time <= 20, (table.time - 0.5).clip(upper=20)
+    log_rates = np.log(events.groupby([site, arm]).sum() / exposure.groupby([site, arm]).sum()).unstack()
+    slope = (1 - np.exp(-20 * 0.06)) / 0.06 - 20 * np.exp(-20 * 0.06)
+    expected = slope * (log_rates[1] - log_rates[0]).sem()
+    assert result.row(estimator="bayes").se == pytest.approx(expected, rel=0.17)
 
 
 def half_width(row):

@@ -19,7 +19,7 @@ from bayes_rmst.models.bayes.transitions import transition_models
 from bayes_rmst.models.support.execution import Execution
 from bayes_rmst.posterior.bayesian_bootstrap import BayesianBootstrap
 from bayes_rmst.posterior.correction import corrections
-from bayes_rmst.posterior.gformula import standardised_curves
+from bayes_rmst.posterior.gformula import gformula_draws, standardised_curves
 from bayes_rmst.posterior.longitudinal import longitudinal_curves
 from helpers.bayes import analysed
 from helpers.sampling import forbid_sampling
@@ -186,7 +186,8 @@ def test_what_keeps_to_the_baseline_says_so(small):
     )
     assert np.median(posterior.curves("bayes_dr") - correction - plain, axis=0) == pytest.approx(0, abs=1e-12)
     shifted = sensitivity_silently(small, delta=1, delta_estimators="bayes", assumptions=())
-    assert shifted.row("survival", arm=1, delta=1).estimate == pytest.approx(plain[:, 1, -1].mean())
+    baseline = gformula_draws(plain, posterior.event)
+    assert shifted.row("survival", arm=1, delta=1).estimate == pytest.approx(baseline[:, 1, -1].mean())
     assert any(BASELINE_ONLY in text for text in shifted.warnings)
 
 

@@ -84,7 +84,7 @@ def test_a_bad_cell_is_named(column, value, keywords, cause):
         ({}, {"missing": "impute"}, "'indicator'"),
         ({}, {"event_value": 3}, "never holds"),
         ({}, {"covariates": ["rx"]}, "cannot also be a covariate"),
-        ({}, {"population": "treated"}, "neither 'all', an arm nor a table"),
+        ({}, {"population": "treated"}, "neither 'all', 'overlap', an arm nor a table"),
         ({}, {"cluster": "rx"}, "within one cluster"),
         ({}, {"date_order": "dmy"}, "--origin"),
         ({"rx": ["A", "A", "a", "B"] * 10}, {}, "'A', 'a' differ only in letter case"),

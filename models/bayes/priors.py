@@ -26,7 +26,7 @@ class Priors:
         censoring_arm_slope: The same in the censoring model.
         period_slope: The SD of a period's departure from a slope, with time-varying effects.
         cluster: The prior median of the SD of the clusters' random intercepts. Where arms vary within
-            clusters, half of it is that of the SD of an arm's own terms.
+            clusters, half of it is that of the SD of an arm's own terms. Few clusters get 1.9 times as much.
         subgroup: The prior median of the SD of an arm's effect across subgroups.
         drift: The prior median of the SD of the gap between historical and current controls.
         difference_mean: The mean of a normal prior on each RMST difference, in the unit of time.

@@ -43,6 +43,8 @@ WIDTHS = {
 SHRUNKEN = 0.1
 # The prior median of the SD of an arm's term in a cluster, as a share of the intercepts'.
 ARM_IN_CLUSTER = 0.5
+# With fewer degrees of freedom than this between clusters, the prior of their SD matters.
+FEW_CLUSTERS = 30
 # The prior median of the learnt factor on the slopes of many sparse levels.
 POOLED = 0.2
 EVERY = slice(None)
@@ -200,7 +202,7 @@ def build_terms(
     levels = Levels.of(sample, process, design, cluster)
     _add_slopes(slope_map, labels, design.names, options, levels, _stated_slopes(sample, options))
     _add_subgroups(slope_map, labels, subgroups, options)
-    _add_clusters(ledger, sample.arms, outcomes.arm, cluster, options)
+    _add_clusters(ledger, sample.arms, outcomes.arm, cluster, _cluster_median(sample, cluster, options))
     median, width = np.array(list(ledger.scales.values())).T
     return Terms(
         link=options.link,
@@ -321,15 +323,31 @@ def _add_subgroups(
             terms.add(f"arm_subgroup[{label}, {name}]", (group, EVERY, j), 0.5**0.5, pooling)
 
 
-def _add_clusters(
-    ledger: _Ledger, labels: Sequence[str], arm: Ints, cluster: Ints, options: ModelOptions
-) -> None:
+def _cluster_median(sample: Sample, cluster: Ints, options: ModelOptions) -> float:
+    """The prior median of the clusters' SD.
+
+    Few clusters cannot rule out an SD near 0, where a prior that is flat in its logarithm has much mass.
+    The posterior is then too narrow. So the density is multiplied by the SD, which only moves the median.
+    """
+    if cluster.max() < 0 or sample.grid.first_release or _cluster_df(sample, cluster) >= FEW_CLUSTERS:
+        return options.priors.cluster
+    return options.priors.cluster * float(np.exp(WIDTHS["cluster"] ** 2))
+
+
+def _cluster_df(sample: Sample, cluster: Ints) -> int:
+    """The number of clusters, less the arms and the terms that are constant within each of them."""
+    x = covariates_of(sample, "event").matrix[sample.observed]
+    codes, first, own = np.unique(cluster[: len(x)], return_index=True, return_inverse=True)
+    return int((codes >= 0).sum() - sample.n_arms - (x == x[first][own]).all(axis=0).sum())
+
+
+def _add_clusters(ledger: _Ledger, labels: Sequence[str], arm: Ints, cluster: Ints, median: float) -> None:
     """An intercept for each cluster and, where arms vary within clusters, a term for each arm in it.
 
     Each arm has its own SD, since a treatment whose effect varies spreads only its own arm. With one subject
     of each arm in a cluster, as with a pair of eyes, there is no further correlation to describe.
     """
-    codes, median = range(cluster.max() + 1), options.priors.cluster
+    codes = range(cluster.max() + 1)
     for code in codes:
         ledger.add(f"cluster[{code}]", 1.0, ledger.scale("cluster", median, "cluster"))
     cells = np.unique(np.column_stack([cluster, arm])[cluster >= 0], axis=0)

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from scipy import stats
 
-from helpers.bayes import analysed, study_of, trial
+from helpers.bayes import analysed, random_draws, study_of, trial
 
 BOTH = ("bayes", "bayes_dr")
 
@@ -174,3 +174,11 @@ def test_small_strata_with_unequal_arms_keep_their_variance():
     result = analysed(study_of(table, covariates=[], strata="s"), draws=1000)
     neyman = np.sqrt((cells.var() / cells.size()).sum()) / 40
     assert result.row(estimator="bayes_dr").se == pytest.approx(neyman, rel=0.06)
+
+
+@pytest.mark.parametrize(("strata", "factor"), [(None, 1.0), ("s", np.exp(0.8**2))])
+def test_few_degrees_of_freedom_between_clusters_lift_the_prior_of_their_sd(strata, factor):
+    # 40 clusters leave 38 degrees of freedom, and 19 if they are matched in pairs.
+    study = study_of(uncensored_cells([5, 5], 20, 0.5)[0], covariates=[], cluster="site", strata=strata)
+    terms = random_draws(study).model.terms
+    assert terms.scale_median[terms.scale_names.index("cluster")] == pytest.approx(0.4 * factor)

@@ -61,7 +61,7 @@ _BAYES = Estimator(
     school="bayesian",
     function=bayesian.bayes,
     assumes=(UNCONFOUNDED, CENSORING_AT_RANDOM),
-    designs=COMMON_DESIGNS | {"population", "time_varying"},
+    designs=COMMON_DESIGNS | {"population", "time_varying", "competing"},
     options=frozenset(option_names(BayesOptions)) - {"censoring_model"},
     event="PyMC",
     time_varying=("event",),
@@ -73,7 +73,7 @@ _BAYES_DR = Estimator(
     school="bayesian",
     function=bayesian.bayes_dr,
     assumes=(UNCONFOUNDED, CENSORING_AT_RANDOM),
-    designs=COMMON_DESIGNS | {"population", "dropout"},
+    designs=COMMON_DESIGNS | {"population", "dropout", "competing"},
     options=_BAYES.options
     | {"censoring_model", "treatment_learner", "treatment_probability", "truncate", "folds"},
     event="PyMC",
@@ -100,7 +100,7 @@ DELTA_CATALOGUE = {
         school="frequentist",
         function=delta_adjusted_surface,
         assumes=(UNCONFOUNDED, "the stated hazard ratio after drop-out"),
-        designs=COMMON_DESIGNS | {"population", "dropout"},
+        designs=COMMON_DESIGNS | {"population", "dropout", "competing"},
         options=frozenset({"event_learner", "censoring_learner", "folds", "bootstrap"}),
         event="cox",
         censoring="cox",
@@ -136,6 +136,7 @@ def catalogue_records() -> list[dict[str, Any]]:
             or ("no wrong model" if entry.models else "it has no model to get wrong"),
             "time_varying": " and ".join(entry.time_varying) or "no",
             "population": "yes" if "population" in entry.designs else "no",
+            "competing": "yes" if "competing" in entry.designs else "no",
             "caution": entry.caution,
         }
         for entry in CATALOGUE.values()
@@ -152,6 +153,7 @@ def catalogue_text() -> str:
         "robust_to": "robust to",
         "time_varying": "time-varying",
         "population": "--population",
+        "competing": "--competing",
         "caution": "caution",
     }
     entries = []

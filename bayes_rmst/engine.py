@@ -14,6 +14,7 @@ from bayes_rmst.models.follow_up.grid_check import grid_messages
 from bayes_rmst.models.learners.learner_options import FOREST_REMEDY, has_forests
 from bayes_rmst.models.learners.propensity import known_probabilities
 from bayes_rmst.models.study import Study
+from bayes_rmst.models.study.study import causes_keyword
 from bayes_rmst.models.support.arrays import Floats
 from bayes_rmst.models.support.errors import EstimationError, InputError, flag, suggestion
 from bayes_rmst.models.support.messages import Message, note, warning
@@ -168,8 +169,16 @@ def result_of(analysis: Analysis, fits: Sequence[Fit]) -> Result:
     if fits and work.options.reporting.cox:
         tables, messages = cox_tables(work.study, work.options.reporting.level)
         tables["cox"], failed = Judge(work.study).hazard_ratios(tables["cox"])
-        result = result.extended(tables, [*failed, *messages])
+        result = result.extended(tables, [*failed, *messages, *_cox_notes(work.study)])
     return replace(result, posterior=analysis.posterior)
+
+
+def _cox_notes(study: Study) -> list[Message]:
+    text = (
+        "The hazard ratios and their tests are those of the first event of any cause. For one cause's own, "
+        "analyse it as the only event, with the others as censoring."
+    )
+    return [note("cox_of_any_cause", text)] if study.causes else []
 
 
 def requested_estimators(estimators: Requested) -> tuple[Estimator, ...] | None:
@@ -234,7 +243,8 @@ def _obstacle(entry: Estimator, study: Study) -> str | None:
     for keyword in study.design_keywords:
         if keyword not in entry.designs and unused_design(keyword) is None:
             able = [other.name for other in CATALOGUE.values() if keyword in other.designs]
-            return f"cannot honour {flag(keyword)}. Use one that can, such as {' or '.join(able[1:3])}."
+            given = causes_keyword(study) if keyword == "competing" else flag(keyword)
+            return f"cannot honour {given}. Use one that can, such as {' or '.join(able[1:3])}."
     if "forest" in entry.models.values() and not has_forests():
         return f"needs scikit-survival. {FOREST_REMEDY}"
     return None

@@ -54,7 +54,9 @@ def _examine_part(inputs: Inputs, values: Values) -> Findings:
         for role in entry.models
         if role != "treatment"
     }
-    models = {role: _describe_hazard(inputs.sample, fitted, found) for role, fitted in hazards.items()}
+    if not values.used and entry.censoring and (further := inputs.censoring.intercurrent) is not None:
+        hazards["intercurrent"] = further.dropout
+    models = {role: _describe_hazard(fitted, found) for role, fitted in hazards.items()}
     if entry.treatment:
         models["treatment"] = _describe_propensity(inputs, found)
     models |= values.diagnostics.get("models", {})
@@ -111,7 +113,8 @@ def _describe_propensity(inputs: Inputs, found: Findings) -> dict[str, Any]:
     return {"learner": name, "covariates": covariates, "folds": 1 if fold is None else fold.max() + 1}
 
 
-def _describe_hazard(sample: Sample, fitted: Hazards, found: Findings) -> dict[str, Any]:
+def _describe_hazard(fitted: Hazards, found: Findings) -> dict[str, Any]:
+    sample = fitted.sample
     found.messages += fitted.messages
     found.flexible |= fitted.learner.flexible
     names = sample.designs[fitted.process].names

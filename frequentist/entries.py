@@ -48,6 +48,7 @@ def frequentist_entry(
     censoring: str | None = None,
     treatment: str | None = None,
     standardises: bool = False,
+    competing: bool = False,
     time_varying: tuple[Any, ...] | None = None,
     **particulars: Any,
 ) -> Estimator:
@@ -55,6 +56,7 @@ def frequentist_entry(
 
     Args:
         standardises: It can describe any target population even without a treatment model.
+        competing: It takes competing causes.
         time_varying: The models that use time-varying covariates. By default that of censoring.
         **particulars: Other fields of `Estimator`.
     """
@@ -66,6 +68,7 @@ def frequentist_entry(
         "dropout": censoring is not None,
         "time_varying": bool(time_varying),
         "censorable": "censoring" in time_varying,
+        "competing": competing,
     }
     options = {
         "bootstrap": True,
@@ -116,6 +119,7 @@ FREQUENTIST_ENTRIES = (
         "Targeted estimator with enhanced efficiency (steps 2a to 2c)",
         DIAZ,
         tmle.tmle,
+        competing=True,
         **_LOGISTIC,
         robust_to=DOUBLY_ROBUST,
         time_varying=(),
@@ -129,7 +133,7 @@ FREQUENTIST_ENTRIES = (
         robust_to=DOUBLY_ROBUST,
         time_varying=(),
     ),
-    frequentist_entry("km", "Kaplan-Meier", KAPLAN, product_limit.km, uses_grid=False),
+    frequentist_entry("km", "Kaplan-Meier", KAPLAN, product_limit.km, competing=True, uses_grid=False),
     frequentist_entry(
         "ipw", "Unadjusted inverse probability weighting", DIAZ, weighting.ipw, uses_grid=False
     ),
@@ -146,6 +150,7 @@ FREQUENTIST_ENTRIES = (
         "Augmented inverse probability weighting",
         DIAZ,
         augmented.aipw,
+        competing=True,
         **_LOGISTIC,
         robust_to=DOUBLY_ROBUST,
     ),
@@ -214,13 +219,20 @@ FREQUENTIST_ENTRIES = (
         treatment="logistic",
     ),
     frequentist_entry(
-        "aiptw_aipcw", "Doubly augmented weighting", VOINOT, augmented.aipw, **_COX, robust_to=DOUBLY_ROBUST
+        "aiptw_aipcw",
+        "Doubly augmented weighting",
+        VOINOT,
+        augmented.aipw,
+        competing=True,
+        **_COX,
+        robust_to=DOUBLY_ROBUST,
     ),
     frequentist_entry(
         "gformula",
         "G-formula with a model per arm (T-learner; Chen and Tsiatis)",
         VOINOT,
         gformula.gformula,
+        competing=True,
         event="cox",
         standardises=True,
     ),
@@ -229,6 +241,7 @@ FREQUENTIST_ENTRIES = (
         "G-formula with one model (S-learner)",
         VOINOT,
         gformula.gformula_s,
+        competing=True,
         pools_arms=True,
         event="cox",
         standardises=True,

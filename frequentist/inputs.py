@@ -11,6 +11,7 @@ from bayes_rmst.models.estimator import Estimator
 from bayes_rmst.models.follow_up.leverage import free_terms
 from bayes_rmst.models.follow_up.risk_sets import RiskSets
 from bayes_rmst.models.follow_up.sample import Role, Sample
+from bayes_rmst.models.follow_up.turns import event_free
 from bayes_rmst.models.learners.hazards import Censoring, Hazards
 from bayes_rmst.models.learners.nuisances import Kept, Nuisances
 from bayes_rmst.models.learners.propensity import PropensityModel
@@ -21,6 +22,8 @@ from bayes_rmst.models.support.messages import Message
 @dataclass(frozen=True, eq=False)
 class Values:
     """An estimator's answer. Its J targets are the RMST at each horizon, then the survival at each.
+
+    With competing risks the same follow for each cause's part of the curve; see `turn_functionals`.
 
     estimates: (arms, J).
     influence: (subjects, arms, J), scaled so that its sum of squares is the variance; None without one.
@@ -66,18 +69,23 @@ class Inputs:
         """The risk sets of the event, with one spell per subject."""
         return self.nuisances.risk_sets("event")
 
+    @cached_property
+    def turns(self) -> RiskSets:
+        """The same over the causes' turns."""
+        return self.risk_sets.in_turns()
+
     def once(self, key: object, compute: Callable[[], Kept]) -> Kept:
         """A value that depends on the targets, shared by the estimators that ask under this key."""
         return self.nuisances.once((key, self.horizons.tobytes()), compute)
 
     @cached_property
     def functionals(self) -> Floats:
-        """The weights that turn a curve on the sample's grid into the targets. Shape (J, K + 1)."""
+        """The weights that turn a curve over the sample's turns into the targets. Shape (J, turns)."""
         return self.once("functionals", lambda: self.functionals_on(self.sample))
 
     def functionals_on(self, sample: Sample) -> Floats:
         """`functionals` for the grid of another sample."""
-        return sample.grid.functionals(self.horizons).reshape(-1, sample.grid.size)
+        return sample.grid.targets(self.horizons, sample.n_causes)
 
     @property
     def event(self) -> Hazards:
@@ -130,13 +138,13 @@ class Inputs:
     def own_blocks(self) -> Iterator[tuple[int, Ints]]:
         """Each arm with its own subjects, a block at a time."""
         for arm, members in enumerate(self.sample.members):
-            for rows in blocks(members, self.sample.grid.size):
+            for rows in blocks(members, self.sample.n_turns):
                 yield arm, rows
 
     def sum_over_arms(self, curves_of: Callable[[int, Ints], Floats]) -> tuple[Floats, Floats]:
         """From one curve per subject: its targets (subjects, J), and each arm's weighted sum of curves."""
         targets = np.zeros((self.sample.n, len(self.functionals)))
-        sums = np.zeros((self.sample.n_arms, self.sample.grid.size))
+        sums = np.zeros((self.sample.n_arms, self.sample.n_turns))
         for arm, rows in self.own_blocks():
             curves = curves_of(arm, rows)
             targets[rows] = curves @ self.functionals.T
@@ -144,10 +152,9 @@ class Inputs:
         return targets, sums
 
     def from_curves(self, curves: Floats, influence: Floats | None = None, **extras: Any) -> Values:
-        """The answer that each arm's curve on the sample's grid gives."""
-        return Values(
-            targets_of(curves, self.functionals), influence, (self.sample.grid.times, curves), **extras
-        )
+        """The answer that each arm's curve over the sample's turns gives."""
+        curve = self.sample.grid.times, event_free(curves, self.sample.n_causes)
+        return Values(targets_of(curves, self.functionals), influence, curve, **extras)
 
 
 def targets_of(curves: Floats, functionals: Floats) -> Floats:

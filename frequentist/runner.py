@@ -56,7 +56,7 @@ def fit_frequentist(
     fits = []
     for name, outcome in outcomes.items():
         if isinstance(outcome, EstimationError):
-            fits.append(Fit.without_estimate(name, study.sample.n_arms, horizons, str(outcome)))
+            fits.append(Fit.without_estimate(name, study.sample, horizons, str(outcome)))
         else:
             joint = with_error(study, outcome, influences[name], replicates.get(name), findings[name])
             fits.append(_fit(study, name, outcome, joint, findings[name]))
@@ -114,13 +114,14 @@ def with_error(
 
 def _fit(study: Study, name: str, answer: Answer, joint: Wald, findings: Findings) -> Fit:
     inputs, values = answer.parts[0]
-    arms, size = study.sample.n_arms, values.estimates.size
-    return Fit(
+    arms, size, measures = study.sample.n_arms, values.estimates.size, 2 + 2 * len(study.causes)
+    return Fit.of_outcomes(
         estimator=name,
-        estimates=joint.linear(lambda x: x[..., :size].reshape(*x.shape[:-1], arms, 2, -1)),
+        estimates=joint.linear(lambda x: x[..., :size].reshape(*x.shape[:-1], arms, measures, -1)),
+        causes=study.causes,
         horizons=inputs.horizons,
         curve=values.curve,
-        subgroups=joint.linear(lambda x: x[..., size:].reshape(*x.shape[:-1], -1, arms, 2))
+        subgroups=joint.linear(lambda x: x[..., size:].reshape(*x.shape[:-1], -1, arms, measures))
         if study.subgroups
         else None,
         diagnostics=findings.diagnostics,

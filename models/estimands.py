@@ -55,3 +55,17 @@ ESTIMANDS = {
         Estimand("risk_ratio", "Risk ratio", SURVIVAL, True, "ratio"),
     )
 }
+
+# Those of one cause. Its measures are the area under 1 - F and that curve's height, for the incidence F.
+CAUSE_ESTIMANDS = {
+    estimand.name: estimand
+    for estimand in (
+        Estimand("risk", "Risk at tau", SURVIVAL, True, None),
+        Estimand("rmtl", "Time lost", RMST, True, None),
+        ESTIMANDS["risk_difference"],
+        ESTIMANDS["risk_ratio"],
+        Estimand("rmtl_difference", "Time-lost difference", RMST, True, "difference"),
+        ESTIMANDS["rmtl_ratio"],
+    )
+}
+ALL_ESTIMANDS = ESTIMANDS | CAUSE_ESTIMANDS

@@ -18,6 +18,7 @@ DESIGN_KEYWORDS = (
     "dropout",
     "time_varying",
     "censorable",
+    "competing",
 )
 COMMON_DESIGNS = frozenset({"strata", "cluster", "weights", "by"})
 

@@ -1,15 +1,16 @@
 """What an estimator of either school hands over to be summarised."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from itertools import chain
+from itertools import chain, zip_longest
 from typing import Any
 
 import numpy as np
 
-from bayes_rmst.models.estimands import ESTIMANDS, RMST
+from bayes_rmst.models.estimands import CAUSE_ESTIMANDS, ESTIMANDS, RMST
 from bayes_rmst.models.follow_up.grid import Grid
 from bayes_rmst.models.follow_up.sample import Role, Sample
+from bayes_rmst.models.follow_up.turns import without_cause
 from bayes_rmst.models.reporting import Reporting
 from bayes_rmst.models.support.arrays import Bools, Floats
 from bayes_rmst.models.support.messages import Message, failed_check, failure_label
@@ -32,6 +33,18 @@ def select(values: Uncertain, axes: tuple[str, ...], **positions: int) -> Uncert
         raise KeyError(f"{min(unknown)!r} is not among the axes {axes}.")
     index = (..., *(positions.get(axis, slice(None)) for axis in axes))
     return values.linear(lambda x: x[index])
+
+
+def outcome_of(values: Uncertain, cause: int | None, ceilings: Floats) -> Uncertain:
+    """The two measures of survival free of any cause, or of 1 - F for one, from those of all the outcomes.
+
+    `ceilings` has their largest values. Its first axis is the measures', and it lines up with the last axes.
+    """
+    first = 0 if cause is None else 2 * (cause + 1)
+    index: Any = (..., slice(first, first + 2), *[slice(None)] * (ceilings.ndim - 1))
+    if cause is None:
+        return values.linear(lambda x: x[index])
+    return values.linear(lambda x: -x[index]).subtracted_from(without_cause(cause) * ceilings)
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,6 +88,9 @@ class Fit:
     curve_draws: of a posterior, the grid on which its curves are read, and their draws (draws, arms, K + 1).
     weighting, subgroup_weightings: its weights, if it has any, for everybody and within each subgroup.
     subgroup_messages: per subgroup, the warnings and failed checks that concern its numbers alone.
+    causes: with competing risks, each cause's fit. Its curve is 1 - the cumulative incidence, and its
+        messages concern it alone. Read them with `outcomes`.
+    cause: the label of the cause that this is the fit of; None for survival free of any.
     """
 
     estimator: str
@@ -91,12 +107,43 @@ class Fit:
     weighting: Weighting | None = None
     subgroup_weightings: tuple[Weighting, ...] = ()
     subgroup_messages: tuple[tuple[Message, ...], ...] = ()
+    causes: tuple["Fit", ...] = ()
+    cause: str | None = None
 
     @classmethod
-    def without_estimate(cls, estimator: str, arms: int, horizons: Floats, reason: str) -> "Fit":
+    def of_outcomes(
+        cls,
+        estimator: str,
+        estimates: Uncertain,
+        horizons: Floats,
+        subgroups: Uncertain | None,
+        causes: Sequence[str],
+        **fields: Any,
+    ) -> "Fit":
+        """The fit from values whose axis "measure" runs through the outcomes of `turn_functionals`."""
+        ceilings = np.array([horizons, np.ones(len(horizons))])
+
+        def of(cause: int | None) -> dict[str, Any]:
+            return {
+                "estimates": outcome_of(estimates, cause, ceilings),
+                "horizons": horizons,
+                "subgroups": None if subgroups is None else outcome_of(subgroups, cause, ceilings[:, TAU]),
+            }
+
+        own = tuple(
+            cls(estimator, **of(cause), estimands=tuple(CAUSE_ESTIMANDS), cause=label)
+            for cause, label in enumerate(causes)
+        )
+        return cls(estimator, **of(None), causes=own, **fields)
+
+    @classmethod
+    def without_estimate(cls, estimator: str, sample: Sample, horizons: Floats, reason: str) -> "Fit":
         """The fit of an estimator that could not be computed."""
-        nothing = Wald.without_error(np.full((arms, 2, len(horizons)), np.nan))
-        return cls(estimator, nothing, horizons, messages=(failed_check("no_estimate", NO_ESTIMATE, reason),))
+        nothing = Wald.without_error(
+            np.full((sample.n_arms, 2 + 2 * len(sample.causes), len(horizons)), np.nan)
+        )
+        failed = (failed_check("no_estimate", NO_ESTIMATE, reason),)
+        return cls.of_outcomes(estimator, nothing, horizons, None, sample.causes, messages=failed)
 
     def at(self, **positions: int) -> Uncertain:
         """The estimates at a position on any of the `AXES`, such as `at(measure=RMST, horizon=TAU)`."""
@@ -112,20 +159,34 @@ class Fit:
         return self.at(measure=RMST).linear(lambda x: x[..., arm, :] - x[..., REFERENCE, :])
 
     @property
+    def outcomes(self) -> list["Fit"]:
+        """Itself, and then each cause's fit, which fails every check that this one does."""
+        fits = [self]
+        for own in self.causes:
+            within = zip_longest(self.subgroup_messages, own.subgroup_messages, fillvalue=())
+            messages = (*self.messages, *own.messages)
+            fits.append(replace(own, messages=messages, subgroup_messages=tuple(a + b for a, b in within)))
+        return fits
+
+    @property
     def parts(self) -> list["Fit"]:
-        """One fit for each of its models, with the estimands that this model gives."""
+        """One fit for each of its models and causes, with the estimands that this one gives."""
         shared = tuple(name for name in self.estimands if name not in self.apart)
-        return [replace(self, estimands=shared, apart={})] + [
-            replace(
-                self,
-                estimates=own.estimates,
-                horizons=own.horizons,
-                subgroups=own.subgroups,
-                estimands=(name,),
-                apart={},
-            )
-            for name, own in self.apart.items()
-        ]
+        return (
+            [replace(self, estimands=shared, apart={})]
+            + [
+                replace(
+                    self,
+                    estimates=own.estimates,
+                    horizons=own.horizons,
+                    subgroups=own.subgroups,
+                    estimands=(name,),
+                    apart={},
+                )
+                for name, own in self.apart.items()
+            ]
+            + self.outcomes[1:]
+        )
 
     @property
     def tau(self) -> float:
@@ -147,8 +208,9 @@ class Fit:
 
     @property
     def signed_messages(self) -> list[Message]:
-        """Its messages and its subgroups', each naming this estimator."""
-        return [message.about(self.estimator) for message in chain(self.messages, *self.subgroup_messages)]
+        """Its messages, its subgroups' and its causes', each naming this estimator."""
+        own = [message.about(self.estimator) for message in chain(self.messages, *self.subgroup_messages)]
+        return own + [message for fit in self.causes for message in fit.signed_messages]
 
 
 def reported_horizons(sample: Sample, reporting: Reporting) -> Floats:

@@ -73,16 +73,16 @@ def horizon_draws(
     work = new_workspace(study, AnalysisOptions.of({"seed": posterior.seed}), posterior)
     analysis = engine.prepare(work, [check_choice("estimator", estimator, with_draws())])
     (fit,) = engine.run(analysis, _times(study, horizons, start))
-    values_in_window = _in_window(fit, horizons, start)
-    assert isinstance(values_in_window, Draws)
-    measures = np.moveaxis(values_in_window.values, -1, 1)
+    by_outcome = [_in_window(own, horizons, start) for own in fit.outcomes]
+    measures = np.concatenate([own.values for own in by_outcome if isinstance(own, Draws)], axis=-2)
+    measures = np.moveaxis(measures, -1, 1)
     dataset = estimand_draws(study, measures, horizons - start, posterior.options.chains, "tau", horizons)
     emit([*fit.signed_messages, *analysis.messages])
     return dataset.assign_attrs(
         estimator=estimator,
         reference=study.reference,
         start=float(start),
-        failed_check=fit.failed_check or "",
+        failed_check=failure_label(fit.signed_messages if fit.causes else fit.messages) or "",
     )
 
 
@@ -156,16 +156,26 @@ def rows_by_horizon(
     study, reporting = analysis.work.study, analysis.work.options.reporting
     rows, windows, messages = [], [], []
     for fit in engine.run(analysis, _times(study, horizons, start)):
-        parts = [(_in_window(part, horizons, start), part.estimands) for part in fit.parts]
+        parts = [(part, _in_window(part, horizons, start)) for part in fit.parts]
         messages += fit.signed_messages
         for k, horizon in enumerate(horizons.tolist()):
-            too_early = horizon_messages(study, fit, horizon)
-            messages += [message.about(fit.estimator) for message in too_early]
-            failed, own = failure_label([*fit.messages, *too_early]), []
-            for values, estimands in parts:
-                at_horizon = values.linear(itemgetter((..., k)))
+            own = []
+            for part, values in parts:
+                too_early = horizon_messages(study, part, horizon)
+                messages += [message.about(fit.estimator) for message in too_early]
+                failed, at_horizon = (
+                    failure_label([*part.messages, *too_early]),
+                    values.linear(itemgetter((..., k))),
+                )
                 own += estimand_rows(
-                    fit.estimator, at_horizon, study.arms, horizon - start, reporting, failed, estimands
+                    fit.estimator,
+                    at_horizon,
+                    study.arms,
+                    horizon - start,
+                    reporting,
+                    failed,
+                    part.estimands,
+                    part.cause,
                 )
             undefined = undefined_warnings(own, horizon - start)
             messages += [message.within(f"At tau = {horizon:g}") for message in undefined]

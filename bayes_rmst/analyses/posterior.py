@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Literal, get_args
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -10,12 +10,13 @@ import pandas as pd
 from bayes_rmst import engine
 from bayes_rmst.catalogue import CATALOGUE, with_draws
 from bayes_rmst.models.bayes.bayes_options import BayesOptions
+from bayes_rmst.models.bayes.competing import CompetingDraws
 from bayes_rmst.models.bayes.draws import HazardDraws
 from bayes_rmst.models.bayes.hazard_posterior import HazardPosterior
 from bayes_rmst.models.bayes.longitudinal import LongitudinalDraws, longitudinal_models
 from bayes_rmst.models.bayes.priors import Priors
 from bayes_rmst.models.bayes.user_functions import HazardFunction
-from bayes_rmst.models.follow_up.risk_sets import Process
+from bayes_rmst.models.follow_up.turns import event_free, incidences
 from bayes_rmst.models.learners.learner_options import (
     HazardLearnerName,
     Learners,
@@ -38,9 +39,10 @@ from bayes_rmst.posterior.censoring_weights import CensoringWeights
 from bayes_rmst.posterior.estimators import CurveDraws, censoring_weights
 from bayes_rmst.posterior.hazard_ratios import COLUMNS, arm_ratios, covariate_ratios, ratio_warnings
 from bayes_rmst.posterior.longitudinal import follows_paths
-from bayes_rmst.posterior.mcmc import Mcmc
+from bayes_rmst.posterior.mcmc import HazardModel, Mcmc, Modelled
 from bayes_rmst.posterior.sampled_models import SampledModels
 from bayes_rmst.results.result import Result
+from bayes_rmst.results.row import cause_label
 from bayes_rmst.workspace import Workspace
 
 if TYPE_CHECKING:
@@ -58,12 +60,17 @@ class Posterior(SampledModels):
         patients_borrowed: The effective number of historical controls, or None without any.
     """
 
-    def curves(self, estimator: str = "bayes") -> Floats:
+    def curves(self, estimator: str = "bayes", *, cause: object = None) -> Floats:
         """Draws of each arm's survival at the grid times, shape (draws, arms, times), chain after chain.
 
-        A model that the estimator needs, and that has not been sampled yet, is sampled now.
+        A model that the estimator needs, and that has not been sampled yet, is sampled now. With
+        competing risks, survival is that free of any cause; with a `cause`, they are its cumulative
+        incidence.
         """
-        return self._drawn(estimator).curves
+        if cause is None:
+            return self._drawn(estimator).survival
+        position = self.study.causes.index(cause_label(cause, self.study.causes))
+        return incidences(self._drawn(estimator).curves, len(self.study.causes))[position]
 
     @property
     def patients_borrowed(self) -> float | None:
@@ -74,7 +81,15 @@ class Posterior(SampledModels):
     @property
     def models(self) -> dict[str, "pm.Model"]:
         """The PyMC models, as `pymc_models` gives them."""
-        models = {name: self.mcmc.model(name).pymc(self.study.subject_ids) for name in get_args(Process)}
+        mcmc, built = self.mcmc, dict[str, HazardModel]()
+        if self.study.causes:
+            built |= {
+                f"event[{c}]": model for c, model in zip(self.study.causes, mcmc.cause_models, strict=True)
+            }
+        else:
+            built["event"] = mcmc.model("event")
+        built |= {name: mcmc.model(name) for name in reversed(mcmc.censorings)}
+        models = {name: model.pymc(self.study.subject_ids) for name, model in built.items()}
         if follows_paths(self.study.sample, self.options):
             models |= longitudinal_models(self.study, self.options)
         return models
@@ -88,8 +103,9 @@ class Posterior(SampledModels):
         """
         from bayes_rmst.posterior.inference_data import inference_data  # xarray is slow to import
 
-        event, censoring = self.mcmc.get_or_sample("event"), self.mcmc.get_or_sample("censoring")
-        return inference_data(get_or_sample_estimands(self), event, censoring, self.longitudinal)
+        event = self.mcmc.get_or_sample("event")
+        censorings = {str(name): self.mcmc.get_or_sample(name) for name in self.mcmc.censorings}
+        return inference_data(get_or_sample_estimands(self), event, censorings, self.longitudinal)
 
     def compute_log_likelihood(self) -> Any:
         """Add the group `log_likelihood` to `idata`, for `az.loo`, and return `idata`.
@@ -126,22 +142,26 @@ class Posterior(SampledModels):
 
         Each covariate has one in each arm, per unit of its column or against its commonest level, and given
         the other covariates and any cluster. With `proportional` and no time-varying effects, a term named as
-        the arms' column compares each arm with the reference, at the mean of the covariates.
+        the arms' column compares each arm with the reference, at the mean of the covariates. Competing
+        causes each have their own, under a first column `cause`.
 
         Args:
             level: The level of the equal-tailed intervals. The estimate is the posterior median.
         """
         level, draws = Reporting(level=level).level, self.mcmc.get_or_sample("event")
-        if not isinstance(draws, HazardDraws):
+        if not isinstance(draws, HazardDraws | CompetingDraws):
             raise InputError(
                 "event_model= has its own parameters, and no hazard ratios that the package knows of. Their "
                 "draws are in the group event_parameters of `idata`."
             )
-        records = covariate_ratios(draws, level)
-        if self.options.proportional and not draws.model.terms.period.any():
-            records += arm_ratios(draws, self.study.keywords["arm"], level)
-        emit([*ratio_warnings(self.study, draws), *self.mcmc.messages])
-        return pd.DataFrame(records, columns=list(COLUMNS))
+        models, records = draws.by_cause if isinstance(draws, CompetingDraws) else (draws,), []
+        for cause, own in zip(self.study.causes or [None], models, strict=True):
+            ratios = covariate_ratios(own, level)
+            if self.options.proportional and not own.model.terms.period.any():
+                ratios += arm_ratios(own, self.study.keywords["arm"], level)
+            records += [record | {"cause": cause} for record in ratios]
+        emit([*ratio_warnings(self.study, models[0]), *self.mcmc.messages])
+        return pd.DataFrame(records, columns=["cause", *COLUMNS] if self.study.causes else list(COLUMNS))
 
     def __repr__(self) -> str:
         study, options = self.study, self.options
@@ -184,7 +204,7 @@ class Posterior(SampledModels):
         return self.mcmc.get_or_sample_longitudinal()
 
     @property
-    def sampled(self) -> dict[Process, HazardPosterior]:
+    def sampled(self) -> dict[Modelled, HazardPosterior]:
         """The draws of the models that have been sampled so far."""
         return dict(self.mcmc.drawn)
 
@@ -195,7 +215,7 @@ class Posterior(SampledModels):
 
     def subgroup_curves(self, estimator: str, subgroup: int) -> Floats:
         """The `curves` of one subgroup, by its code."""
-        return self._drawn(estimator).subgroup_curves(subgroup)
+        return event_free(self._drawn(estimator).subgroup_curves(subgroup), self.study.sample.n_causes)
 
 
 def bayesian_estimators(study: Study) -> list[str]:
@@ -297,6 +317,8 @@ def pymc_models(
     """The PyMC models of a study, under "event" and "censoring", without sampling.
 
     With time-varying covariates there are also "longitudinal_event" and each "transition[covariate, arm]".
+    Competing causes have "event[cause]" in place of "event", and the hypothetical strategy adds
+    "intercurrent".
 
     Args:
         study: The study.

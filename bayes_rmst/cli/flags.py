@@ -25,6 +25,7 @@ _PANELS = (
     "Output",
     "Running",
     "Design",
+    "Competing risks and intercurrent events",
     "Start/stop rows",
     "Dates and ADaM",
     "Data file",

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from bayes_rmst.delta.shifts import Shifts
-from bayes_rmst.delta.surface import Surface
+from bayes_rmst.delta.surface import Surface, not_below_zero
 from bayes_rmst.models.bayes.hazard_posterior import HazardPosterior
 from bayes_rmst.models.estimands import RMST
 from bayes_rmst.models.support.arrays import Floats
@@ -22,7 +22,7 @@ from bayes_rmst.workspace import Workspace
 def bayes_surface(work: Workspace, shifts: Shifts) -> Surface:
     """The draws of `bayes` plus off(delta) - off(1), under the same Bayesian bootstrap weights."""
     models, study = work.posterior, work.study
-    event, dropout = models.mcmc.get_or_sample("event"), models.mcmc.get_or_sample("censoring")
+    event, dropout = models.mcmc.get_or_sample("event"), models.mcmc.get_or_sample(models.mcmc.censorings[0])
     ignorable = models.once(baseline_bayes)
     # The weights are the posterior's own. Only the threads and the progress bar are this analysis's.
     bootstrap = replace(models.bootstrap, execution=replace(work.options.execution, seed=models.seed))
@@ -32,12 +32,12 @@ def bayes_surface(work: Workspace, shifts: Shifts) -> Surface:
         added = _added(event, dropout, bootstrap, shifts, subgroup)
         scopes.append(at_tau(curves, ignorable.grid)[:, arms] + added)
     # Where nearly nobody survives, the error of interpolation could leave a survival just below zero.
-    surface = Surface("bayes", shifts, Draws(np.maximum(np.stack(scopes, axis=1), 0.0)))
+    surface = Surface("bayes", shifts, Draws(not_below_zero(np.stack(scopes, axis=1))))
 
     convergence = replace(
         ignorable.convergence,
         divergences=event.divergences + dropout.divergences,
-        further=_at_extreme_deltas(surface, models.options.chains, study.tau),
+        further=ignorable.convergence.further + _at_extreme_deltas(surface, models.options.chains, study.tau),
     )
     checked = replace(ignorable, convergence=convergence)
     messages = (*checked.all_messages, *user_model_messages(dropout, models.options))
@@ -53,7 +53,7 @@ def _added(
 ) -> Floats:
     """What each of `shifts.columns` adds to its arm's RMST and survival; shape (draws, columns, 2)."""
     if dropout.has_no_dropouts:
-        return np.zeros((len(event), len(shifts.columns), 2))
+        return np.zeros((len(event), len(shifts.columns), 2 + 2 * len(shifts.causes)))
     target, ends = subgroup_target(event.sample, subgroup), curve_ends(event.sample, subgroup)
     patterns = CovariatePatterns.of(target, event, dropout)
     subjects = patterns.representatives

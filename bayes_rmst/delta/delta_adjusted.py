@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from bayes_rmst.delta.shifts import Shifts
-from bayes_rmst.delta.surface import Surface
+from bayes_rmst.delta.surface import Surface, not_below_zero
 from bayes_rmst.frequentist.diagnostics import examine
 from bayes_rmst.frequentist.entries import FREQUENTIST_ENTRIES
 from bayes_rmst.frequentist.estimators.gformula import gformula
@@ -21,6 +21,7 @@ from bayes_rmst.models.bayes.recursion import (
     hazard_steps,
     leaving_chances,
 )
+from bayes_rmst.models.follow_up.turns import after_last_turn, event_free
 from bayes_rmst.models.learners.hazards import Hazards
 from bayes_rmst.models.learners.nuisances import Nuisances
 from bayes_rmst.models.support.arrays import Floats, Ints, blocks
@@ -55,7 +56,7 @@ def delta_adjusted_surface(work: Workspace, shifts: Shifts) -> Surface:
     return Surface(
         NAME,
         shifts,
-        values.linear(lambda x: x.reshape(*x.shape[:-1], -1, len(shifts.columns), 2)),
+        values.linear(lambda x: x.reshape(*x.shape[:-1], -1, len(shifts.columns), 2 + 2 * len(study.causes))),
         diagnostics=found.diagnostics,
         messages=tuple(found.messages),
     )
@@ -77,18 +78,20 @@ def _answer(job: Job, shifts: Shifts, nuisances: Nuisances) -> Answer:
 
 def _shifted(inputs: Inputs, ignorable: Values, shifts: Shifts) -> Values:
     """The G-formula's values, with estimates of shape (columns, 2)."""
-    sample, area = inputs.sample, inputs.functionals[0]
-    event, dropout = inputs.event, inputs.nuisances.hazards("censoring", "cox")
+    sample, area = inputs.sample, event_free(inputs.functionals[0], inputs.sample.n_causes)
+    event, dropout = inputs.event, inputs.nuisances.leaving("cox")
     total = ignorable.estimates[[arm for arm, _ in shifts.columns]]
-    for rows in blocks(np.flatnonzero(sample.target > 0), sample.grid.size):
+    for rows in blocks(np.flatnonzero(sample.target > 0), sample.n_turns):
         steps, parts = [_steps(event, arm, rows) for arm in range(sample.n_arms)], []
         for arm, (deltas, jumps) in enumerate(shifts.needs):
-            leaving = leaving_chances(steps[arm], dropping_chances(_steps(dropout, arm, rows)))
+            dropping = dropping_chances(_steps(dropout, arm, rows))
+            leaving = leaving_chances(steps[arm], after_last_turn(dropping, sample.n_causes, axis=1))
             parts.append(added_by_deltas(leaving, steps[arm], area, deltas))
             if jumps:
                 parts.append(added_by_jump(leaving, steps[arm], steps[0], area))
         total += np.concatenate(parts) @ sample.share[rows]
-    return replace(ignorable, estimates=np.maximum(total, 0.0), used={"event": event, "censoring": dropout})
+    used = {"event": event, "censoring" if sample.intercurrent is None else "intercurrent": dropout}
+    return replace(ignorable, estimates=not_below_zero(total), used=used)
 
 
 def _steps(model: Hazards, arm: int, rows: Ints) -> Floats:

@@ -31,6 +31,7 @@ class Shifts:
         shifted: The codes of the arms that get delta.
         fixed: Each arm's delta if it is not among them.
         reporting: Says which direction is a benefit.
+        causes: The labels of any competing causes. A shift multiplies the hazard of each.
     """
 
     options: DropoutOptions
@@ -38,6 +39,7 @@ class Shifts:
     shifted: tuple[int, ...]
     fixed: tuple[float, ...]
     reporting: Reporting
+    causes: tuple[str, ...] = ()
 
     @classmethod
     def of(cls, study: Study, options: DropoutOptions, reporting: Reporting) -> "Shifts":
@@ -60,7 +62,12 @@ class Shifts:
         deltas = options.delta or tuple(delta**reporting.direction for delta in DEFAULT_DELTAS)
         options = replace(options, delta=deltas, delta_arm=tuple(arms[code] for code in shifted))
         return cls(
-            options, arms, tuple(shifted), tuple(fixed.get(a, 1.0) for a in range(len(arms))), reporting
+            options,
+            arms,
+            tuple(shifted),
+            tuple(fixed.get(a, 1.0) for a in range(len(arms))),
+            reporting,
+            study.causes,
         )
 
     @property

@@ -1,7 +1,7 @@
 """One estimator's answers under every shift, with their joint uncertainty."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cache, cached_property
 from typing import Any
 
@@ -9,7 +9,7 @@ import numpy as np
 
 from bayes_rmst.delta.shifts import KNOTS, Shift, Shifts
 from bayes_rmst.models.estimands import RMST
-from bayes_rmst.models.fit import Fit
+from bayes_rmst.models.fit import Fit, outcome_of
 from bayes_rmst.models.support.arrays import Floats
 from bayes_rmst.models.support.messages import Message, failure_label
 from bayes_rmst.models.support.records import Record
@@ -24,10 +24,13 @@ class Surface:
         estimator: Its name.
         shifts: Which arm is shifted by what.
         values: Shape (scopes, shifts.columns, 2). The first scope is everybody, and the others the subgroups.
+            With competing causes the last axis goes on through each one's parts; see `outcomes`.
         diagnostics: Plain values, as in a `Fit`.
         messages: Its notes, warnings and failed checks.
         subgroup_messages: Per subgroup, those that concern it alone.
         tables: Further tables, as in a `Fit`.
+        judged_causes: Each cause's fit where drop-out is ignorable, with the checks that it alone fails.
+        cause: The label of the cause that this is the surface of; None for survival free of any.
     """
 
     estimator: str
@@ -37,6 +40,31 @@ class Surface:
     messages: tuple[Message, ...] = ()
     subgroup_messages: tuple[tuple[Message, ...], ...] = ()
     tables: Mapping[str, list[Record]] = field(default_factory=dict)
+    judged_causes: tuple[Fit, ...] = ()
+    cause: str | None = None
+
+    def outcomes(self, tau: float) -> list["Surface"]:
+        """The surface of survival free of any cause, and then that of each cause's 1 - F."""
+        # A margin is a gain in the RMST, and says nothing of one cause.
+        of_causes = replace(self.shifts, reporting=replace(self.shifts.reporting, margin=None))
+        return [
+            Surface(
+                self.estimator,
+                self.shifts if cause is None else of_causes,
+                outcome_of(self.values, cause, np.array([tau, 1.0])),
+                messages=fit.messages,
+                subgroup_messages=fit.subgroup_messages,
+                cause=fit.cause,
+            )
+            for cause, fit in zip(
+                [None, *range(len(self.shifts.causes))], self.ignorable(tau).outcomes, strict=True
+            )
+        ]
+
+    def failed_check_in(self, scope: int) -> str | None:
+        """`failed_check` for everybody, which is scope 0, or for a subgroup."""
+        own = self.subgroup_messages[scope - 1] if scope and self.subgroup_messages else ()
+        return failure_label((*self.messages, *own))
 
     @property
     def failed_check(self) -> str | None:
@@ -47,7 +75,7 @@ class Surface:
         """The estimator's fit at delta = 1, with all that is said of the surface."""
         columns = [self._column[pair] for pair in enumerate(self.shifts.at(1.0))]
         has_subgroups = len(self.values.center) > 1
-        return Fit(
+        fit = Fit.of_outcomes(
             self.estimator,
             self.values.linear(lambda x: x[..., 0, columns, :, None]),
             np.array([tau]),
@@ -56,7 +84,9 @@ class Surface:
             messages=self.messages,
             tables=self.tables,
             subgroup_messages=self.subgroup_messages,
+            causes=self.shifts.causes,
         )
+        return replace(fit, causes=self.judged_causes or fit.causes)
 
     def at(self, by_arm: Sequence[Shift], scope: int = 0) -> Uncertain:
         """The RMST and survival under one computed shift for each arm; shape (arms, 2)."""
@@ -95,6 +125,15 @@ class Surface:
         else:
             weights[self._knots(arm)] = interpolation(np.array([shift]))[0]
         return weights
+
+
+def not_below_zero(values: Floats) -> Floats:
+    """The values with the RMST and survival at 0 or above. The first cause makes up the difference."""
+    raised, values = np.maximum(-values[..., :2], 0.0), values.copy()
+    values[..., :2] += raised
+    if values.shape[-1] > 2:
+        values[..., 2:4] += raised
+    return values
 
 
 def interpolation(deltas: Floats) -> Floats:

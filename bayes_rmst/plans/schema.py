@@ -35,7 +35,9 @@ def _study() -> list[Setting]:
     }
     return [
         replace(setting, panel=DECLARED[setting.name].panel, shape=shapes.get(setting.name, setting.shape))
-        for setting in settings_of(Study, "study", "", table=None, event_value=values, dropout_value=values)
+        for setting in settings_of(
+            Study, "study", "", table=None, event_value=values, dropout_value=values, competing=values
+        )
     ]
 
 

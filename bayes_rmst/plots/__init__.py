@@ -7,6 +7,7 @@ returns an array of axes, or plain axes if there is one panel. Colour never carr
 from bayes_rmst.plots.checks import fit_check, model_comparison, positivity, prior_check, prior_rmst, ranks
 from bayes_rmst.plots.contrasts import forest, posterior, subgroups
 from bayes_rmst.plots.curves import horizon, survival
+from bayes_rmst.plots.incidence import cumulative_incidence
 from bayes_rmst.plots.km_figure import kaplan_meier
 from bayes_rmst.plots.simulations import calibration, power
 from bayes_rmst.plots.tipping import tipping_curve, tipping_map
@@ -15,6 +16,7 @@ from bayes_rmst.plots.weight_diagnostics import balance, overlap, weights
 __all__ = [
     "balance",
     "calibration",
+    "cumulative_incidence",
     "fit_check",
     "forest",
     "horizon",

@@ -107,6 +107,11 @@ def time_label(study: Mapping[str, Any]) -> str:
     return "Time" if study["time"].casefold() == "time" else f"Time ({study['time']})"
 
 
+def survival_label(study: Mapping[str, Any]) -> str:
+    """The label of an axis of survival."""
+    return "Share free of any cause" if study.get("causes") else "Share without the event"
+
+
 def title(ax: Axes, text: str, count: int = 1) -> None:
     """The title of one of `count` panels."""
     ax.set_title(wrapped(text, 72 // columns_for(count)), loc="left", fontsize=10, **LITERAL)

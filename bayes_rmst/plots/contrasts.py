@@ -10,7 +10,7 @@ from matplotlib.lines import Line2D
 
 from bayes_rmst.analyses.recomputed import estimators_with_draws
 from bayes_rmst.catalogue import CATALOGUE
-from bayes_rmst.models.estimands import ESTIMANDS, Estimand
+from bayes_rmst.models.estimands import CAUSE_ESTIMANDS, ESTIMANDS, Estimand
 from bayes_rmst.models.support.arrays import Floats
 from bayes_rmst.models.support.errors import InputError, flag
 from bayes_rmst.models.support.records import Record, distinct, where
@@ -21,19 +21,25 @@ from bayes_rmst.plots.intervals import Interval, draw_intervals
 from bayes_rmst.plots.plotted_records import analysis_of, chosen, result_of, table_of
 from bayes_rmst.results.display.numbers import decimals_to_tell, estimate_text, percent, with_unit
 from bayes_rmst.results.result import Result
-from bayes_rmst.results.row import posterior_estimators
+from bayes_rmst.results.row import cause_label, posterior_estimators
 from bayes_rmst.results.summary.summarise import BENCHMARK
 
 
 def forest(
-    result: Result, *, estimand: str = "rmst_difference", arm: object = None, ax: Axes | None = None
+    result: Result,
+    *,
+    estimand: str = "rmst_difference",
+    arm: object = None,
+    cause: object = None,
+    ax: Axes | None = None,
 ) -> Axes:
     """Every estimator's estimate and interval, arm by arm; of a sensitivity analysis, every assumption's.
 
     Credible intervals have a filled circle and confidence intervals an open square. "!" marks a failed check.
+    With a competing `cause`, the RMST difference gives way to the difference in the time lost to it.
     """
     records = [asdict(row) for row in result_of(result).rows]
-    return _forest(records, _with_delta, result.study, estimand, arm, ax)
+    return _forest(records, _with_delta, result.study, estimand, arm, cause, ax)
 
 
 def subgroups(
@@ -42,6 +48,7 @@ def subgroups(
     estimand: str = "rmst_difference",
     estimator: str | None = None,
     arm: object = None,
+    cause: object = None,
     ax: Axes | None = None,
 ) -> Axes:
     """One estimator's estimate in each subgroup and in all subjects; by default the first estimator's."""
@@ -52,7 +59,9 @@ def subgroups(
     def label(record: Record) -> str:
         return f"{by} = {record['subgroup']}" if "subgroup" in record else "all subjects"
 
-    return _forest(where(records, estimator=name), label, result.study, estimand, arm, ax, f" ({name})")
+    return _forest(
+        where(records, estimator=name), label, result.study, estimand, arm, cause, ax, f" ({name})"
+    )
 
 
 def posterior(
@@ -108,11 +117,17 @@ def _forest(
     study: Mapping[str, Any],
     estimand: str,
     arm: object,
+    cause: object,
     ax: Axes | None,
     suffix: str = "",
 ) -> Axes:
-    wanted = ESTIMANDS[check_choice("estimand", estimand, ESTIMANDS)]
-    records = where(records, estimand=estimand)
+    known = ESTIMANDS
+    if cause is not None:
+        cause, known = cause_label(cause, study.get("causes") or ()), CAUSE_ESTIMANDS
+        estimand = "rmtl_difference" if estimand == "rmst_difference" else estimand
+        suffix = f" of cause {cause}{suffix}"
+    wanted = known[check_choice("estimand", estimand, known)]
+    records = [record for record in where(records, estimand=estimand) if record.get("cause") == cause]
     if not records:
         raise InputError(f"There is no {estimand} to plot, as no estimator here gives it.")
     places = decimals_to_tell(estimand, records, study["tau"])
@@ -166,7 +181,7 @@ def _posterior_panel(
 def _draws(result: Result, estimand: Estimand, arm: str, name: str) -> Floats:
     study = result.posterior.study
     drawn = result.posterior.once(CATALOGUE[name].function)
-    values = drawn.curves @ drawn.grid.functionals(np.array([study.tau]))[estimand.measure, 0]
+    values = drawn.survival @ drawn.grid.functionals(np.array([study.tau]))[estimand.measure, 0]
     return estimand.evaluate(values[:, study.arms.index(arm)], values[:, 0], study.tau)
 
 

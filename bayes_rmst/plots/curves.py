@@ -100,7 +100,7 @@ def survival(
         entries.append((Patch(facecolor=AREA, edgecolor="#bbbbbb"), "Area: the reference's RMST"))
     ax.set(xlim=(0, study["tau"]), ylim=(0, 1.01))
     ax.grid(axis="y", color=PALE, linewidth=0.6)
-    canvas.axis_labels([ax], time_label(study), "Share without the event")
+    canvas.axis_labels([ax], time_label(study), canvas.survival_label(study))
     title = f"Survival by {canvas.estimator_label(name, result.failed_checks.get(name))}"
     canvas.title(ax, f"{title}, with {percent(study)} {band} bands" if band in BANDS else title)
     falls = min(np.interp(0.55 * study["tau"], *curve) for curve in curves) < 0.35

@@ -75,7 +75,7 @@ def kaplan_meier(result: Result, *, ax: Axes | None = None) -> Axes:
     )
     ax.set(xlim=(0, end), ylim=(0, 1.01))
     ax.grid(axis="y", color=PALE, linewidth=0.6)
-    canvas.axis_labels([ax], time_label(study), "Share without the event")
+    canvas.axis_labels([ax], time_label(study), canvas.survival_label(study))
     canvas.legend([ax], entries, outside=outside, loc="best")
     numbers_at_risk(ax, sample, arms, long, tau=tau, end=end)
     return ax

@@ -36,11 +36,16 @@ class CensoringWeights:
 
     @classmethod
     def of(
-        cls, censoring: HazardPosterior, floor: float | None = None, targeting: Targeting | None = None
+        cls,
+        censoring: HazardPosterior,
+        floor: float | None = None,
+        targeting: Targeting | None = None,
+        intercurrent: HazardPosterior | None = None,
     ) -> "CensoringWeights":
         """G = exp(posterior mean of log G). A fresh G for each draw would give heavy tails.
 
-        Censoring that is not drop-out enters by each arm's Kaplan-Meier curve.
+        An intercurrent event that censors has its own posterior. Any other censoring that is not drop-out
+        enters by each arm's Kaplan-Meier curve.
         """
         sample, floor = censoring.sample, floor or FLOOR
         inverses, staying, by_end = [], np.ones(sample.n), administrative_hazard(sample)
@@ -50,9 +55,15 @@ class CensoringWeights:
             if by_end is not None:
                 ended = -np.log(np.cumprod(1 - by_end[arm]).clip(1e-300))
             minus_log = -censoring.mean_log_survival(arm, members)
+            otherwise = np.broadcast_to(ended, minus_log.shape)
+            if intercurrent is not None:
+                own = -intercurrent.mean_log_survival(arm, members)
+                if targeting is not None:
+                    targeting.fluctuate(arm, intercurrent.risk_sets(), own, otherwise + minus_log, floor)
+                otherwise = otherwise + own
             if targeting is not None:
-                targeting.fluctuate(arm, minus_log, ended, floor)
-            minus_log[:, 1:], minus_log[:, 0] = minus_log[:, :-1] + ended[:-1], 0.0
+                targeting.fluctuate(arm, censoring.risk_sets(), minus_log, otherwise, floor)
+            minus_log[:, 1:], minus_log[:, 0] = minus_log[:, :-1] + otherwise[:, :-1], 0.0
             staying[members] = np.exp(-minus_log[np.arange(len(members)), last[members]])
             inverses.append(np.exp(np.minimum(minus_log, -np.log(floor), out=minus_log), out=minus_log))
         return cls(tuple(inverses), floor, staying)

@@ -56,7 +56,7 @@ class Convergence:
         divergences: The divergent transitions of all the models that it rests on.
         chains: The number of chains.
         draws: The draws of each chain.
-        further: The statistics of further RMST differences, such as those under a shift.
+        further: The statistics of further differences: each cause's, and those under a shift.
     """
 
     contrasts: dict[tuple[str, str], ConvergenceStats]
@@ -76,7 +76,13 @@ class Convergence:
             for estimand, measure, span in differences
             for a, arm in enumerate(study.arms[1:])
         }
-        return cls(contrasts, divergences, chains, len(curves) // chains)
+        of_causes = tuple(
+            ConvergenceStats.of(gains[:, a, first + measure], chains, span)
+            for first in range(2, gains.shape[-1], 2)
+            for _, measure, span in differences
+            for a in range(gains.shape[1])
+        )
+        return cls(contrasts, divergences, chains, len(curves) // chains, of_causes)
 
     def diagnostics(self) -> Record:
         """The worst of each statistic, those of each contrast, and a summary in one line."""

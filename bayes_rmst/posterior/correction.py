@@ -1,11 +1,14 @@
 """The doubly robust posterior: the one-step correction of Yiu, Fong, Holmes and Rousseau."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from bayes_rmst.models.bayes.hazard_posterior import HazardPosterior
 from bayes_rmst.models.follow_up.sample import Sample
+from bayes_rmst.models.follow_up.turns import from_incidences, incidences
 from bayes_rmst.models.follow_up.units import Units
-from bayes_rmst.models.support.arrays import Floats, Ints
+from bayes_rmst.models.support.arrays import Floats, Ints, ratio
 from bayes_rmst.posterior.bayesian_bootstrap import BayesianBootstrap
 from bayes_rmst.posterior.censoring_weights import CensoringWeights
 
@@ -47,11 +50,22 @@ def corrections(
     return bootstrap.map(of_block)
 
 
-def within_range(curves: Floats) -> Floats:
-    """Corrected curves, kept between 0 and 1.
+def within_range(curves: Floats, causes: int = 1) -> Floats:
+    """Corrected curves, kept between 0 and 1. With competing causes so is each one's incidence."""
+    return cause_by_cause(_winsorised, curves, causes)
 
-    Where only a few draws stray, they are winsorised, so that ratios stay defined.
-    """
+
+def cause_by_cause(change: Callable[[Floats], Floats], curves: Floats, causes: int) -> Floats:
+    """The curves after a change to each cause's 1 - F. The F are scaled to sum to 1 at most."""
+    if causes == 1:
+        return change(curves)
+    by_cause = np.array([1 - change(1 - own) for own in incidences(curves, causes)])
+    total = by_cause.sum(axis=0)
+    return from_incidences(by_cause * ratio(1 - _winsorised(1 - total), total))
+
+
+def _winsorised(curves: Floats) -> Floats:
+    """Where only a few draws stray from the range, they are winsorised, so that ratios stay defined."""
     straying = (curves.min(axis=0) <= 0) | (curves.max(axis=0) >= 1)
     kept, values, few = curves.copy(), curves[:, straying], STRAY_SHARE * len(curves)
     low, high = values <= 0, values >= 1

@@ -6,22 +6,26 @@ from bayes_rmst.models.bayes.bayes_options import BayesOptions
 from bayes_rmst.models.bayes.draws import HazardDraws
 from bayes_rmst.models.bayes.hazard_posterior import HazardPosterior
 from bayes_rmst.models.estimands import SURVIVAL
+from bayes_rmst.models.follow_up.leverage import is_clustered
 from bayes_rmst.models.follow_up.risk_sets import RiskSets
 from bayes_rmst.models.follow_up.sample import Sample
+from bayes_rmst.models.follow_up.turns import event_free
 from bayes_rmst.models.support.arrays import Floats
 from bayes_rmst.models.support.errors import counted, flag, quoted
-from bayes_rmst.models.support.messages import Message, note, warning
+from bayes_rmst.models.support.messages import Message, failed_check, note, warning
 from bayes_rmst.posterior.censoring_weights import CensoringWeights
 from bayes_rmst.posterior.gformula import at_tau
 
 # More draws than this at the edge of the range show in a 95% interval.
 SHARE_AT_EDGE = 0.025
+# Beyond these, correlated causes change a variance by enough to show in a 95% interval.
+SHARED_BY_CAUSES = (0.6, 1.25)
 WIDE_INTERVAL = 0.2  # as a share of tau
 
 
 def grid_warnings(sample: Sample, curves: Floats) -> list[Message]:
     """The warning that the G-formula's curves, which fall only at observed times, have too few of them."""
-    grid = sample.grid
+    grid, curves = sample.grid, event_free(curves, sample.n_causes)
     events = RiskSets.of(sample, "event").unweighted().pooled().events()[0]
     wide = np.flatnonzero((grid.widths > WIDE_INTERVAL * grid.tau) & (events < 2))
     if not grid.exact or not len(wide):
@@ -93,6 +97,30 @@ def cluster_notes(event: HazardPosterior) -> list[Message]:
     if isinstance(event, HazardDraws) and event.model.terms.arm_cluster_scales:
         text += " Each arm also has a random term in each cluster, so the effect may vary between them."
     return [note("random_intercepts", text)]
+
+
+def shared_cluster_failures(sample: Sample) -> list[Message]:
+    """The failed check of causes whose cluster effects go together, as their separate models deny.
+
+    It sets the variance of the clusters' residuals of any cause against the sum of those of each cause.
+    """
+    if not sample.causes or sample.cluster is None or not is_clustered(sample):
+        return []
+    residuals = []
+    for own in RiskSets.of(sample, "event").by_cause():
+        expected = np.column_stack([np.zeros(own.n_arms), np.cumsum(own.hazard(), axis=1)])
+        martingale = own.weight * (own.happened - expected[own.arm, own.exit + 1])
+        residuals.append(np.bincount(sample.cluster[own.subject], martingale))
+    apart = np.square(residuals).sum()
+    factor = np.square(np.sum(residuals, axis=0)).sum() / apart if apart else 1.0
+    if SHARED_BY_CAUSES[0] <= factor <= SHARED_BY_CAUSES[1]:
+        return []
+    text = (
+        "Each cause has its own cluster effects, which the model takes as independent. Here they are not: "
+        f"together they vary {factor:.2f} times as much as they would then, so intervals may be too narrow. "
+        "Read bayes_dr or tmle, which allow for that."
+    )
+    return [failed_check("causes_share_clusters", "the causes' cluster effects are correlated", text)]
 
 
 def weighting_notes(sample: Sample) -> list[Message]:

@@ -12,6 +12,7 @@ import numpy as np
 from bayes_rmst.models.bayes.longitudinal import LongitudinalDraws
 from bayes_rmst.models.fit import Weighting
 from bayes_rmst.models.follow_up.grid import Grid
+from bayes_rmst.models.follow_up.turns import event_free
 from bayes_rmst.models.support.arrays import Floats
 from bayes_rmst.models.support.errors import counted
 from bayes_rmst.models.support.messages import Message, note
@@ -19,7 +20,7 @@ from bayes_rmst.models.support.records import Record
 from bayes_rmst.posterior import diagnostics
 from bayes_rmst.posterior.censoring_weights import CensoringWeights
 from bayes_rmst.posterior.convergence import Convergence
-from bayes_rmst.posterior.correction import corrections, within_range
+from bayes_rmst.posterior.correction import cause_by_cause, corrections, within_range
 from bayes_rmst.posterior.few_units import FewUnits
 from bayes_rmst.posterior.gformula import ended, gformula_draws, standardised_curves, subgroup_target
 from bayes_rmst.posterior.longitudinal import longitudinal_curves, obstacle_warnings, path_messages
@@ -33,7 +34,8 @@ class CurveDraws:
     """What a Bayesian estimator returns.
 
     Attributes:
-        curves: Draws of each arm's survival, shape (draws, arms, K + 1).
+        curves: Draws of each arm's survival, shape (draws, arms, K + 1). With competing causes they run over
+            the turns of `turns.py`.
         grid: Says how they run between its times.
         subgroup_curves: Gives the same for one subgroup, by its code. They are too large to keep.
         convergence: The sampler's diagnostics and checks.
@@ -54,6 +56,11 @@ class CurveDraws:
         self.curves.flags.writeable = False  # every later analysis of the posterior shares them
 
     @property
+    def survival(self) -> Floats:
+        """The draws of survival free of any cause, at the grid times."""
+        return event_free(self.curves, self.curves.shape[-1] // self.grid.size)
+
+    @property
     def diagnostics(self) -> Record:
         return self.convergence.diagnostics() | self.further_diagnostics
 
@@ -69,7 +76,8 @@ def bayes(models: SampledModels) -> CurveDraws:
 
     where w is Rubin's (1981) Bayesian bootstrap over the target population. With time-varying covariates the
     product is averaged over their simulated paths (Kawahara et al. 2020, eqs. 5 and 6). The bias that
-    uncertain slopes give to such an average is then taken out; see `without_spurious_frailty`.
+    uncertain slopes give to such an average is then taken out; see `without_spurious_frailty`. With competing
+    causes, k runs over their turns, and each has its own model.
     """
     study, paths = models.study, models.mcmc.get_or_sample_longitudinal()
     if paths is None:
@@ -118,8 +126,8 @@ def bayes_dr(models: SampledModels) -> CurveDraws:
     event, censoring = models.mcmc.get_or_sample("event"), models.mcmc.get_or_sample("censoring")
     uncensored, plain = models.once(censoring_weights), models.once(_standardised)
     few = FewUnits.of(sample)
-    corrected = within_range(plain + corrections(event, models.bootstrap, treatment.weight, uncensored))
-    curves = ended(few.widened(corrected, models.seed), sample)
+    corrected = plain + corrections(event, models.bootstrap, treatment.weight, uncensored)
+    curves = ended(_widened(corrected, few, models), sample)
 
     messages = [
         *diagnostics.grid_warnings(sample, ended(plain.copy(), sample)),
@@ -139,9 +147,8 @@ def bayes_dr(models: SampledModels) -> CurveDraws:
         text = f"The draws are widened as Student's t with {counted(int(few.df), 'degree')} of freedom."
         messages.append(note("few_units", text))
 
-    convergence = Convergence.of(
-        study, curves, sample.grid, options.chains, event.divergences + censoring.divergences
-    )
+    divergences = sum(models.mcmc.get_or_sample(name).divergences for name in models.mcmc.censorings)
+    convergence = Convergence.of(study, curves, sample.grid, options.chains, event.divergences + divergences)
     return CurveDraws(
         curves,
         sample.grid,
@@ -163,12 +170,21 @@ def censoring_weights(models: SampledModels) -> CensoringWeights:
     """The correction's 1 / G, from the censoring posterior, targeted at the event posterior's centre."""
     targeting = Targeting(models.mcmc.get_or_sample("event"), models.treatment.weight)
     floor = models.treatment.options["truncate"]
-    return CensoringWeights.of(models.mcmc.get_or_sample("censoring"), floor, targeting)
+    further = None if models.study.sample.intercurrent is None else models.mcmc.get_or_sample("intercurrent")
+    return CensoringWeights.of(models.mcmc.get_or_sample("censoring"), floor, targeting, further)
+
+
+def _widened(corrected: Floats, few: FewUnits, models: SampledModels) -> Floats:
+    """Corrected curves within their range, and as wide as few units call for."""
+    causes = models.study.sample.n_causes
+    curves = within_range(corrected, causes)
+    return curves if few.are_many else cause_by_cause(partial(few.widened, seed=models.seed), curves, causes)
 
 
 def _standardised(models: SampledModels, subgroup: int | None = None) -> Floats:
     target = subgroup_target(models.study.sample, subgroup)
-    return within_range(standardised_curves(models.mcmc.get_or_sample("event"), models.bootstrap, target))
+    curves = standardised_curves(models.mcmc.get_or_sample("event"), models.bootstrap, target)
+    return within_range(curves, models.study.sample.n_causes)
 
 
 def _along_paths(models: SampledModels, paths: LongitudinalDraws, subgroup: int | None = None) -> Floats:
@@ -181,7 +197,7 @@ def _corrected_subgroup(models: SampledModels, subgroup: int) -> Floats:
     plain = standardised_curves(event, models.bootstrap, subgroup_target(sample, subgroup))
     weight = np.where(sample.subgroup == subgroup, models.treatment.weight, 0.0)
     curves = plain + corrections(event, models.bootstrap, weight, models.once(censoring_weights))
-    return ended(FewUnits.of(sample, subgroup).widened(within_range(curves), models.seed), sample, subgroup)
+    return ended(_widened(curves, FewUnits.of(sample, subgroup), models), sample, subgroup)
 
 
 def _event_model_messages(models: SampledModels) -> list[Message]:
@@ -201,4 +217,4 @@ def _gformula_messages(models: SampledModels, curves: Floats, grid: Grid) -> lis
     if models.study.subgroups and models.options.event_model is None:
         messages.append(note("subgroup_pooling", "Subgroup effects are partially pooled."))
     messages += diagnostics.cluster_notes(models.mcmc.get_or_sample("event"))
-    return messages + diagnostics.weighting_notes(sample)
+    return messages + diagnostics.weighting_notes(sample) + diagnostics.shared_cluster_failures(sample)

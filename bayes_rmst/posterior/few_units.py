@@ -43,12 +43,17 @@ class FewUnits:
         df = leverage.degrees_of_freedom(in_contrast / counts[:, None]).min()
         return cls(2 * leverage.mean_factor - 1, float(df))
 
+    @property
+    def are_many(self) -> bool:
+        """Whether there is nothing to make up for."""
+        return bool(np.isinf(self.df) and (self.gain == 1).all())
+
     def widened(self, curves: Floats, seed: int | None) -> Floats:
         """Each draw's distance from the median, times sqrt(gain x df / chi-square).
 
         The distance is in log odds, which keeps the curves in range. The arms share a draw's chi-square.
         """
-        if np.isinf(self.df) and (self.gain == 1).all():
+        if self.are_many:
             return curves
         from scipy.special import chdtri, expit, logit  # SciPy is slow to import
 

@@ -94,10 +94,10 @@ def subgroup_target(sample: Sample, subgroup: int | None) -> Floats:
 
 
 def curve_ends(sample: Sample, subgroup: int | None = None) -> Ints:
-    """The grid index at which each arm's curve ends, as Kaplan-Meier's does; K + 1 if it goes on to tau."""
+    """The turn at which each arm's curve ends, as Kaplan-Meier's does; past the last if it goes on to tau."""
     if sample.grid.first_release:
         return np.full(sample.n_arms, sample.grid.size)
-    return (sample if subgroup is None else sample.take(np.asarray(sample.subgroup == subgroup))).curve_ends
+    return (sample if subgroup is None else sample.take(np.asarray(sample.subgroup == subgroup))).turn_ends
 
 
 def ended(curves: Floats, sample: Sample, subgroup: int | None = None) -> Floats:
@@ -110,12 +110,12 @@ def ended(curves: Floats, sample: Sample, subgroup: int | None = None) -> Floats
 def gformula_draws(curves: Floats, draws: HazardPosterior, subgroup: int | None = None) -> Floats:
     """The draws of `bayes`, from the `standardised_curves` of everybody or of one subgroup."""
     unbiased = without_spurious_frailty(curves, draws, subgroup_target(draws.sample, subgroup))
-    return ended(within_range(unbiased), draws.sample, subgroup)
+    return ended(within_range(unbiased, draws.sample.n_causes), draws.sample, subgroup)
 
 
 def at_tau(curves: Floats, grid: Grid) -> Floats:
-    """The RMST and survival at tau, on a last axis in place of the grid times."""
-    return curves @ grid.functionals(np.array([grid.tau]))[:, 0].T
+    """The RMST and survival at tau, on a last axis in place of the turns. Those of any causes follow."""
+    return curves @ grid.targets(np.array([grid.tau]), curves.shape[-1] // grid.size).T
 
 
 @dataclass(frozen=True, eq=False)

@@ -27,7 +27,17 @@ from bayes_rmst.models.support.errors import InputError, flag
 from bayes_rmst.models.support.messages import Message, warning
 
 # Historical controls have no place in these parts of a trial's design, or would need their own form of them.
-NOT_WITH_BORROWING = ("cluster", "by", "start", "origin", "param", "analysis_set", "where")
+NOT_WITH_BORROWING = (
+    "cluster",
+    "by",
+    "start",
+    "origin",
+    "param",
+    "analysis_set",
+    "where",
+    "competing",
+    "intercurrent",
+)
 
 
 def read_controls(study: Study, options: BayesOptions) -> Controls | None:

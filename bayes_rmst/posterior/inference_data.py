@@ -6,11 +6,12 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from bayes_rmst.models.bayes.datasets import by_chain, parameters_dataset, sample_stats
+from bayes_rmst.models.bayes.datasets import by_chain, named_models, parameters_dataset, sample_stats
 from bayes_rmst.models.bayes.hazard_posterior import HazardPosterior
 from bayes_rmst.models.bayes.libraries import quiet_import
 from bayes_rmst.models.bayes.longitudinal import LongitudinalDraws
-from bayes_rmst.models.estimands import ESTIMANDS
+from bayes_rmst.models.estimands import CAUSE_ESTIMANDS, ESTIMANDS
+from bayes_rmst.models.follow_up.turns import without_cause
 from bayes_rmst.models.study import Study
 from bayes_rmst.models.support.arrays import Floats
 from bayes_rmst.posterior.estimators import CurveDraws
@@ -22,9 +23,11 @@ def estimand_draws(
 ) -> xr.Dataset:
     """Every estimand in every draw. A ratio is NaN in the draws where it is undefined.
 
+    Those of competing causes have a dimension `cause`, and names such as "cause_risk_difference".
+
     Args:
         study: Gives the arms.
-        measures: The RMST and survival, shape (draws, labels, arms, 2).
+        measures: The RMST and survival, shape (draws, labels, arms, 2); then those of each cause's 1 - F.
         span: The largest RMST that is possible, for all labels or for each.
         chains: The number of chains.
         axis: The name of the second axis.
@@ -36,15 +39,28 @@ def estimand_draws(
         if estimand.contrast:
             values = estimand.evaluate(values[..., 1:], values[..., :1], np.reshape(span, (-1, 1)))
         variables[name] = (axis, "contrast" if estimand.contrast else "arm"), values
-    return by_chain(variables, chains, **{axis: labels}, arm=study.arms, contrast=study.arms[1:])
+    coords = {axis: labels, "arm": study.arms, "contrast": study.arms[1:]}
+    if study.causes:
+        coords["cause"] = study.causes
+        for name, estimand in CAUSE_ESTIMANDS.items():
+            values = np.moveaxis(measures[..., 2 + estimand.measure :: 2], -1, -2)
+            own = values[..., 1:] if estimand.contrast else values
+            dims = axis, "cause", "contrast" if estimand.contrast else "arm"
+            variables[f"cause_{name}"] = (
+                dims,
+                estimand.evaluate(own, values[..., :1], np.reshape(span, (-1, 1, 1))),
+            )
+    return by_chain(variables, chains, **coords)
 
 
 def posterior_group(
     study: Study, drawn: Mapping[str, CurveDraws], chains: int, seed: int | None
 ) -> xr.Dataset:
     """Every estimand at tau and each arm's curve, from each estimator's draws of the curves."""
-    grid, stacked = study.sample.grid, np.stack([own.curves for own in drawn.values()], axis=1)
+    grid, stacked = study.sample.grid, np.stack([own.survival for own in drawn.values()], axis=1)
     measures = np.stack([at_tau(own.curves, own.grid) for own in drawn.values()], axis=1)
+    for cause in range(len(study.causes)):
+        measures[..., 2 + 2 * cause : 4 + 2 * cause] += without_cause(cause) * np.array([study.tau, 1.0])
     estimands = estimand_draws(study, measures, study.tau, chains, "estimator", list(drawn))
     whole = by_chain({"curve": (("estimator", "arm", "time"), stacked)}, chains, time=grid.times)
     return estimands.assign(curve=whole["curve"]).assign_attrs(
@@ -53,20 +69,27 @@ def posterior_group(
 
 
 def inference_data(
-    estimands: xr.Dataset, event: HazardPosterior, censoring: HazardPosterior, paths: LongitudinalDraws | None
+    estimands: xr.Dataset,
+    event: HazardPosterior,
+    censorings: Mapping[str, HazardPosterior],
+    paths: LongitudinalDraws | None,
 ) -> Any:
     """The estimands and the models' draws, in the container of the installed ArviZ.
 
     `sample_stats` are those of the event model behind `bayes`: the one along the paths, if there are any.
     """
     groups = {"posterior": estimands, "sample_stats": sample_stats(event if paths is None else paths.event)}
-    groups["event_parameters"] = parameters_dataset(event)
+    for name, own in named_models("event", event).items():
+        groups[f"{name}_parameters"] = parameters_dataset(own)
+        if own is not event:
+            groups[f"{name}_sample_stats"] = sample_stats(own)
     if paths is not None:
         groups["event_sample_stats"] = sample_stats(event)
         groups["longitudinal_parameters"] = parameters_dataset(paths.event)
-    if not censoring.has_no_dropouts:
-        groups["censoring_parameters"] = parameters_dataset(censoring)
-        groups["censoring_sample_stats"] = sample_stats(censoring)
+    for name, censoring in censorings.items():
+        if not censoring.has_no_dropouts:
+            groups[f"{name}_parameters"] = parameters_dataset(censoring)
+            groups[f"{name}_sample_stats"] = sample_stats(censoring)
     arviz = quiet_import("arviz")
     return (
         arviz.InferenceData(**groups) if arviz.__version__.startswith("0.") else xr.DataTree.from_dict(groups)

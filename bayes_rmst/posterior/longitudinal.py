@@ -81,6 +81,7 @@ def _obstacles(sample: Sample, options: BayesOptions) -> list[str]:
     present = {
         flag("cluster"): sample.cluster is not None,
         f"an external {flag('population')}": sample.population == "external",
+        "competing causes": bool(sample.causes),
         flag("historical"): options.historical is not None,
         "event_model=": options.event_model is not None,
         "a prior on the RMST difference": options.priors.difference_sd is not None,

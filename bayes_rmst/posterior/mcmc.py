@@ -2,10 +2,12 @@
 
 from dataclasses import replace
 from functools import cached_property
+from typing import Literal
 
 import numpy as np
 
 from bayes_rmst.models.bayes.bayes_options import BayesOptions
+from bayes_rmst.models.bayes.competing import CompetingDraws
 from bayes_rmst.models.bayes.difference import DifferencePrior
 from bayes_rmst.models.bayes.draws import HazardDraws
 from bayes_rmst.models.bayes.hazard_posterior import DRAWS_AVERAGED, HazardPosterior
@@ -16,6 +18,8 @@ from bayes_rmst.models.bayes.user.model import UserModel
 from bayes_rmst.models.estimands import RMST
 from bayes_rmst.models.follow_up.risk_sets import Process
 from bayes_rmst.models.study import Study
+from bayes_rmst.models.study.study import causes_keyword
+from bayes_rmst.models.support.errors import InputError, flag
 from bayes_rmst.models.support.execution import Execution
 from bayes_rmst.models.support.messages import Message, merged
 from bayes_rmst.posterior.borrowing import Borrowing
@@ -26,22 +30,44 @@ from bayes_rmst.posterior.longitudinal import follows_paths
 # In posterior standard deviations.
 NEGLIGIBLE_SHIFT = 0.03
 HazardModel = BayesHazardModel | UserModel
+# Under the hypothetical strategy, the intercurrent event has a censoring model of its own.
+Modelled = Process | Literal["intercurrent"]
 
 
 def build_model(study: Study, options: BayesOptions, process: Process = "event") -> BayesHazardModel:
     """The built-in model. Raises an InputError for what is wrong with the controls or the priors."""
     if process == "censoring":
         return BayesHazardModel.build(study.sample, process, options)
+    if study.causes:
+        raise InputError(
+            f"With {causes_keyword(study)} there is a model for each cause, and this needs just one."
+        )
     controls = read_controls(study, options)
     return BayesHazardModel.build(
         study.sample, process, options, subgroups=study.subgroups, controls=controls
     )
 
 
+def build_cause_models(study: Study, options: BayesOptions) -> tuple[BayesHazardModel, ...]:
+    """The competing causes' models. Raises an InputError for an option that speaks of a single event."""
+    single = {
+        "event_model=": options.event_model,
+        flag("priors.difference_sd"): options.priors.difference_sd,
+        flag("priors.slopes"): options.priors.slopes,
+    }
+    for name, value in single.items():
+        if value is not None:
+            raise InputError(
+                f"{name} describes a single event, so it cannot be combined with {causes_keyword(study)}. "
+                "Leave it out, or count every cause as the event."
+            )
+    return BayesHazardModel.of_causes(study.sample, options, study.subgroups)
+
+
 def chosen_model(study: Study, options: BayesOptions, process: Process = "event") -> HazardModel:
     """The user's model if there is one, and else the built-in one. Raises an InputError for a wrong one."""
     function = options.function(process)
-    if function is None:
+    if function is None or (process == "event" and study.causes):
         return build_model(study, options, process)
     model = UserModel(study, process, function)
     model.check()
@@ -101,14 +127,19 @@ class Mcmc:
         *,
         event: HazardPosterior | None = None,
         censoring: HazardPosterior | None = None,
+        intercurrent: HazardPosterior | None = None,
         longitudinal: LongitudinalDraws | None = None,
         borrowing: Borrowing | None = None,
     ) -> None:
         self.study, self.execution, self._given_options = study, execution, options
-        given: dict[Process, HazardPosterior | None] = {"event": event, "censoring": censoring}
+        given: dict[Modelled, HazardPosterior | None] = {
+            "event": event,
+            "censoring": censoring,
+            "intercurrent": intercurrent,
+        }
         self.drawn = {process: draws for process, draws in given.items() if draws is not None}
         self._longitudinal, self._borrowing = longitudinal, borrowing
-        self._models: dict[Process, HazardModel] = {
+        self._models: dict[Modelled, HazardModel] = {
             name: draws.model
             for name, draws in self.drawn.items()
             if isinstance(draws, HazardDraws | UserDraws)
@@ -132,17 +163,37 @@ class Mcmc:
             ]
         )
 
-    def model(self, process: Process) -> HazardModel:
-        """The model of the event or of censoring, without sampling it."""
-        if process not in self._models:
-            self._models[process] = chosen_model(self.study, self.options, process)
-        return self._models[process]
+    @property
+    def censorings(self) -> tuple[Modelled, ...]:
+        """The models of censoring. The first is the one whose subjects a sensitivity analysis shifts."""
+        return ("censoring",) if self.study.sample.intercurrent is None else ("intercurrent", "censoring")
 
-    def get_or_sample(self, process: Process) -> HazardPosterior:
-        """The draws of the event or the censoring model, both of which keep to the baseline covariates."""
-        if process not in self.drawn:
-            self.drawn[process] = sample_chosen(self.model(process), self.options, self.execution)
-        return self.drawn[process]
+    @cached_property
+    def cause_models(self) -> tuple[BayesHazardModel, ...]:
+        """With competing causes, the models that take the place of the event's."""
+        return build_cause_models(self.study, self.options)
+
+    def model(self, process: Modelled) -> HazardModel:
+        """The model of the event or of a censoring, without sampling it."""
+        if process in self._models:
+            return self._models[process]
+        if process == "intercurrent":
+            built = BayesHazardModel.build(
+                self.study.sample.leaving_at_intercurrent, "censoring", self.options
+            )
+            return self._models.setdefault(process, replace(built, label=process))
+        return self._models.setdefault(process, chosen_model(self.study, self.options, process))
+
+    def get_or_sample(self, process: Modelled) -> HazardPosterior:
+        """The draws of the event or of a censoring, whose models all keep to the baseline covariates."""
+        if process in self.drawn:
+            return self.drawn[process]
+        if process == "event" and self.study.causes:
+            by_cause = (sample_model(model, self.options, self.execution) for model in self.cause_models)
+            return self.drawn.setdefault(process, CompetingDraws(tuple(by_cause)))
+        return self.drawn.setdefault(
+            process, sample_chosen(self.model(process), self.options, self.execution)
+        )
 
     def get_or_sample_longitudinal(self) -> LongitudinalDraws | None:
         """The draws of the models along covariate paths, or None if no paths can be followed."""

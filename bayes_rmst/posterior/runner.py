@@ -21,17 +21,19 @@ def fit_bayesian(models: SampledModels, estimators: Sequence[Estimator], horizon
 
 def _fit(models: SampledModels, entry: Estimator, horizons: Floats) -> Fit:
     drawn: CurveDraws = models.once(entry.function)
-    functionals = drawn.grid.functionals(horizons)
+    causes = models.study.sample.n_causes
+    functionals = drawn.grid.targets(horizons, causes).reshape(-1, len(horizons), drawn.curves.shape[-1])
     subgroups = [
         drawn.subgroup_curves(code) @ functionals[:, -1].T for code in range(len(models.study.subgroups))
     ]
     weighting, subgroup = drawn.weighting, models.study.sample.subgroup
-    return Fit(
+    return Fit.of_outcomes(
         estimator=entry.name,
         estimates=Draws(np.tensordot(drawn.curves, functionals, (2, 2))),
         horizons=horizons,
-        curve=(drawn.grid.times, drawn.curves.mean(axis=0)),
-        curve_draws=(drawn.grid, drawn.curves),
+        curve=(drawn.grid.times, drawn.survival.mean(axis=0)),
+        causes=models.study.causes,
+        curve_draws=(drawn.grid, drawn.survival),
         subgroups=Draws(np.stack(subgroups, axis=1)) if subgroups else None,
         diagnostics=drawn.diagnostics,
         messages=(*drawn.all_messages, *models.mcmc.messages),

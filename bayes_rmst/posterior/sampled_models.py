@@ -59,7 +59,7 @@ class SampledModels:
     def check(self) -> None:
         """Raise an InputError for what is wrong with the controls, the priors or a user's model."""
         if "event" not in self.mcmc.drawn:
-            self.mcmc.model("event")
+            _ = self.mcmc.cause_models if self.study.causes else self.mcmc.model("event")
         if self.options.censoring_model is not None:
             self.mcmc.model("censoring")
 

@@ -11,6 +11,7 @@ import numpy as np
 
 from bayes_rmst.models.bayes.hazard_posterior import HazardPosterior
 from bayes_rmst.models.follow_up.risk_sets import RiskSets
+from bayes_rmst.models.follow_up.turns import event_free
 from bayes_rmst.models.support.arrays import Floats, Ints, blocks, ratio, tail_sum
 
 MOST_STEPS = 10
@@ -25,15 +26,17 @@ class Targeting:
     event: HazardPosterior
     treatment_weight: Floats
 
-    def fluctuate(self, arm: int, cumulative: Floats, by_end: Floats, floor: float) -> None:
+    def fluctuate(
+        self, arm: int, dropout: RiskSets, cumulative: Floats, otherwise: Floats, floor: float
+    ) -> None:
         """Multiply an arm's drop-out intensities by exp(gamma H), until H is uncorrelated with the residuals.
 
         cumulative: -log of not having dropped out by each time, (members, K + 1). It is changed in place.
-        by_end: the same for the end of the study, (K + 1,).
+        otherwise: the same for all other censoring.
         """
         sample = self.event.sample
         members, size = sample.members[arm], sample.grid.size
-        weight, dropout = sample.weight[members], RiskSets.of(sample, "censoring")
+        weight = sample.weight[members]
         if not dropout.happened[members].any():
             return
         left = np.concatenate([self._time_left(arm, rows) for rows in blocks(members, size)])
@@ -43,7 +46,7 @@ class Targeting:
 
         def parts() -> Iterator[tuple[Ints, Floats, Floats]]:
             for rows in blocks(np.arange(len(members)), size):
-                inverse = np.exp(np.minimum(cumulative[rows] + by_end, -np.log(floor)))
+                inverse = np.exp(np.minimum(cumulative[rows] + otherwise[rows], -np.log(floor)))
                 yield rows, np.diff(cumulative[rows], axis=1, prepend=0.0), left[rows] * inverse
 
         for _ in range(MOST_STEPS):
@@ -62,7 +65,7 @@ class Targeting:
 
     def _time_left(self, arm: int, subjects: Ints) -> Floats:
         """The expected time up to tau that is left after each grid time, given survival through it."""
-        grid = self.event.sample.grid
-        survival = np.exp(self.event.central_log_survival(arm, subjects))
+        grid, causes = self.event.sample.grid, self.event.sample.n_causes
+        survival = np.exp(event_free(self.event.central_log_survival(arm, subjects), causes))
         area = survival * grid.area_weights(grid.tau) / grid.tau
         return ratio(tail_sum(area, axis=1) - area, survival)

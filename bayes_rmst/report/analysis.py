@@ -1,7 +1,8 @@
 """The report of an analysis and of its sensitivity analyses."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
+from typing import Any
 
 from bayes_rmst import plots
 from bayes_rmst.analyses.dropout.sensitivity_display import (
@@ -28,7 +29,7 @@ from bayes_rmst.results.display.answer import (
 )
 from bayes_rmst.results.display.check_tables import CHECK_BUILDERS
 from bayes_rmst.results.display.companion_tables import baseline_table, tests_sentence
-from bayes_rmst.results.display.estimates import differences_table, estimates_table
+from bayes_rmst.results.display.estimates import brief_differences, differences_table, estimates_tables
 from bayes_rmst.results.display.layout import Items, Part, Table
 from bayes_rmst.results.display.numbers import MARK, percent
 from bayes_rmst.results.display.sections import diagnostic_lines, effective_numbers, failed_check_key
@@ -71,15 +72,16 @@ def analysis_page(result: Result, others: list[Sensitivity], title: str | None) 
         body.append(Section("Other estimators", list(_other_estimators(result))))
         body += [Section(heading, list(_of_body(result, names))) for heading, names in _BODY.items()]
         appendix.append(Section("All estimates", [*_estimates(result), *_further(result)]))
+    leaving = "the hypothetical strategy" if study.get("strategy") == "hypothetical" else "drop-out"
     for k, other in enumerate(others, start=1):
         number = f" ({k})" if len(others) > 1 else ""
-        body.append(Section(f"Sensitivity to drop-out{number}", list(_dropout(other))))
-        appendix.append(Section(f"The evidence under drop-out{number}", list(_dropout_evidence(other))))
+        body.append(Section(f"Sensitivity to {leaving}{number}", list(_dropout(other))))
+        appendix.append(Section(f"The evidence under {leaving}{number}", list(_dropout_evidence(other))))
     methods = list(dict.fromkeys(paragraph for one in results for paragraph in analysis_methods(one, works)))
     return Page(
         title or f"{first_page.endpoint_of(study)}: restricted mean survival time",
         answer,
-        "Delta is the hazard ratio of drop-outs against like subjects who stayed." if others else "",
+        _meaning_of_delta(study) if others else "",
         first_page.failed_checks(results),
         first_page.warnings_beside(results),
         body,
@@ -93,6 +95,14 @@ def analysis_page(result: Result, others: list[Sensitivity], title: str | None) 
             Section("Repeating it", analysis_blocks(results)),
         ],
     )
+
+
+def _meaning_of_delta(study: Mapping[str, Any]) -> str:
+    if study.get("strategy") == "hypothetical":
+        return (
+            "Delta is the hazard ratio of subjects with the intercurrent event against like ones without it."
+        )
+    return "Delta is the hazard ratio of drop-outs against like subjects who stayed."
 
 
 def _baseline(result: Result) -> Iterator[Block]:
@@ -124,6 +134,8 @@ def _other_estimators(result: Result) -> Iterator[Block]:
     yield SmallPrint(" ".join([*said, _mark_key(result)]).strip())
     marks = _MARKS if posterior_estimators(result.rows) else ""
     yield picture(f"The RMST difference by each estimator. {marks}".strip(), plots.forest, result)
+    for cause in study.get("causes") or ():
+        yield from brief_differences(result.rows, study, cause)
 
 
 def _mark_key(result: Result) -> str:
@@ -149,10 +161,14 @@ def _of_body(result: Result, names: tuple[str, ...]) -> Iterator[Block]:
 def _estimates(result: Result) -> Iterator[Block]:
     study, rows = result.study, [row for row in result.rows if row.estimand == "rmst_difference"]
     title = f"All estimands up to {horizon_of(study)}. {_mark_key(result)}".strip()
-    yield replace(estimates_table(result.rows, study), title=title)
+    for table in estimates_tables(result.rows, study):
+        yield replace(table, title=f"{table.title}. {title}" if table.title else title)
     if curves := estimators_with_curves(result, "survival"):
         caption = f"Survival in each arm by {curves[0]}. An arm's RMST is the area under its curve."
         yield picture(caption, plots.survival, result)
+    if curves := estimators_with_curves(result, "risk"):
+        caption = f"The cumulative incidence of each cause by {curves[0]}."
+        yield picture(caption, plots.cumulative_incidence, result, estimator=curves[0])
     if any(row.estimator in estimators_with_draws(result) for row in rows):
         caption = f"The posterior of the RMST difference, under the estimators' {percent(study)} intervals."
         yield picture(caption, plots.posterior, result)
@@ -208,7 +224,7 @@ def _dropout(result: Sensitivity) -> Iterator[Block]:
     yield SmallPrint(
         " ".join(note_lines(m for m in result.messages if not m.estimators and m not in of_study))
     )
-    yield failed_check_key(result.failed_checks)
+    yield failed_check_key(result.failed_checks | result.failed_checks_of_causes)
 
 
 def _dropout_evidence(result: Sensitivity) -> Iterator[Block]:
@@ -227,8 +243,9 @@ def _dropout_evidence(result: Sensitivity) -> Iterator[Block]:
 
 def _tipping_parts(result: Sensitivity) -> list[Part]:
     """The RMST differences and the tipping points."""
+    names = ("tipping_points", "cause_tipping_points")
     return sensitivity_parts(
-        result.rows, {"tipping_points": result.marked_tables["tipping_points"]}, result.study
+        result.rows, {name: result.marked_tables.get(name, []) for name in names}, result.study
     )
 
 

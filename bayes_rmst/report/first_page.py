@@ -9,7 +9,9 @@ from bayes_rmst.catalogue import find_entry
 from bayes_rmst.models.study.covariates import columns_behind
 from bayes_rmst.models.support.errors import counted, listing
 from bayes_rmst.models.support.messages import Message, Severity
+from bayes_rmst.models.support.records import where
 from bayes_rmst.models.support.validation import as_items
+from bayes_rmst.report.causes import intercurrent_statement
 from bayes_rmst.report.page import Block, Definitions, SmallPrint
 from bayes_rmst.report.pictures import picture
 from bayes_rmst.results.display.answer import horizon_of, named
@@ -34,11 +36,15 @@ def estimand(study: Mapping[str, Any]) -> Definitions:
         "Population": _population(study),
         "Endpoint": f"{endpoint_of(study)} ({time}, {unit}; the event is {event}). "
         f"A {study['options']['benefit']} time is the benefit.",
-        "Intercurrent events": "None was declared. Times count as recorded, which is the treatment-policy "
-        "strategy as far as follow-up went on after such events.",
+        "Intercurrent events": intercurrent_statement(study),
         "Summary measure": "The difference in restricted mean survival time (RMST) up to tau, "
         f"{horizon_of(study)}.",
     }
+    if study.get("causes"):
+        attributes["Summary measure"] += (
+            " It is the time free of any cause. For each cause, the differences in its risk and in the time "
+            "lost to it."
+        )
     return Definitions(list(attributes.items()))
 
 
@@ -100,6 +106,11 @@ def overview(result: Result, estimator: str) -> Iterator[Block]:
         caption = "Kaplan-Meier curves and numbers at risk. An arm's area up to tau is its unadjusted RMST."
         if has_sampling_weights(study):
             caption += " The curves are weighted, and the numbers are not."
+        if study.get("causes"):
+            own = (
+                "The cumulative incidence of each cause. The area under a curve is the unadjusted time lost."
+            )
+            yield picture(own, plots.cumulative_incidence, result)
         yield picture(caption, plots.kaplan_meier, result)
 
 
@@ -107,6 +118,8 @@ def _footnote(result: Result, table: SummaryTable) -> Iterator[str]:
     study, entry = result.study, find_entry(table.estimator)
     title = "" if entry is None else f": {entry.title}"
     yield f"RMST by {table.estimator}{title}{_adjustment(result, table.estimator)}."
+    if study.get("causes"):
+        yield "The RMST and the medians are those free of any cause. The causes have the same estimator."
     if entry is not None and entry.has_draws and study["options"]["priors"]["difference_sd"] is not None:
         yield "The RMST difference had an informative prior; see the methods."
     if result.source is not None:
@@ -156,6 +169,8 @@ def _adjustment(result: Result, estimator: str) -> str:
 def tipping_statements(result: Result) -> str:
     """The first estimator's tipping points."""
     points = leading_points(result.marked_tables)
+    of_causes = where(result.tables.get("cause_tipping_points", []), estimator=points[0]["estimator"])
+    points += [point for point in of_causes if point["status"] != "not_established"]
     said = [point["statement"] for point in points]
     if any(point["failed_check"] for point in points):
         said.append("The estimates behind this failed a check.")

@@ -11,6 +11,7 @@ from bayes_rmst.models.follow_up.leverage import is_clustered
 from bayes_rmst.models.study.covariates import columns_behind
 from bayes_rmst.models.support.errors import listing
 from bayes_rmst.report.bayesian_methods import EVERY, bayesian_methods, check_methods, is_of_first_release
+from bayes_rmst.report.causes import cause_methods
 from bayes_rmst.report.estimator_text import estimator_description
 from bayes_rmst.report.first_page import (
     condition_text,
@@ -35,7 +36,12 @@ _LEARNERS = {
 def analysis_methods(result: Result, works: Bibliography) -> list[str]:
     """The paragraphs of the methods section. What they cite is added to `works`."""
     study, posteriors = result.study, posterior_estimators(result.rows)
-    paragraphs = [_estimand(study, works), _data(study), *bayesian_methods(result, works)]
+    paragraphs = [
+        _estimand(study, works),
+        cause_methods(study),
+        _data(study),
+        *bayesian_methods(result, works),
+    ]
     if isinstance(result, Sensitivity):
         paragraphs.append(_dropout(study))
     paragraphs += [
@@ -183,10 +189,13 @@ def _dropout(study: Mapping[str, Any]) -> str:
     who = (
         "All censoring before tau" if study["dropout"] is None else f"Censoring marked by {study['dropout']}"
     )
+    if study.get("strategy") == "hypothetical":
+        who = "The intercurrent event, and no other censoring,"
+    hazard = "hazard of every cause" if study.get("causes") else "event hazard"
     held = "".join(f" It was {delta:g} in {arm}." for arm, delta in (options["fixed_delta"] or {}).items())
     claim = "benefit" if options["margin"] is None else f"a gain above {options['margin']:g}"
     return (
-        f"{who} counted as drop-out. After it, the event hazard in {listing(options['delta_arm'], EVERY)} "
+        f"{who} counted as drop-out. After it, the {hazard} in {listing(options['delta_arm'], EVERY)} "
         f"was that of like subjects who stayed, times a hazard ratio delta.{held} The tipping point is the "
         f"delta nearest to 1 at which the probability of {claim}, or one minus the one-sided p, falls below "
         f"{options['threshold']:g}. Where harm is established, it is that of harm."
@@ -230,7 +239,9 @@ def _intervals(result: Result) -> list[str]:
     if "confidence" in kinds:
         said.append(
             f"Confidence intervals ({percent(study)}) and p-values use {_reference_distribution(result)}, "
-            "on the log scale for ratios and the log(-log) scale for survival." + _small_samples(study)
+            "on the log scale for ratios and the log(-log) scale for survival"
+            + (" and for one minus a risk." if study.get("causes") else ".")
+            + _small_samples(study)
         )
     return said
 

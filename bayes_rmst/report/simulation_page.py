@@ -9,7 +9,7 @@ from bayes_rmst import plots
 from bayes_rmst.analyses.simulation.results import Power, Simulation
 from bayes_rmst.analyses.simulation.simulation_display import failed_rows, power_parts, simulation_parts
 from bayes_rmst.catalogue import find_entry
-from bayes_rmst.models.estimands import ESTIMANDS
+from bayes_rmst.models.estimands import ALL_ESTIMANDS
 from bayes_rmst.report.bayesian_methods import is_corrected
 from bayes_rmst.report.estimator_text import estimator_title
 from bayes_rmst.report.page import Block, Page, Section
@@ -127,8 +127,9 @@ def _high_error(result: Power) -> list[str]:
 
 def _estimand(settings: Mapping[str, Any]) -> str:
     """The estimand's title within a sentence, where an abbreviation keeps its capitals."""
-    words = ESTIMANDS[settings["estimand"]].title.split()
-    return " ".join(word if word.isupper() else word.lower() for word in words)
+    words = ALL_ESTIMANDS[settings["estimand"]].title.split()
+    title = " ".join(word if word.isupper() else word.lower() for word in words)
+    return f"{title} for cause {settings['cause']}" if "cause" in settings else title
 
 
 def _methods(settings: Mapping[str, Any], works: Bibliography) -> list[str]:

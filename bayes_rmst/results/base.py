@@ -51,7 +51,7 @@ class BaseResult:
 
     def to_csv(self) -> str:
         """The rows as CSV, each with what is needed to read it alone, such as tau."""
-        return records_to_csv(self._csv_records())
+        return records_to_csv([cause_last(record) for record in self._csv_records()])
 
     def to_text(self, *, warnings: bool = True, details: bool = False) -> str:
         """The result for a terminal of 80 columns, as `print` shows it.
@@ -120,4 +120,9 @@ class BaseResult:
 def rows_to_frame(rows: Sequence[Any]) -> pd.DataFrame:
     """Rows of one dataclass as a data frame, in which a missing number is NaN."""
     numbers = [column.name for column in fields(rows[0]) if column.type == float | None] if rows else []
-    return pd.DataFrame([asdict(row) for row in rows]).astype(dict.fromkeys(numbers, float))
+    return pd.DataFrame([cause_last(asdict(row)) for row in rows]).astype(dict.fromkeys(numbers, float))
+
+
+def cause_last(record: Record) -> Record:
+    """The record with any `cause` at its end, so that the columns of release 0.1.0 keep their places."""
+    return dict(sorted(record.items(), key=lambda item: item[0] == "cause"))

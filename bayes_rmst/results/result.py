@@ -6,14 +6,15 @@ from typing import Any
 
 import pandas as pd
 
+from bayes_rmst.models.estimands import CAUSE_ESTIMANDS, ESTIMANDS
 from bayes_rmst.models.study import Study
-from bayes_rmst.models.support.errors import InputError, on_command_line, suggestion
+from bayes_rmst.models.support.errors import InputError, on_command_line, quoted, suggestion
 from bayes_rmst.models.support.messages import Message, note_lines
 from bayes_rmst.models.support.records import Record
 from bayes_rmst.results.base import BaseResult, rows_to_frame
 from bayes_rmst.results.display.answer import analysis_answer, horizon_of, leading_estimator
 from bayes_rmst.results.display.companion_tables import tests_sentence
-from bayes_rmst.results.display.estimates import brief_differences, estimates_table
+from bayes_rmst.results.display.estimates import brief_differences, estimates_tables
 from bayes_rmst.results.display.layout import Part
 from bayes_rmst.results.display.numbers import percent
 from bayes_rmst.results.display.sections import (
@@ -26,7 +27,14 @@ from bayes_rmst.results.display.sections import (
 )
 from bayes_rmst.results.display.summary_table import SummaryTable
 from bayes_rmst.results.display.tables import further_tables
-from bayes_rmst.results.row import Row, cox_model_name, failed_checks_of, with_failed_checks
+from bayes_rmst.results.row import (
+    Row,
+    cause_label,
+    cox_model_name,
+    failed_checks_of,
+    failed_checks_of_causes,
+    with_failed_checks,
+)
 
 MOST_ARMS_PRINTED = 3
 # The tables that come unasked, or that the summary table stands for.
@@ -63,10 +71,22 @@ class Result(BaseResult):
     messages: tuple[Message, ...] = field(default=(), kw_only=True)
 
     def row(
-        self, estimand: str = "rmst_difference", *, arm: object = None, estimator: str | None = None
+        self,
+        estimand: str = "rmst_difference",
+        *,
+        arm: object = None,
+        estimator: str | None = None,
+        cause: object = None,
     ) -> Row:
-        """The one row that matches. The arm and the estimator may be left out where there is only one."""
-        found = list(self.rows)
+        """The one row that matches. The arm and the estimator may be left out where there is only one.
+
+        With competing risks, a row is of survival free of any cause unless a `cause` is given.
+        """
+        causes = self.study.get("causes") or ()
+        if cause is None and causes and estimand in CAUSE_ESTIMANDS.keys() - ESTIMANDS.keys():
+            raise InputError(f"Each cause has its own {estimand}. Give cause= one of {quoted(causes)}.")
+        label = None if cause is None else cause_label(cause, causes)
+        found = [row for row in self.rows if row.cause == label]
         for name, wanted in (("estimand", estimand), ("estimator", estimator), ("arm", arm)):
             present = list(dict.fromkeys(vars(row)[name] for row in found))
             if wanted is None and len(present) == 1:
@@ -88,7 +108,8 @@ class Result(BaseResult):
         """The table on a report's first page, as text, with a column for each arm.
 
         It has the counts, Kaplan-Meier's medians, the RMST with its difference and ratio, and with `cox` the
-        hazard ratios. "!" marks the numbers of an estimator that failed a check.
+        hazard ratios. Competing causes each have their risk and time lost. "!" marks the numbers of an
+        estimator that failed a check.
 
         Args:
             estimator: Whose RMST to give. By default the first estimator's.
@@ -117,13 +138,19 @@ class Result(BaseResult):
         return failed_checks_of(self.rows)
 
     @property
+    def failed_checks_of_causes(self) -> dict[str, str]:
+        """The labels of the causes that fail more than their estimator."""
+        return failed_checks_of_causes(self.rows)
+
+    @property
     def failed_checks_in_parts(self) -> dict[str, str]:
-        """The labels of the subgroups and horizons that fail more than their estimator, and of Cox models."""
-        failed, whole = {}, self.failed_checks
+        """The labels of the causes, subgroups and horizons that fail more than their estimator; and Cox's."""
+        failed, whole = self.failed_checks_of_causes, self.failed_checks
         for table, place in (("subgroups", "in subgroup {subgroup}"), ("horizons", "up to {tau:g}")):
             for record in self.tables.get(table, []):
-                if record.get("failed_check") not in (None, whole.get(record["estimator"])):
-                    failed[f"{record['estimator']}, {place.format(**record)}"] = record["failed_check"]
+                name = record["estimator"] + (f", cause {record['cause']}" if record.get("cause") else "")
+                if record.get("failed_check") not in (None, whole.get(record["estimator"]), failed.get(name)):
+                    failed[f"{name}, {place.format(**record)}"] = record["failed_check"]
         for record in self.tables.get("cox", []):
             if record.get("failed_check"):
                 failed[cox_model_name(record)] = record["failed_check"]
@@ -161,7 +188,7 @@ class Result(BaseResult):
 
     def _findings(self) -> list[Part]:
         return [
-            estimates_table(self.rows, self.study),
+            *estimates_tables(self.rows, self.study),
             failed_check_key(self.failed_checks),
             *further_tables(self.marked_tables, self.study),
             failed_check_key(self.failed_checks_in_parts),
@@ -176,7 +203,8 @@ class Result(BaseResult):
         parts: list[Part] = [*summary.to_tables(title, most_arms=MOST_ARMS_PRINTED, short=True)]
         parts.append(tests_sentence(self.tables, study))
         if len(study["estimators"]) > 1:
-            parts += brief_differences(self.rows, study)
+            for cause in (None, *(study.get("causes") or ())):
+                parts += brief_differences(self.rows, study, cause)
         asked_for = {
             name: table for name, table in self.marked_tables.items() if name not in _TABLES_IN_DETAILS
         }

@@ -1,8 +1,10 @@
 """The rows of a result, and what they say of each estimator."""
 
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
 
+from bayes_rmst.models.study.parsing.columns import match_label
+from bayes_rmst.models.support.errors import InputError, suggestion
 from bayes_rmst.models.support.records import Record
 
 
@@ -17,6 +19,7 @@ class Row:
         p_margin: One-sided, against a gain in RMST no larger than the margin.
         prob_margin: The posterior probability that the gain in RMST exceeds the margin.
         failed_check: The diagnostic that this estimate failed, if any.
+        cause: With competing risks, the cause that the estimand is of; None for survival free of any cause.
     """
 
     estimator: str
@@ -33,6 +36,7 @@ class Row:
     p_margin: float | None = None
     prob_margin: float | None = None
     failed_check: str | None = None
+    cause: str | None = field(default=None, kw_only=True)
 
 
 @dataclass(frozen=True)
@@ -84,5 +88,24 @@ def with_failed_checks(
 
 
 def failed_checks_of(rows: Iterable[Row]) -> dict[str, str]:
-    """The label of each estimator that failed a check."""
-    return {row.estimator: row.failed_check for row in rows if row.failed_check}
+    """The label of each estimator that failed a check, other than one that concerns a single cause."""
+    return {row.estimator: row.failed_check for row in rows if row.failed_check and row.cause is None}
+
+
+def cause_label(wanted: object, causes: Sequence[str]) -> str:
+    """The label of the cause that a user means. Raises an InputError if it is none of these."""
+    label = match_label(wanted, causes)
+    if label is None:
+        remedy = suggestion(wanted, causes) if causes else "Nothing competes with the event here."
+        raise InputError(f"There is no cause {wanted!r}. {remedy}")
+    return label
+
+
+def failed_checks_of_causes(rows: Sequence[Row]) -> dict[str, str]:
+    """The label of each estimator's cause that failed more than the estimator itself."""
+    whole = failed_checks_of(rows)
+    return {
+        f"{row.estimator}, cause {row.cause}": row.failed_check
+        for row in rows
+        if row.failed_check and row.failed_check != whole.get(row.estimator)
+    }

@@ -31,12 +31,14 @@ FOLDER = Path("build/promise")
 FREQUENTIST, POSTERIORS = ("km", "tmle", "aiptw_aipcw", "gformula"), ("bayes", "bayes_dr")
 ORDINARY = ("ordinary-delayed", "ordinary-large", "ordinary-small")
 CONFOUNDED = ("voinot-obs-informative", "voinot-obs-independent")
+COMPETING = ("competing-wrong-outcome", "competing-rare-cause")
 WITH_POSTERIORS = (
     "matched-clusters-null",
     "small-strata-null",
     "rare-events-null",
     "varying-centres-null",
     *CONFOUNDED,
+    *COMPETING,
 )
 OTHERS = ("cluster-covariates-null", "cluster-subgroup-null", "many-sites-null", "sparse-sites-null")
 FOUR_ARMS = "four-arms"
@@ -71,7 +73,12 @@ def draw(name, seed, trial):
 
 
 def estimators_of(name, school):
-    """Those that are judged. Kaplan-Meier's assumptions fail by design under confounding."""
+    """Those that are judged. Kaplan-Meier's assumptions fail by design under confounding.
+
+    Under a wrong event model and informative drop-out, so do those of all but the doubly robust.
+    """
+    if name == "competing-wrong-outcome":
+        return ("bayes_dr",) if school == "bayesian" else ("tmle", "aiptw_aipcw")
     if school == "bayesian":
         return POSTERIORS if name in WITH_POSTERIORS else ()
     if name == FOUR_ARMS:
@@ -80,7 +87,7 @@ def estimators_of(name, school):
 
 
 def analyse(name, school, seed, trial):
-    """One trial's RMST differences, and the p-values of its joint tests."""
+    """One trial's differences in RMST and in each cause's time lost and risk, and its joint tests."""
     table, keywords = draw(name, seed, trial)
     options = SAMPLING if school == "bayesian" else {"pairwise": name == FOUR_ARMS}
     estimators = estimators_of(name, school)
@@ -92,10 +99,22 @@ def analyse(name, school, seed, trial):
     rows = [
         {
             key: row.get(key)
-            for key in ("estimator", "subgroup", "estimate", "se", "lower", "upper", "failed_check")
+            for key in (
+                "estimator",
+                "subgroup",
+                "estimand",
+                "cause",
+                "estimate",
+                "se",
+                "lower",
+                "upper",
+                "failed_check",
+            )
         }
         for row in (*result.to_dict()["results"], *tables["subgroups"])
-        if row["estimand"] == "rmst_difference" and name != FOUR_ARMS
+        if row["estimand"]
+        in (("rmtl_difference", "risk_difference") if row["cause"] else ("rmst_difference",))
+        and name != FOUR_ARMS
     ]
     tests = [
         [kind, row["estimator"], row["p_value"]]
@@ -148,12 +167,16 @@ def run_release(path, name, seed, count):
 
 
 def interval_lines(name, records, release):
-    """A line of the table for each estimator, and for each of its subgroups."""
+    """A line of the table for each estimator, and for each of its subgroups and its causes' estimands."""
     rows = pd.DataFrame([row | {"trial": record["trial"]} for record in records for row in record["rows"]])
     if rows.empty:
         return
-    truth = br.Scenario.named(name).true_value()
-    for (estimator, subgroup), own in rows.groupby(["estimator", rows["subgroup"].fillna("")], sort=False):
+    labels = rows.reindex(columns=["subgroup", "cause", "estimand"]).fillna("")
+    for (estimator, subgroup, cause, estimand), own in rows.groupby(
+        ["estimator", *(labels[key] for key in labels)], sort=False
+    ):
+        truth = br.Scenario.named(name).true_value(estimand or None, cause=cause or None)
+        where = f", subgroup {subgroup}" if subgroup else f", cause {cause}, {estimand}" if cause else ""
         estimate, se, lower, upper = (own[key].astype(float) for key in ("estimate", "se", "lower", "upper"))
         quiet = own["failed_check"].isna()
         then = [release.get(trial, {"widths": {}})["widths"].get(estimator, np.nan) for trial in own["trial"]]
@@ -165,7 +188,7 @@ def interval_lines(name, records, release):
             quiet & (lower > truth),
         ]
         yield [
-            f"{name}, subgroup {subgroup}" if subgroup else name,
+            name + where,
             estimator,
             str(len(own)),
             *(f"{100 * share.mean():.1f}" for share in shares),

@@ -13,6 +13,7 @@ from bayes_rmst.frequentist.estimators.gformula import standardised_event
 from bayes_rmst.frequentist.estimators.product_limit import exponential_curves
 from bayes_rmst.frequentist.inputs import Inputs, Values, in_own_arm, mean_influence
 from bayes_rmst.models.follow_up.risk_sets import RiskSets
+from bayes_rmst.models.follow_up.turns import in_every_turn
 from bayes_rmst.models.support.arrays import Floats, Ints, blocks, ratio
 from bayes_rmst.models.support.limits import SMALLEST_USABLE
 
@@ -30,9 +31,12 @@ def carry_forward(hazard: Floats, source: Floats) -> Floats:
 
 
 def _residual_curves(inputs: Inputs, arm: int, rows: Ints) -> Floats:
-    hazard, weights = inputs.event.hazard(arm, rows), inputs.censoring.weights(arm, rows)
+    causes, hazard = inputs.sample.n_causes, inputs.event.hazard(arm, rows)
+    weights = in_every_turn(inputs.censoring.weights(arm, rows), causes)
+    if causes > 1:
+        weights *= inputs.turns.is_at_risk(rows)
     died = np.flatnonzero(inputs.sample.died[rows])
-    at_event = (died, inputs.sample.last[rows][died])
+    at_event = (died, inputs.turns.exit[rows][died])
     source = weights * hazard
     source[at_event] -= weights[at_event]
     return carry_forward(hazard, source)
@@ -87,8 +91,8 @@ def _plug_in_variance(inputs: Inputs) -> Floats:
     share = sample.weight * inputs.treatment.ratio / sample.weight.sum()
     for arm in range(sample.n_arms):
         for rows, seen in _chances_of_being_seen(inputs, arm):
-            hazard = inputs.event.hazard(arm, rows)
-            variance[arm] += share[rows] ** 2 @ residual_variances(hazard, 1 / seen, functionals)
+            hazard, inverse = inputs.event.hazard(arm, rows), in_every_turn(1 / seen, sample.n_causes)
+            variance[arm] += share[rows] ** 2 @ residual_variances(hazard, inverse, functionals)
     return variance
 
 
@@ -96,7 +100,7 @@ def aipw(inputs: Inputs) -> Values:
     """S(t) = mean of [S(t | a, W) - I(A = a) / P(a | W) sum_{k <= t} (dN - Y h)(k) S(t) / (S(k) G(k-))].
 
     Díaz et al. (2019), eq. 13; as `aiptw_aipcw`, Voinot et al. (2025), eq. 24. Its summands are the efficient
-    influence function (Díaz et al., eq. 11).
+    influence function (Díaz et al., eq. 11). With competing causes, k runs over their turns.
     """
     sample, mean = inputs.sample, standardised_event(inputs)
     targets, corrections = residuals(inputs)

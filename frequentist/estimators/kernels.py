@@ -35,15 +35,15 @@ def _tilt(probabilities: Floats, covariate: Floats, size: float) -> None:
 
 @_kernel
 def _clever_covariates(
-    h: Floats, g: Floats, functional: Floats, scale: float, floor: float, bound: float, out: Floats
+    h: Floats, g: Floats, functional: Floats, scale: float, floor: float, bound: float, out: Floats, j: int
 ) -> float:
-    """For one subject, fill `out` and return the subject's target.
+    """For one subject, fill `out[:, j]` and return the subject's target.
 
-    The rows of `out`: Z (Díaz et al. 2019, eq. 12); Z with its inverse probability held to `bound`; and H
+    Its rows: Z (Díaz et al. 2019, eq. 12); Z with its inverse probability held to `bound`; and H
     (eq. 17), held likewise.
     """
     size = len(functional)
-    z, bounded_z, clever_h = out[0], out[1], out[2]
+    z, bounded_z, clever_h = out[0, j], out[1, j], out[2, j]
     ahead, staying = 0.0, 1.0
     for k in range(size):
         # One loop runs both recursions, from opposite ends, so that neither waits for its own last step.
@@ -63,39 +63,69 @@ def _clever_covariates(
 
 @_kernel
 def _add_terms(
-    terms: Floats, p: Floats, weighted: Floats, covariate: Floats, count: int, happened: bool, weight: float
-) -> float:
-    """Add a subject's first cells to the score and the information, and return the subject's score."""
-    score, information = 0.0, 0.0
-    for k in range(count):
-        expected = weighted[k] * p[k]
-        score -= expected
-        information += expected * covariate[k] * (1.0 - p[k])
-    score += weighted[count - 1] if happened and count else 0.0
-    terms[0] += weight * score
-    terms[1] += weight * information
-    return weight * score
+    sums: Floats,
+    p: Floats,
+    weighted: Floats,
+    covariates: Floats,
+    count: int,
+    happened: bool,
+    weight: float,
+    scores: Floats,
+) -> None:
+    """Add a subject's first cells to each target's score and to the information, and fill in its `scores`.
+
+    Each target's row of `sums` has its score, and then its part of the information's lower triangle.
+    """
+    for j in range(len(weighted)):
+        own, covariate = weighted[j], covariates[j]
+        score, information = 0.0, 0.0
+        for k in range(count):
+            expected = own[k] * p[k]
+            score -= expected
+            information += expected * covariate[k] * (1.0 - p[k])
+        score += own[count - 1] if happened and count else 0.0
+        scores[j] = weight * score
+        sums[j, 0] += weight * score
+        sums[j, 1 + j] += weight * information
+        for other in range(j):
+            covariate, information = covariates[other], 0.0
+            for k in range(count):
+                information += own[k] * p[k] * covariate[k] * (1.0 - p[k])
+            sums[j, 1 + other] += weight * information
 
 
 @_kernel
 def fluctuate(
-    h: Floats, g: Floats, functional: Floats, scale: Floats, floor: float, bound: float, steps: Floats
+    h: Floats,
+    g: Floats,
+    for_h: Floats,
+    for_g: Floats,
+    scale: Floats,
+    floor: float,
+    bound: float,
+    steps: Floats,
 ) -> None:
-    """Steps 2a and 2b for every subject under one arm, in place: logit h += epsilon Z, logit g += gamma H."""
-    size = len(functional)
-    clever = np.empty((3, size))
+    """Steps 2a and 2b for every subject under one arm, in place: logit h += epsilon Z, logit g += gamma H.
+
+    Z is that of the functional `for_h`, and H that of `for_g`.
+    """
+    size = len(for_h)
+    clever, other = np.empty((3, 1, size)), np.empty((3, 1, size))
+    same = (for_h == for_g).all()
     for i in range(len(h)):
-        _clever_covariates(h[i], g[i], functional, scale[i], floor, bound, clever)
-        _tilt(h[i, :size], clever[1], steps[0])
+        _clever_covariates(h[i], g[i], for_h, scale[i], floor, bound, clever, 0)
         if steps[1] != 0.0:
-            _tilt(g[i, :size], clever[2], steps[1])
+            if not same:
+                _clever_covariates(h[i], g[i], for_g, scale[i], floor, bound, other, 0)
+            _tilt(g[i, :size], clever[2, 0] if same else other[2, 0], steps[1])
+        _tilt(h[i, :size], clever[1, 0], steps[0])
 
 
 @_kernel
 def targeting_terms(
     h: Floats,
     g: Floats,
-    functional: Floats,
+    functionals: Floats,
     scale: Floats,
     floor: float,
     bound: float,
@@ -104,26 +134,41 @@ def targeting_terms(
     died: Bools,
     censored: Bools,
 ) -> tuple[Floats, Floats, Floats]:
-    """Under one arm, whose own subjects have a weight: each subject's target and weighted residual.
+    """Under one arm, whose own subjects have a weight: each subject's targets and weighted residuals.
 
-    Also returns the score and the information of steps 2a and 2b.
+    Also returns the scores and the information of steps 2a and 2b, as `_add_terms` has them.
     """
-    size = len(functional)
-    clever = np.empty((3, size))
-    targets, residuals, terms = np.empty(len(h)), np.zeros(len(h)), np.zeros((2, 2))
+    count, size = functionals.shape
+    clever, unused = np.empty((3, count, size)), np.empty(count)
+    targets, residuals = np.empty((len(h), count)), np.zeros((len(h), count))
+    sums = np.zeros((2, count, 1 + count))
     for i in range(len(h)):
         if weight[i] == 0.0:
-            ahead = 0.0
-            for k in range(size - 1, -1, -1):
-                ahead = (ahead + functional[k]) * (1.0 - h[i, k])
-            targets[i] = ahead
+            _targets(h[i], functionals, clever[0, 0], targets[i])
             continue
-        targets[i] = _clever_covariates(h[i], g[i], functional, scale[i], floor, bound, clever)
-        count = min(last[i] + 1, size)
+        for j in range(count):
+            targets[i, j] = _clever_covariates(h[i], g[i], functionals[j], scale[i], floor, bound, clever, j)
+        cells = min(last[i] + 1, size)
         event, left = died[i] and last[i] < size, censored[i] and last[i] < size
-        residuals[i] = _add_terms(terms[0], h[i], clever[0], clever[1], count, event, weight[i])
-        _add_terms(terms[1], g[i], clever[2], clever[2], count - 1 if event else count, left, weight[i])
-    return targets, residuals, terms
+        _add_terms(sums[0], h[i], clever[0], clever[1], cells, event, weight[i], residuals[i])
+        _add_terms(
+            sums[1], g[i], clever[2], clever[2], cells - 1 if event else cells, left, weight[i], unused
+        )
+    return targets, residuals, sums
+
+
+@_kernel
+def _targets(h: Floats, functionals: Floats, curve: Floats, out: Floats) -> None:
+    """Fill `out` with one subject's targets, by way of the survival `curve`."""
+    surviving = 1.0
+    for k in range(len(curve)):
+        surviving *= 1.0 - h[k]
+        curve[k] = surviving
+    for j in range(len(functionals)):
+        target = 0.0
+        for k in range(len(curve)):
+            target += functionals[j, k] * curve[k]
+        out[j] = target
 
 
 @_kernel

@@ -7,6 +7,7 @@ import numpy as np
 from bayes_rmst.frequentist.inputs import Inputs, Values, in_own_arm, targets_of
 from bayes_rmst.models.follow_up.risk_sets import RiskSets
 from bayes_rmst.models.follow_up.sample import Sample
+from bayes_rmst.models.follow_up.turns import event_free
 from bayes_rmst.models.support.arrays import Floats, ratio, tail_sum
 from bayes_rmst.models.support.messages import warning
 
@@ -16,14 +17,18 @@ NELSON_AALEN_GAP = 0.01
 def km(inputs: Inputs) -> Values:
     """Kaplan-Meier: S(t) = prod_{k <= t} (1 - d_k / n_k). Díaz et al. (2019), eq. 9.
 
-    The influence function is eq. 10, whose sum of squares is Greenwood's variance.
+    The influence function is eq. 10, whose sum of squares is Greenwood's variance. Over the turns of
+    competing causes this is the estimator of Aalen and Johansen (1978): F_j(t) = sum_{k <= t} S(k - 1) d_jk /
+    n_k.
     """
     sample = inputs.sample.unrounded
     functionals = inputs.functionals_on(sample)
-    risk_sets = RiskSets.of(sample, "event")
+    risk_sets = RiskSets.of(sample, "event").in_turns()
     curves = risk_sets.product_limit()
     influence = None if inputs.replicate else _km_influence(sample, risk_sets, functionals, curves)
-    return Values(targets_of(curves, functionals), influence, (sample.grid.times, curves))
+    return Values(
+        targets_of(curves, functionals), influence, (sample.grid.times, event_free(curves, sample.n_causes))
+    )
 
 
 def _km_influence(sample: Sample, risk_sets: RiskSets, functionals: Floats, curves: Floats) -> Floats:

@@ -60,10 +60,13 @@ def _weighted_gformula(inputs: Inputs, *, stabilised: bool) -> Values:
     if shared.learners.event_learner not in (None, "cox"):
         text = "Its event model is a Cox model by definition, whatever the event learner."
         messages = (note("unused_event_learner", text),)
+    used = {"event": event, "censoring": dropout.dropout}
+    if dropout.intercurrent is not None:
+        used["intercurrent"] = dropout.intercurrent.dropout
     return inputs.from_curves(
         mean.curves,
         cox_influence(inputs, event, mean, lambda arm: (arm, x)),
-        used={"event": event, "censoring": dropout.dropout},
+        used=used,
         messages=messages,
     )
 

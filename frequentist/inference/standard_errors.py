@@ -107,7 +107,9 @@ def _small_sample(answer: Answer, arms: Ints, leverage: Leverage, shortfall: Flo
     """
     parts = [inputs for inputs, _ in answer.parts]
     sample = parts[0].sample
-    fewest = min(part.sample.died[rows].sum() for part in parts for rows in part.sample.members)
+    fewest = min(
+        own.unweighted().events().sum(axis=1).min() for part in parts for own in part.risk_sets.by_cause()
+    )
     if fewest > MANY_EVENTS and not leverage.unsteadiness.any():
         return None
     blocks, cells = [], []

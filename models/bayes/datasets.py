@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 
 from bayes_rmst.models.bayes.bayes_options import BayesOptions
+from bayes_rmst.models.bayes.competing import CompetingDraws
 from bayes_rmst.models.bayes.difference import DifferencePrior
 from bayes_rmst.models.bayes.draws import HazardDraws
 from bayes_rmst.models.bayes.hazard_posterior import HazardPosterior
@@ -60,6 +61,13 @@ def sample_stats(draws: HazardPosterior) -> xr.Dataset:
     return by_chain({name: ((), values) for name, values in draws.statistics.items()}, draws.chains)
 
 
+def named_models(name: str, draws: HazardPosterior) -> dict[str, HazardPosterior]:
+    """The draws under this name or, if they are of competing causes, each one's as "cause_1" and so on."""
+    if isinstance(draws, CompetingDraws):
+        return {f"cause_{j}": own for j, own in enumerate(draws.by_cause, start=1)}
+    return {name: draws}
+
+
 def draws_datasets(group: str, draws: HazardPosterior) -> dict[str, xr.Dataset]:
     """The built-in model's draws with its terms, under the names that a saved file gives them."""
     if not isinstance(draws, HazardDraws):
@@ -83,11 +91,15 @@ def draws_from_datasets(
     controls: Controls | None = None,
     *,
     longitudinal: bool = False,
+    cause: int | None = None,
+    intercurrent: bool = False,
 ) -> HazardDraws:
     """The draws that `draws_datasets` took apart. Raises ValueError if they are of another study."""
-    sample, group = (
-        (with_first_values(study.sample), "longitudinal") if longitudinal else (study.sample, process)
-    )
+    sample, group = study.sample, process if cause is None else f"cause_{cause + 1}"
+    if longitudinal:
+        sample, group = with_first_values(sample), "longitudinal"
+    if intercurrent:
+        sample, group = sample.leaving_at_intercurrent, "intercurrent"
     saved = datasets[f"{group}_parameters"]
     if "smooth_share" not in saved:  # as in format 1
         saved = saved.assign(smooth_share=xr.zeros_like(saved["crude"]))
@@ -98,7 +110,7 @@ def draws_from_datasets(
         mean=saved["mean"].values if "mean" in saved else np.zeros(saved.sizes["term"]),
         **{name: saved[name].transpose(*dims).values for name, dims in TERM_DIMENSIONS.items()},
     )
-    outcomes = outcomes_of(sample, process, controls)
+    outcomes = outcomes_of(sample, process, controls).by_cause()[cause or 0]
     # Compiled loops check no bounds, so whatever indexes an array is checked here.
     if (saved.sizes["time"], saved.sizes["feature"]) != (sample.grid.size, outcomes.x.shape[1]):
         raise ValueError("the grid or the covariates differ")

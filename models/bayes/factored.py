@@ -19,7 +19,8 @@ class FactoredHazards:
         rates: Shape (K + 1, draws).
         period: The period of each grid time.
         logit: The hazard is x / (1 + x), and not 1 - exp(-x).
-        frailties: Factors of the risk that stand for the clusters, shape (nodes, draws).
+        frailties: Factors of the risk that stand for the clusters, shape (nodes, draws); with competing
+            causes, those of one after another.
         node_weights: The share of the clusters that each node stands for.
     """
 
@@ -49,7 +50,7 @@ class FactoredHazards:
             np.ascontiguousarray(self.rates),
             self.period.astype(np.int64),
             self.logit,
-            self.frailties,
+            self.frailties.reshape(-1, len(self.node_weights), self.rates.shape[1]),
             self.node_weights,
             np.ascontiguousarray(weights),
             inverse_uncensored,

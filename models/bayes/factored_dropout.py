@@ -10,7 +10,12 @@ import numpy as np
 from numpy.polynomial.chebyshev import chebpts1, chebvander
 
 from bayes_rmst.models.bayes.factored import FactoredHazards
-from bayes_rmst.models.bayes.recursion import added_by_deltas, dropping_chances, leaving_chances
+from bayes_rmst.models.bayes.recursion import (
+    added_by_deltas,
+    dropping_chances,
+    leaving_chances,
+    shifted_functionals,
+)
 from bayes_rmst.models.support.arrays import Floats, Ints, blocks, ratio
 
 # The error of one subject's interpolated survival. That of a mean over subjects is far smaller.
@@ -45,11 +50,12 @@ def subject_by_subject(
     from bayes_rmst.models.bayes.kernels import by_subject  # Numba is slow to import
 
     risks = np.array(np.broadcast_arrays(event.risks, dropout.risks, after.risks), order="C")
-    period, total = event.period.astype(np.int64), np.zeros((len(deltas), 2, weights.shape[1]))
+    period, functionals = event.period.astype(np.int64), shifted_functionals(area, len(event.rates))
+    total = np.zeros((len(deltas), len(functionals), weights.shape[1]))
     for frailty, later, share in zip(event.frailties, after.frailties, event.node_weights, strict=True):
         rates = np.array([event.rates * frailty, dropout.rates, after.rates * later], order="C")
         total += by_subject(
-            risks, rates, period, event.logit, np.ascontiguousarray(share * weights), area, deltas
+            risks, rates, period, event.logit, np.ascontiguousarray(share * weights), functionals, deltas
         )
     return total
 

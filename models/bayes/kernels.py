@@ -46,49 +46,50 @@ def _weighted_curves(
     it y starts at 0 and is the censoring part of the survival's efficient influence function.
 
     risks: (periods, subjects, draws). rates and the result: (K + 1, draws). weights: (subjects, draws).
+    frailties: (causes, nodes, draws). Causes that have their own take turns, and share the periods equally.
     """
     size, draws = rates.shape
+    periods, causes = len(risks), len(frailties)
     nodes, correcting = len(node_weights), len(inverse_uncensored) > 0
-    total, top_rate, top_frailty = np.zeros((size, draws)), np.zeros(size), np.zeros(nodes)
+    total, top_rate, top_frailty = np.zeros((size, draws)), np.zeros(size), np.zeros((causes, nodes))
     for d in range(draws):
         for k in range(size):
             top_rate[k] = max(top_rate[k], rates[k, d])
-        for q in range(nodes):
-            top_frailty[q] = max(top_frailty[q], frailties[q, d])
+        for c in range(causes):
+            for q in range(nodes):
+                top_frailty[c, q] = max(top_frailty[c, q], frailties[c, q, d])
     state, hazard, mixed, mass = np.empty(draws), np.empty(draws), np.empty(draws), np.empty(draws)
-    risk, alive = np.empty((nodes, draws)), np.empty((nodes, draws))
+    risk, top_risk = np.empty((periods, nodes, draws)), np.empty(periods)
+    alive, cause_of = np.empty((causes, nodes, draws)), np.arange(periods) // (periods // causes)
     for i in range(risks.shape[1]):
-        top_risk = 0.0
         for d in range(draws):
             state[d] = 0.0 if correcting else 1.0
-        for q in range(nodes):
-            for d in range(draws):
-                alive[q, d] = node_weights[q]
-        for k in range(size):
-            if k == 0 or period[k] != period[k - 1]:
-                top_risk = 0.0
+        for p in range(periods):
+            top_risk[p] = risks[p, i].max()
+            for q in range(nodes):
                 for d in range(draws):
-                    top_risk = max(top_risk, risks[period[k], i, d])
-                for q in range(nodes):
-                    for d in range(draws):
-                        risk[q, d] = risks[period[k], i, d] * frailties[q, d]
+                    risk[p, q, d] = risks[p, i, d] * frailties[cause_of[p], q, d]
+                    alive[cause_of[p], q, d] = node_weights[q]
+        for k in range(size):
+            p = period[k]
+            c = cause_of[p]
             for q in range(nodes):
                 if logit:
                     for d in range(draws):
-                        x = risk[q, d] * rates[k, d]
+                        x = risk[p, q, d] * rates[k, d]
                         hazard[d] = x / (1 + x)
-                elif top_risk * top_frailty[q] * top_rate[k] < SMALL:
+                elif top_risk[p] * top_frailty[c, q] * top_rate[k] < SMALL:
                     for d in range(draws):
-                        hazard[d] = series(risk[q, d] * rates[k, d])
+                        hazard[d] = series(risk[p, q, d] * rates[k, d])
                 else:
                     for d in range(draws):
-                        hazard[d] = doubled(risk[q, d] * rates[k, d])
+                        hazard[d] = doubled(risk[p, q, d] * rates[k, d])
                 if nodes > 1:
                     # Over clusters, the hazard is the mean among those who are left.
                     for d in range(draws):
-                        mass[d] = (mass[d] if q > 0 else 1e-300) + alive[q, d]
-                        mixed[d] = (mixed[d] if q > 0 else 0.0) + alive[q, d] * hazard[d]
-                        alive[q, d] *= 1 - hazard[d]
+                        mass[d] = (mass[d] if q > 0 else 1e-300) + alive[c, q, d]
+                        mixed[d] = (mixed[d] if q > 0 else 0.0) + alive[c, q, d] * hazard[d]
+                        alive[c, q, d] *= 1 - hazard[d]
             if nodes > 1:
                 for d in range(draws):
                     hazard[d] = mixed[d] / mass[d]
@@ -128,15 +129,14 @@ def _onto_lattice(position: Floats, weights: Floats, count: int) -> Floats:
 onto_lattice = cached_kernel(_onto_lattice)
 
 
-def _from_steps(leaving: Floats, step: Floats, area: Floats, deltas: Floats) -> Floats:
-    """The area under off[k] = (off[k-1] + leaving[k-1]) (1 - h[k])^delta, and its last value.
+def _from_steps(leaving: Floats, step: Floats, functionals: Floats, deltas: Floats) -> Floats:
+    """The functionals of off[k] = (off[k-1] + leaving[k-1]) (1 - h[k])^delta.
 
     `leaving` and step = -log(1 - h) have shape (groups, K + 1, draws). The result is summed over the groups,
-    and has shape (deltas, 2, draws). An infinite delta is the event at the next grid time.
+    and has shape (deltas, functionals, draws). An infinite delta is the event at the next grid time.
     """
     groups, size, n_draws = step.shape
-    out, off, top = np.zeros((len(deltas), 2, n_draws)), np.empty(n_draws), np.empty(size)
-    total = np.empty(n_draws)
+    out, off, top = np.zeros((len(deltas), len(functionals), n_draws)), np.empty(n_draws), np.empty(size)
     for g in range(groups):
         for k in range(size):
             top[k] = step[g, k].max()
@@ -145,20 +145,19 @@ def _from_steps(leaving: Floats, step: Floats, area: Floats, deltas: Floats) -> 
             if delta == np.inf:
                 continue
             for d in range(n_draws):
-                off[d], total[d] = 0.0, 0.0
+                off[d] = 0.0
             for k in range(1, size):
-                weight = area[k]
                 if delta * top[k] < SMALL:
                     for d in range(n_draws):
                         off[d] = (off[d] + leaving[g, k - 1, d]) * (1 - series(delta * step[g, k, d]))
-                        total[d] += weight * off[d]
                 else:
                     for d in range(n_draws):
                         off[d] = (off[d] + leaving[g, k - 1, d]) * (1 - doubled(delta * step[g, k, d]))
-                        total[d] += weight * off[d]
-            for d in range(n_draws):
-                out[j, 0, d] += total[d]
-                out[j, 1, d] += off[d]
+                for f in range(len(functionals)):
+                    weight = functionals[f, k]
+                    if weight != 0.0:
+                        for d in range(n_draws):
+                            out[j, f, d] += weight * off[d]
     return out
 
 
@@ -179,17 +178,23 @@ def _hazards(out: Floats, risk: Floats, rate: Floats, delta: float, top: float, 
 
 
 def _by_subject(
-    risks: Floats, rates: Floats, period: Ints, logit: bool, weights: Floats, area: Floats, deltas: Floats
+    risks: Floats,
+    rates: Floats,
+    period: Ints,
+    logit: bool,
+    weights: Floats,
+    functionals: Floats,
+    deltas: Floats,
 ) -> Floats:
-    """off(delta) - off(ignorable), summed over subjects, as the area and the last value.
+    """The functionals of off(delta) - off(ignorable), summed over subjects.
 
     risks: (3, periods, subjects, draws), and rates: (3, K + 1, draws), of the event before drop-out, of
     drop-out, and of the event after it. weights: (subjects, draws).
     """
     _, size, n_draws = rates.shape
-    out, off = np.zeros((len(deltas), 2, n_draws)), np.empty((len(deltas), n_draws))
+    out, off = np.zeros((len(deltas), len(functionals), n_draws)), np.empty((len(deltas), n_draws))
     on, leaving, ignorable = np.empty(n_draws), np.empty(n_draws), np.empty(n_draws)
-    hazard, top_rate, top_risk = np.empty(n_draws), np.empty((3, size)), np.empty(3)
+    hazard, top_rate, top_risk = np.empty(n_draws), np.empty((3, size)), np.empty(risks.shape[:2])
     for m in range(3):
         for k in range(size):
             top_rate[m, k] = rates[m, k].max()
@@ -197,12 +202,12 @@ def _by_subject(
         off[:] = 0.0
         for d in range(n_draws):
             on[d], leaving[d], ignorable[d] = weights[i, d], 0.0, 0.0
+        for m in range(3):
+            for p in range(risks.shape[1]):
+                top_risk[m, p] = risks[m, p, i].max()
         for k in range(size):
-            p, weight = period[k], area[k]
-            if k == 0 or p != period[k - 1]:
-                for m in range(3):
-                    top_risk[m] = risks[m, p, i].max()
-            hazards(hazard, risks[0, p, i], rates[0, k], 1.0, top_risk[0] * top_rate[0, k], logit)
+            p = period[k]
+            hazards(hazard, risks[0, p, i], rates[0, k], 1.0, top_risk[0, p] * top_rate[0, k], logit)
             for d in range(n_draws):
                 on[d] *= 1 - hazard[d]
                 ignorable[d] = (ignorable[d] + leaving[d]) * (1 - hazard[d])
@@ -210,18 +215,19 @@ def _by_subject(
                 if deltas[j] == np.inf:
                     hazard[:] = 1.0
                 else:
-                    top = top_risk[2] * top_rate[2, k]
+                    top = top_risk[2, p] * top_rate[2, k]
                     hazards(hazard, risks[2, p, i], rates[2, k], deltas[j], top, logit)
                 for d in range(n_draws):
                     off[j, d] = (off[j, d] + leaving[d]) * (1 - hazard[d])
-                    out[j, 0, d] += weight * (off[j, d] - ignorable[d])
-            hazards(hazard, risks[1, p, i], rates[1, k], 1.0, top_risk[1] * top_rate[1, k], logit)
+                for f in range(len(functionals)):
+                    weight = functionals[f, k]
+                    if weight != 0.0:
+                        for d in range(n_draws):
+                            out[j, f, d] += weight * (off[j, d] - ignorable[d])
+            hazards(hazard, risks[1, p, i], rates[1, k], 1.0, top_risk[1, p] * top_rate[1, k], logit)
             for d in range(n_draws):
                 leaving[d] = on[d] * hazard[d]
                 on[d] -= leaving[d]
-        for j in range(len(deltas)):
-            for d in range(n_draws):
-                out[j, 1, d] += off[j, d] - ignorable[d]
     return out
 
 

@@ -28,6 +28,7 @@ class BayesHazardModel:
     outcomes: the spells that it is fitted to. Their arms are the groups of `Terms`.
     features: the covariates of every row of the sample, also those of an external population.
     difference: the prior on the RMST differences, if one is stated.
+    label: what it is the model of, if there are others of its process. Each label has its own random draws.
     """
 
     sample: Sample
@@ -35,6 +36,7 @@ class BayesHazardModel:
     terms: Terms
     outcomes: RiskSets
     difference: DifferencePrior | None = None
+    label: str | None = None
 
     @classmethod
     def build(
@@ -51,6 +53,22 @@ class BayesHazardModel:
         stated = process == "event" and options.priors.difference_sd is not None
         difference = DifferencePrior.stated(sample, terms, options.priors) if stated else None
         return cls(sample, process, terms, outcomes, difference)
+
+    @classmethod
+    def of_causes(
+        cls, sample: Sample, options: ModelOptions, subgroups: Sequence[str] = ()
+    ) -> tuple["BayesHazardModel", ...]:
+        """A model for each of the competing causes, with its own crude rate, knots and slopes."""
+        return tuple(
+            cls(
+                sample,
+                "event",
+                build_terms(sample, own, "event", options, subgroups),
+                own,
+                label=f"cause {j}",
+            )
+            for j, own in enumerate(outcomes_of(sample, "event").by_cause(), start=1)
+        )
 
     @cached_property
     def features(self) -> Floats:

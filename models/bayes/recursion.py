@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from bayes_rmst.models.follow_up.turns import turn_functionals
 from bayes_rmst.models.support.arrays import Floats
 
 # -log(1 - h) for a hazard of 1: finite, so that a delta of 0 cancels it.
@@ -27,15 +28,25 @@ def dropping_chances(dropout_step: Floats) -> Floats:
     return np.diff(-np.expm1(-np.cumsum(dropout_step, axis=-2)), axis=-2, prepend=0.0)
 
 
+def shifted_functionals(area: Floats, turns: int) -> Floats:
+    """The weights of the area and of the last value, for each outcome, on a curve of so many turns."""
+    last = np.arange(len(area)) == len(area) - 1
+    return turn_functionals(np.array([area, last]), turns // len(area)).reshape(-1, turns)
+
+
 def added_by_deltas(leaving: Floats, step: Floats, area: Floats, deltas: Floats) -> Floats:
     """What each delta adds to the RMST and to survival at tau: off(delta) - off(1), summed over groups.
 
     off[k] = (off[k-1] + leaving[k-1]) (1 - h[k])^delta is the chance of being alive after drop-out. `leaving`
-    and step = -log(1 - h) have shape (groups, K + 1, draws), and the result (deltas, 2, draws).
+    and step = -log(1 - h) have shape (groups, K + 1, draws), and the result (deltas, 2, draws). If they run
+    over the turns of competing causes, each cause's two parts follow in the result.
     """
     from bayes_rmst.models.bayes.kernels import from_steps  # Numba is slow to import
 
-    off = from_steps(np.ascontiguousarray(leaving), np.ascontiguousarray(step), area, np.append(1.0, deltas))
+    functionals = shifted_functionals(area, step.shape[1])
+    off = from_steps(
+        np.ascontiguousarray(leaving), np.ascontiguousarray(step), functionals, np.append(1.0, deltas)
+    )
     return off[1:] - off[0]
 
 

@@ -172,6 +172,8 @@ def build_terms(
     grid = sample.grid
     if process == "censoring":
         options, subgroups = _censoring_options(sample, outcomes, options), ()
+    if outcomes.competes:
+        options = _cause_options(sample, outcomes, options)
     pooled, counted = outcomes.pooled(), outcomes.pooled().unweighted()
     failures, at_risk = pooled.events()[0], pooled.at_risk()[0]
     crude = crude_hazard(grid, failures, at_risk)
@@ -224,12 +226,25 @@ def build_terms(
 
 def _censoring_options(sample: Sample, outcomes: RiskSets, options: ModelOptions) -> ModelOptions:
     """The default form with wide arm-specific slopes, narrowed where there are few censorings per slope."""
-    count, priors = outcomes.happened.sum() + 0.5, options.priors
-    share = count / (count + sample.n_arms * outcomes.x.shape[1])
+    share, priors = _informed_share(sample, outcomes), options.priors
     priors = replace(
         priors, slope=share * priors.slope, arm_slope=share * priors.censoring_arm_slope, slopes=None
     )
     return ModelOptions(link=options.link, priors=priors)
+
+
+def _cause_options(sample: Sample, outcomes: RiskSets, options: ModelOptions) -> ModelOptions:
+    """The chosen form, with the slopes narrowed where a cause has few events for each."""
+    share, priors = _informed_share(sample, outcomes), options.priors
+    return replace(
+        options, priors=replace(priors, slope=share * priors.slope, arm_slope=share * priors.arm_slope)
+    )
+
+
+def _informed_share(sample: Sample, outcomes: RiskSets) -> float:
+    """The outcomes, as a share of the outcomes and the arms' slopes together."""
+    count = outcomes.happened.sum() + 0.5
+    return count / (count + sample.n_arms * outcomes.x.shape[1])
 
 
 def _add_levels(terms: _Map, arms: Sequence[str], options: ModelOptions) -> None:

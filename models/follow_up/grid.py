@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from bayes_rmst.models.follow_up.turns import turn_functionals
 from bayes_rmst.models.support.arrays import Bools, Floats, Ints, tail_sum
 
 # Times this close, as a share of their size, differ by floating-point rounding alone.
@@ -147,6 +148,10 @@ class Grid:
         return np.array(
             [[self.area_weights(t) for t in horizons], [self.survival_weights(t) for t in horizons]]
         )
+
+    def targets(self, horizons: Floats, causes: int) -> Floats:
+        """`functionals` over the causes' turns, shape (outcomes x 2 x horizons, turns); see `turns.py`."""
+        return turn_functionals(self.functionals(horizons), causes).reshape(-1, causes * self.size)
 
     def values_at(self, curve: Floats, time: Floats) -> Floats:
         """One curve's survival at any times."""

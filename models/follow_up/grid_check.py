@@ -7,6 +7,7 @@ import numpy as np
 
 from bayes_rmst.models.follow_up.risk_sets import RiskSets
 from bayes_rmst.models.follow_up.sample import Sample
+from bayes_rmst.models.follow_up.turns import turn_functionals
 from bayes_rmst.models.support.arrays import Floats, ratio, tail_sum
 from bayes_rmst.models.support.errors import flag
 from bayes_rmst.models.support.messages import Message, failed_check, warning
@@ -56,6 +57,9 @@ def largest_grid_error(coarse: Sample, exact: Sample, horizons: Sequence[float] 
     tau = coarse.grid.tau
     times = [*(horizon for horizon in horizons if horizon < tau), tau]
     names = [*(f"RMST up to {time:g}" for time in times[:-1]), "RMST", "survival at tau"]
+    for cause in coarse.causes:
+        names += [f"time lost to cause {cause!r} up to {time:g}" for time in times]
+        names.append(f"risk of cause {cause!r}")
     scopes: dict[int | None, tuple[Sample, Sample]] = {None: (coarse, exact)}
     if coarse.subgroup is not None:
         for code in np.unique(coarse.subgroup).tolist():
@@ -66,9 +70,9 @@ def largest_grid_error(coarse: Sample, exact: Sample, horizons: Sequence[float] 
         right, se = _kaplan_meier(unrounded, times)
         moved = _kaplan_meier(rounded, times)[0] - right
         # Without events a standard error is zero, so it counts as at least one subject's weight.
-        se = np.maximum(se, _one_subject(rounded, times))
+        se = np.maximum(se, np.tile(_one_subject(rounded, times), 1 + len(coarse.causes)))
         arm, j = np.unravel_index(np.argmax(np.abs(moved) / se), se.shape)
-        size = float(moved[arm, j])
+        size = float(moved[arm, j] if j <= len(times) else -moved[arm, j])
         errors.append(GridError(abs(size) / se[arm, j], size, names[j], coarse.arms[arm], subgroup))
     return max(errors, key=lambda error: error.in_se)
 
@@ -83,8 +87,11 @@ def _one_subject(sample: Sample, horizons: Sequence[float]) -> Floats:
 
 
 def _kaplan_meier(sample: Sample, horizons: Sequence[float]) -> tuple[Floats, Floats]:
-    """Each arm's RMST at the horizons and survival at tau, and their standard errors by Greenwood."""
-    grid, risk_sets = sample.grid, RiskSets.of(sample, "event")
+    """Each arm's RMST at the horizons and survival at tau, and their standard errors by Greenwood.
+
+    The same follow for each cause's part of the curve.
+    """
+    grid, risk_sets = sample.grid, RiskSets.of(sample, "event").in_turns()
     hazard = risk_sets.hazard()
     curves = np.cumprod(1 - hazard, axis=1)
     # Sampling weights count for less than as many subjects would.
@@ -92,7 +99,8 @@ def _kaplan_meier(sample: Sample, horizons: Sequence[float]) -> tuple[Floats, Fl
     design_effect = ratio(np.array([w @ w for w in weights]), np.array([w.sum() for w in weights]))
     greenwood = design_effect[:, None] * ratio(hazard, risk_sets.survivors())
     estimates, variances = [], []
-    for functional in (*map(grid.area_weights, horizons), grid.survival_weights(grid.tau)):
+    functionals = np.array([*map(grid.area_weights, horizons), grid.survival_weights(grid.tau)])
+    for functional in turn_functionals(functionals, sample.n_causes).reshape(-1, sample.n_turns):
         ahead = tail_sum(functional * curves, axis=1)
         estimates.append(ahead[:, 0])
         variances.append((ahead**2 * greenwood).sum(axis=1))

@@ -1,6 +1,7 @@
 """Who is at risk when, and how each spell at risk ends. Every learner and product limit reads it here.
 
-At a tie the event comes first, then drop-out, then administrative censoring. Nobody is censored at tau.
+At a tie the event comes first, then the competing causes in their order, then an intercurrent event, then
+drop-out, then administrative censoring. Nobody is censored at tau.
 """
 
 from dataclasses import dataclass, fields, replace
@@ -42,6 +43,9 @@ class RiskSets:
         ended: It has the outcome at `stop`, which may be after tau.
         ended_at: The grid index at which that outcome counts; K + 1 if it has none, or none by tau.
         leaves_first: It is not at risk at its own `stop`, as something else comes first at that time.
+        n_causes: The number of causes of the outcome.
+        ended_by: With several, the cause of the outcome at `stop`, or NO_OUTCOME.
+        competes: The outcome is one of several causes, and the others only end its spells.
     """
 
     grid: Grid
@@ -60,6 +64,9 @@ class RiskSets:
     ended: Bools
     ended_at: Ints
     leaves_first: Bools
+    n_causes: int = 1
+    ended_by: Ints | None = None
+    competes: bool = False
 
     @classmethod
     def of(cls, sample: Sample, process: Process, *, time_varying: bool = False) -> "RiskSets":
@@ -70,8 +77,13 @@ class RiskSets:
         """
         if process == "event":
             whole = _per_subject(sample, "event", sample.died, sample.event, np.zeros(sample.n, bool))
+            if sample.cause is not None:
+                ended_by = sample.cause[: len(whole)]
+                whole = replace(
+                    whole, cause=whole.cause * ended_by, n_causes=sample.n_causes, ended_by=ended_by
+                )
         else:
-            whole = _per_subject(sample, "censoring", sample.dropped, sample.dropout, sample.event)
+            whole = _per_subject(sample, "censoring", sample.dropped, sample.dropout, _before_dropout(sample))
         if not time_varying or sample.history is None:
             return whole
         rows = _cut_into_rows(whole, sample)
@@ -79,13 +91,13 @@ class RiskSets:
 
     @classmethod
     def of_administrative_censoring(cls, sample: Sample) -> "RiskSets":
-        """The risk sets of the censoring that is not drop-out."""
-        otherwise = sample.event | sample.dropout
-        return _per_subject(sample, "censoring", sample.censored & ~sample.dropout, ~otherwise, otherwise)
+        """The risk sets of the censoring that is neither drop-out nor an intercurrent event."""
+        otherwise = _before_dropout(sample) | sample.dropout
+        return _per_subject(sample, "censoring", sample.censored & ~otherwise, ~otherwise, otherwise)
 
     @classmethod
     def of_any_censoring(cls, sample: Sample) -> "RiskSets":
-        """The risk sets of drop-out and administrative censoring together."""
+        """The risk sets of all kinds of censoring together."""
         return _per_subject(sample, "censoring", sample.censored, ~sample.event, sample.event)
 
     @classmethod
@@ -226,6 +238,45 @@ class RiskSets:
         """Each arm's spells, as a single arm."""
         return [self.take(self.arm == arm).pooled() for arm in range(self.n_arms)]
 
+    def by_cause(self) -> list["RiskSets"]:
+        """Each cause's risk sets: who is at risk of it, once the causes before it have had their turn."""
+        return [self] if self.n_causes == 1 else [self._of_cause(j) for j in range(1, self.n_causes + 1)]
+
+    def _of_cause(self, cause: int) -> "RiskSets":
+        assert self.ended_by is not None
+        own, earlier = self.ended_by == cause, self.ended & (self.ended_by < cause)
+        last, stop, leaves_first = self.exit - (earlier & self.happened), self.stop, earlier
+        if not self.grid.exact:
+            # Within an interval the causes count as tied, for a model in continuous time too.
+            moved = self.happened & ~own
+            stop = np.where(moved, self.grid.times[np.maximum(last, 0)], stop)
+            leaves_first = np.where(moved, last < 0, earlier)
+        return replace(
+            self,
+            exit=last,
+            cause=(self.cause == cause).astype(int),
+            stop=stop,
+            ended=self.ended & own,
+            ended_at=np.where(own, self.ended_at, self.grid.size),
+            leaves_first=leaves_first,
+            n_causes=1,
+            ended_by=None,
+            competes=True,
+        )
+
+    def in_turns(self) -> "RiskSets":
+        """The same spells with a grid time for each cause's turn, for counts and curves; see `turns.py`."""
+        causes = self.n_causes
+        if causes == 1:
+            return self
+        return replace(
+            self,
+            grid=Grid(np.repeat(self.grid.times, causes), self.grid.exact),
+            entry=self.entry * causes,
+            exit=self.exit * causes + np.where(self.happened, self.cause, causes) - 1,
+            n_causes=1,
+        )
+
     def on_grid(self) -> "RiskSets":
         """The spells that cover some grid time."""
         return self.take(self.entry <= self.exit)
@@ -243,7 +294,7 @@ class RiskSets:
 
 def administrative_hazard(sample: Sample) -> Floats | None:
     """The hazard of administrative censoring per arm and grid time, or None if there is no such censoring."""
-    if not (sample.censored & ~sample.dropout).any():
+    if not (sample.censored & ~sample.dropout & ~sample.interrupted).any():
         return None
     return RiskSets.of_administrative_censoring(sample).hazard()
 
@@ -270,12 +321,17 @@ def own_share_of_dropout(sample: Sample) -> Floats:
     return share
 
 
+def _before_dropout(sample: Sample) -> Bools:
+    """Who leaves by something that comes before a drop-out of the same time."""
+    return sample.event if sample.intercurrent is None else sample.event | sample.intercurrent
+
+
 def _per_subject(sample: Sample, process: Process, by_tau: Bools, ever: Bools, preempted: Bools) -> RiskSets:
     """One spell per subject: who has the outcome by tau, who ever, and whom something else takes first."""
     n = int(sample.observed.sum())  # the study's own subjects come first
     last = sample.last
     if process == "censoring":
-        left_first = preempted & (sample.died | sample.dropped)
+        left_first = preempted & (sample.died | sample.dropped | sample.interrupted)
         last = np.minimum(np.where(left_first, last - 1, last), sample.grid.size - 2)
     return RiskSets(
         grid=sample.grid,

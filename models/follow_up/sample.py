@@ -7,7 +7,7 @@ from typing import Literal
 
 import numpy as np
 
-from bayes_rmst.models.follow_up.grid import Grid
+from bayes_rmst.models.follow_up.grid import Grid, SavedPlaces
 from bayes_rmst.models.follow_up.overlap import Overlap
 from bayes_rmst.models.follow_up.placement import last_at_risk
 from bayes_rmst.models.support.arrays import Bools, Floats, Ints
@@ -79,13 +79,15 @@ class Sample:
     population follow them, with arm OUTSIDE and weight 0: models predict for them and never learn
     from them.
 
-    time, event: the whole follow-up, not cut at tau.
+    time, event: the whole follow-up, not cut at tau. The event is that of any cause.
     dropout: the subject's censoring is a drop-out. Without a drop-out column, every censoring before
         tau is.
     weight: what a subject counts for in a fit; 1 without sampling weights.
     target: the subject's weight in the target population, not normalised.
     population: "all", "overlap", "external", or the code of the arm whose subjects are the target.
     stratum, cluster, subgroup: codes from 0, or None. External rows have -1.
+    cause, causes: with competing risks, each subject's cause from 1, or 0 for none; and their labels.
+    intercurrent: under the hypothetical strategy, the subject is censored by the intercurrent event.
     """
 
     grid: Grid
@@ -102,6 +104,9 @@ class Sample:
     stratum: Ints | None = None
     cluster: Ints | None = None
     subgroup: Ints | None = None
+    cause: Ints | None = None
+    causes: tuple[str, ...] = ()
+    intercurrent: Bools | None = None
 
     @property
     def n(self) -> int:
@@ -112,6 +117,16 @@ class Sample:
     def n_arms(self) -> int:
         """The number of arms."""
         return len(self.arms)
+
+    @property
+    def n_causes(self) -> int:
+        """The number of causes; 1 if nothing competes with the event."""
+        return max(len(self.causes), 1)
+
+    @property
+    def n_turns(self) -> int:
+        """The length of a curve on which the causes take turns at each grid time; see `turns.py`."""
+        return self.n_causes * self.grid.size
 
     @cached_property
     def observed(self) -> Bools:
@@ -186,12 +201,42 @@ class Sample:
         return self.censored & self.dropout
 
     @cached_property
+    def interrupted(self) -> Bools:
+        """Censored before tau by the intercurrent event."""
+        return np.zeros(self.n, bool) if self.intercurrent is None else self.censored & self.intercurrent
+
+    @cached_property
+    def leaving_at_intercurrent(self) -> "Sample":
+        """The sample in which the intercurrent event takes the place of drop-out, for a model of its own."""
+        assert self.intercurrent is not None
+        return replace(
+            self,
+            grid=replace(self.grid, saved_places=SavedPlaces(self.time, self.last)),
+            dropout=self.intercurrent,
+            intercurrent=None,
+            history=None if self.history is None else replace(self.history, censorable=None),
+        )
+
+    def has_cause(self, cause: int | None) -> Bools:
+        """Follow-up ended by this cause, counted from 0, or by any. That may be after tau."""
+        return self.event if cause is None or self.cause is None else self.cause == cause + 1
+
+    @cached_property
     def curve_ends(self) -> Ints:
         """The grid index at which each arm's last subjects all have the event; K + 1 if none is by tau."""
         ends = np.full(self.n_arms, self.grid.size)
         for arm, rows in enumerate(self.members):
             if self.follow_up_limit(arm) == np.inf:
                 ends[arm] = self.grid.ceiling(self.time[rows].max())
+        return ends
+
+    @cached_property
+    def turn_ends(self) -> Ints:
+        """`curve_ends` as turns. The last of the causes that are seen at that time takes all who are left."""
+        ends = self.curve_ends * self.n_causes
+        for arm, rows in enumerate(self.members):
+            if self.cause is not None and self.curve_ends[arm] < self.grid.size:
+                ends[arm] += self.cause[rows][self.last[rows] == self.curve_ends[arm]].max() - 1
         return ends
 
     @cached_property
@@ -248,6 +293,8 @@ class Sample:
             stratum=kept(self.stratum),
             cluster=kept(self.cluster),
             subgroup=kept(self.subgroup),
+            cause=kept(self.cause),
+            intercurrent=kept(self.intercurrent),
         )
 
     def repeated(self, copies: Floats) -> "Sample":

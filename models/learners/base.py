@@ -6,6 +6,7 @@ from typing import Protocol
 import numpy as np
 
 from bayes_rmst.models.follow_up.risk_sets import RiskSets
+from bayes_rmst.models.follow_up.turns import interleaved
 from bayes_rmst.models.support.arrays import Floats
 from bayes_rmst.models.support.messages import Message
 
@@ -59,3 +60,31 @@ class ProportionalHazards:
 def relative_risk(x: Floats, slopes: Floats) -> Floats:
     """exp(x @ slopes), kept far from overflow for rows outside the range of the data."""
     return np.exp(np.clip(x @ slopes, -100.0, 100.0))
+
+
+@dataclass(frozen=True, eq=False)
+class CauseHazards:
+    """One model for each competing cause. Its hazards and curves run over their turns; see `turns.py`."""
+
+    by_cause: tuple[FittedHazard, ...]
+    labels: tuple[str, ...]
+
+    @property
+    def messages(self) -> tuple[Message, ...]:
+        """What the user should know of each cause's fit."""
+        pairs = zip(self.labels, self.by_cause, strict=True)
+        return tuple(m.within(f"For cause {label!r}") for label, model in pairs for m in model.messages)
+
+    def hazard(self, arm: int, x: Floats, times: slice = ALL_TIMES) -> Floats:
+        """The hazard of each row of covariates in an arm, in each turn of the grid indices `times`."""
+        return interleaved([model.hazard(arm, x, times) for model in self.by_cause])
+
+    def survival(self, arm: int, x: Floats) -> Floats:
+        """The curve of each row of covariates in an arm."""
+        return np.cumprod(1.0 - self.hazard(arm, x), axis=1)
+
+
+def fit_causes(learner: HazardLearner, spells: RiskSets, labels: tuple[str, ...]) -> FittedHazard:
+    """The learner's model of the outcome or, if that has several causes, of each."""
+    models = tuple(learner.fit(own) for own in spells.by_cause())
+    return models[0] if len(models) == 1 else CauseHazards(models, labels)

@@ -1,15 +1,17 @@
 """Cox regression with Breslow's ties, on start/stop rows, with weights that may change over time."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Protocol
 
 import numpy as np
 
 from bayes_rmst.models.follow_up.grid import ROUNDING
 from bayes_rmst.models.follow_up.risk_sets import RiskSets
-from bayes_rmst.models.learners.base import ProportionalHazards, relative_risk
+from bayes_rmst.models.learners.base import ALL_TIMES, ProportionalHazards, relative_risk
 from bayes_rmst.models.regression.newton import Evaluation, maximise, rescue_messages, varying_columns
 from bayes_rmst.models.support.arrays import Floats, Ints, ratio, sum_by, tail_sum
+from bayes_rmst.models.support.limits import SMALLEST_USABLE
 
 
 class RiskWeights(Protocol):
@@ -65,10 +67,18 @@ class CoxFit:
 
     x: covariates per row. event_weight: the row's weight at its event, 0 without one.
     slot: the index of that event among the event times. copies: the number of subjects tied at each.
+    product_limit: the baseline is the product limit's, as the incidences of competing causes need.
     """
 
     def __init__(
-        self, x: Floats, event_weight: Floats, slot: Ints, weights: RiskWeights, copies: Floats
+        self,
+        x: Floats,
+        event_weight: Floats,
+        slot: Ints,
+        weights: RiskWeights,
+        copies: Floats,
+        *,
+        product_limit: bool = False,
     ) -> None:
         self.used = varying_columns(x) if len(copies) else np.zeros(x.shape[1], bool)
         self._x, self._event_weight, self._weights = x[:, self.used], event_weight, weights
@@ -81,8 +91,13 @@ class CoxFit:
         self.rescued, self._information = found.rescued, found.information
         self._risk = relative_risk(self._x, found.point)
         self._total, self._mean = self._moments(self._risk)
-        self.breslow = self._events / self._total
-        self._correct_ties(np.maximum(copies, 1.0))
+        self.breslow, self.copies = self._events / self._total, np.maximum(copies, 1.0)
+        leaving = np.bincount(self._slots, (self._event_weight * self._risk)[self._rows], len(copies))
+        share = np.minimum(ratio(leaving, self._total), 1.0)
+        if product_limit:
+            self._take_product_limit(np.minimum(share, 1 - SMALLEST_USABLE))
+        else:
+            self._correct_ties(share, self.copies)
 
     def _moments(self, risk: Floats) -> tuple[Floats, Floats]:
         sums = self._weights.over_rows(np.column_stack([risk, self._x * risk[:, None]]))
@@ -97,13 +112,19 @@ class CoxFit:
         information = (self._x.T * expected) @ self._x - (mean.T * self._events) @ mean
         return value, (self._event_weight - expected) @ self._x, information
 
-    def _correct_ties(self, copies: Floats) -> None:
+    def _take_product_limit(self, share: Floats) -> None:
+        """Kalbfleisch and Prentice's baseline: exp(-jump x risk) = 1 - the events' share of the risk set.
+
+        Tied events count with their mean risk. Without covariates it gives Aalen and Johansen's estimate.
+        """
+        self.jumps = self.breslow * ratio(-np.log1p(-share), share)
+        self._jump_gain = 1 / (1 - share)
+
+    def _correct_ties(self, share: Floats, copies: Floats) -> None:
         """Efron's baseline: tied subjects leave the risk set one by one. Without ties it is Breslow's.
 
         exp(-Breslow) overstates survival where many tie: by half at once it would give 0.61, not 0.5.
         """
-        leaving = np.bincount(self._slots, (self._event_weight * self._risk)[self._rows], len(copies))
-        share = np.minimum(ratio(leaving, self._total), 1.0)
         factor, tied = np.ones(len(copies)), (copies > 1) & (share > 1e-7)
         if tied.any():
             from scipy.special import digamma  # here, so that km loads no SciPy
@@ -146,9 +167,8 @@ def fit_cox(spells: RiskSets) -> tuple[CoxFit, Floats]:
     last = np.maximum(np.where(spells.leaves_first & (spells.stop == 0), -1, last), first - 1)
     event_weight = np.where(spells.ended, spells.weight, 0.0)
     copies = np.bincount(last[spells.ended], event_weight[spells.ended], len(times))
-    return CoxFit(
-        spells.x, event_weight, last, FixedWeights(first, last, spells.weight, len(times)), copies
-    ), times
+    weights = FixedWeights(first, last, spells.weight, len(times))
+    return CoxFit(spells.x, event_weight, last, weights, copies, product_limit=spells.competes), times
 
 
 @dataclass(frozen=True, eq=False)
@@ -168,6 +188,35 @@ class CoxHazards(ProportionalHazards):
         return cls(jumps, np.array([fit.slopes for fit, _, _ in fits]), messages, tuple(fits))
 
 
+@dataclass(frozen=True, eq=False)
+class CauseCoxHazards(CoxHazards):
+    """The hazards of a competing cause, as the product limit of Aalen and Johansen has them.
+
+    At a grid time with one event the hazard is risk x Breslow's jump, as in R's riskRegression. Where events
+    tie that could be far above 1, so there it keeps the exponential form.
+    """
+
+    @cached_property
+    def single_jumps(self) -> Floats:
+        """Breslow's jump at each grid time that has one event, and 0 at the others. Shape (arms, K + 1)."""
+        size, jumps = self.jumps.shape[1], []
+        for fit, index, _ in self.fits:
+            single = np.bincount(index, fit.copies, size + 1) <= 1
+            jumps.append(np.where(single, np.bincount(index, fit.breslow, size + 1), 0.0)[:size])
+        return np.array(jumps)
+
+    def hazard(self, arm: int, x: Floats, times: slice = ALL_TIMES) -> Floats:
+        """The hazard of each row of covariates in an arm, at the grid indices `times`."""
+        risk, single, jumps = (
+            relative_risk(x, self.slopes[arm]),
+            self.single_jumps[arm, times],
+            self.jumps[arm, times],
+        )
+        hazard, tied = np.minimum(np.outer(risk, single), 1.0), (single == 0) & (jumps > 0)
+        hazard[:, tied] = -np.expm1(np.outer(risk, -jumps[tied]))
+        return hazard
+
+
 @dataclass(frozen=True)
 class Cox:
     """One Cox model per arm, on all follow-up or on follow-up cut at tau."""
@@ -184,4 +233,5 @@ class Cox:
             index = np.zeros(len(times), int)
             np.maximum.at(index, np.searchsorted(times, own.stop[own.ended]), own.ended_at[own.ended])
             fits.append((fit, index, own.subject))
-        return CoxHazards.of(fits, spells.grid.size, f"An arm's Cox model of the {spells.process}")
+        kind = CauseCoxHazards if spells.competes else CoxHazards
+        return kind.of(fits, spells.grid.size, f"An arm's Cox model of the {spells.process}")

@@ -9,7 +9,13 @@ import numpy as np
 from bayes_rmst.models.follow_up.risk_sets import Process, RiskSets, own_share_of_dropout
 from bayes_rmst.models.follow_up.sample import Sample
 from bayes_rmst.models.follow_up.visits import change_indices, check_visits
-from bayes_rmst.models.learners.base import ALL_TIMES, FittedHazard, HazardLearner, ProportionalHazards
+from bayes_rmst.models.learners.base import (
+    ALL_TIMES,
+    FittedHazard,
+    HazardLearner,
+    ProportionalHazards,
+    fit_causes,
+)
 from bayes_rmst.models.support.arrays import Floats, Ints, ratio
 from bayes_rmst.models.support.errors import EstimationError, flag
 from bayes_rmst.models.support.limits import SMALLEST_USABLE
@@ -23,7 +29,8 @@ class Hazards:
     """One model, or one per fold, each of which predicts for the subjects that it has not seen.
 
     With time-varying covariates a hazard is known only along a subject's observed path. `ends` has the
-    grid index from which each arm's hazard is 1 whatever the model says, or K + 1.
+    grid index from which each arm's hazard is 1 whatever the model says, or K + 1. With several `causes`,
+    these indices and the hazards run over their turns.
     """
 
     sample: Sample
@@ -33,6 +40,7 @@ class Hazards:
     fold: Ints | None
     time_varying: bool
     ends: Ints | None = None
+    causes: int = 1
     _remembered: dict[int, Floats] = field(default_factory=dict)
 
     @classmethod
@@ -51,9 +59,8 @@ class Hazards:
             if fold is None
             else [spells.take(fold[spells.subject] != f) for f in range(fold.max() + 1)]
         )
-        return cls(
-            sample, spells.process, learner, [learner.fit(part) for part in parts], fold, time_varying, ends
-        )
+        models = [fit_causes(learner, part, sample.causes) for part in parts]
+        return cls(sample, spells.process, learner, models, fold, time_varying, ends, spells.n_causes)
 
     @property
     def messages(self) -> tuple[Message, ...]:
@@ -65,7 +72,7 @@ class Hazards:
 
     def at(self, arm: int, subjects: Ints, x: Floats, times: slice = ALL_TIMES) -> Floats:
         """The hazard for rows of covariates, each of which belongs to one of `subjects`."""
-        indices = np.arange(self.sample.grid.size)[times]
+        indices = np.arange(self.causes * self.sample.grid.size).reshape(-1, self.causes)[times].ravel()
         if self.fold is None:
             hazard = self.models[0].hazard(arm, x, times)
         else:
@@ -88,7 +95,7 @@ class Hazards:
             if self.process == "censoring" and sample.history.censorable is not None:
                 of_rows[~sample.history.censorable[low:high]] = 0.0
             return np.take_along_axis(of_rows, covering - low, axis=0)
-        if self.learner.flexible and sample.n * sample.grid.size <= MOST_CELLS_REMEMBERED:
+        if self.learner.flexible and sample.n * sample.grid.size * self.causes <= MOST_CELLS_REMEMBERED:
             if arm not in self._remembered:
                 self._remembered[arm] = self.at(arm, np.arange(sample.n), x)
             return self._remembered[arm][rows]
@@ -107,12 +114,16 @@ class Hazards:
 
 @dataclass(frozen=True, eq=False)
 class Censoring:
-    """The hazard of drop-out, by a learner, and that of the study's end, by arm and time alone."""
+    """The hazard of drop-out, by a learner, and that of the study's end, by arm and time alone.
+
+    Under the hypothetical strategy the `intercurrent` event censors too, with a model of its own.
+    """
 
     dropout: Hazards
     administrative: Floats | None
     floor: float
     event_risk_sets: RiskSets
+    intercurrent: "Censoring | None" = None
 
     def hazard(self, arm: int, rows: Ints) -> Floats:
         """The hazard of any censoring, had these subjects been in this arm. Shape (rows, K + 1)."""
@@ -121,6 +132,8 @@ class Censoring:
         hazard[row, last - 1] = 1.0 - (1.0 - hazard[row, last - 1]) ** share
         if self.administrative is not None:
             hazard += (1.0 - hazard) * self.administrative[arm]
+        if self.intercurrent is not None:
+            hazard += (1.0 - hazard) * self.intercurrent.hazard(arm, rows)
         return hazard
 
     def uncensored(self, arm: int, rows: Ints) -> Floats:
@@ -131,6 +144,8 @@ class Censoring:
         before[row, last] = before[row, last - 1] * ratio(before[row, last], before[row, last - 1]) ** share
         if self.administrative is not None:
             before[:, 1:] *= np.cumprod(1.0 - self.administrative[arm, :-1])
+        if self.intercurrent is not None:
+            before *= self.intercurrent.uncensored(arm, rows)
         return before
 
     def weights(self, arm: int, rows: Ints) -> Floats:

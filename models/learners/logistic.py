@@ -188,8 +188,9 @@ class PooledLogistic:
         own, shared = np.eye(spells.n_arms), np.ones((spells.n_arms, spells.n_arms))
         if self.slopes == "separate":
             return SEPARATE_SD**2 * own
-        if self.slopes == "similar":
-            return RESCUE_SD**2 * shared + 0.2**2 * own
         # The variance grows with the outcomes per slope, up to an SD of 2.
         per_slope = (spells.weight[spells.happened].sum() + 1) / max(1, spells.x.shape[1])
-        return shared / (0.25 + 10 / per_slope) + own / (0.25 + 10 * spells.n_arms / per_slope)
+        growing = shared / (0.25 + 10 / per_slope)
+        if self.slopes == "similar":
+            return (growing if spells.competes else RESCUE_SD**2 * shared) + 0.2**2 * own
+        return growing + own / (0.25 + 10 * spells.n_arms / per_slope)

@@ -84,7 +84,7 @@ class Nuisances:
         varying = time_varying and self.sample.history is not None and learner.name != "forest"
 
         def fit() -> Hazards:
-            sample, ends = self.sample, self.sample.curve_ends if process == "event" else None
+            sample, ends = self.sample, self.sample.turn_ends if process == "event" else None
             if varying and process == "event":
                 sample = held_between_visits(sample, visit_indices(sample))
             spells = RiskSets.of(sample, process, time_varying=varying)
@@ -97,9 +97,22 @@ class Nuisances:
         dropout = self.hazards("censoring", default, time_varying=time_varying)
         by_end = None if dropout_only else self.once("end", lambda: administrative_hazard(self.sample))
         floor = self.learners.truncate or 0.0
-        return self.once(
-            (dropout, by_end is None), lambda: Censoring(dropout, by_end, floor, self.risk_sets("event"))
-        )
+
+        def joined() -> Censoring:
+            spells, further = self.risk_sets("event"), None
+            if self.sample.intercurrent is not None:
+                further = Censoring(self.leaving(default, time_varying=time_varying), None, floor, spells)
+            return Censoring(dropout, by_end, floor, spells, further)
+
+        return self.once((dropout, by_end is None), joined)
+
+    def leaving(self, default: str, *, time_varying: bool = False) -> Hazards:
+        """The model of the intercurrent event under the hypothetical strategy, and else that of drop-out."""
+        own = self
+        if self.sample.intercurrent is not None:
+            view = self.sample.leaving_at_intercurrent
+            own = self.once("intercurrent", lambda: Nuisances(view, self.learners, self.seed))
+        return own.hazards("censoring", default, time_varying=time_varying)
 
     def treatment_model(self, default: str = "logistic") -> PropensityModel:
         """The model of the propensity score."""
@@ -146,7 +159,8 @@ def assign_folds(sample: Sample, count: int, seed: int) -> Ints:
         unit = np.where(sample.observed, sample.cluster, sample.cluster.max() + 1 + unit)
     _, leader, unit = np.unique(unit, return_index=True, return_inverse=True)
     shuffle = stream(seed, "folds").permutation(len(leader))
-    order = np.lexsort((shuffle, sample.censored[leader], sample.died[leader], sample.arm[leader]))
+    outcome = sample.died if sample.cause is None else sample.died * sample.cause
+    order = np.lexsort((shuffle, sample.censored[leader], outcome[leader], sample.arm[leader]))
     fold = (np.argsort(order) % count)[unit]
     for label, rows in zip(sample.arms, sample.members, strict=True):
         if len(np.unique(fold[rows])) < 2:

@@ -53,7 +53,11 @@ def assemble(subjects: Subjects, spec: Specification, messages: list[Message], r
     cluster = None if spec.cluster is None else factorise(table[spec.cluster])[0]
     time = rules.tied(subjects.time, spec.tau, spec.step)
 
-    groups = [codes for codes in (cluster, subgroup) if codes is not None]
+    cause = subjects.cause if len(subjects.causes) > 1 else None
+    intercurrent = None
+    if spec.strategy == "hypothetical" and subjects.intercurrent_time is not None:
+        intercurrent = ~np.isnan(subjects.intercurrent_time)
+    groups = [codes for codes in (cluster, subgroup, cause, intercurrent) if codes is not None]
     order = subject_order(subjects, arm, time, designs, history, groups)
 
     sample = Sample(
@@ -70,6 +74,9 @@ def assemble(subjects: Subjects, spec: Specification, messages: list[Message], r
         stratum=None if stratum is None else stratum[order],
         cluster=None if cluster is None else pd.factorize(cluster[order])[0],
         subgroup=None if subgroup is None else subgroup[order],
+        cause=None if cause is None else cause[order],
+        causes=() if cause is None else subjects.causes,
+        intercurrent=None if intercurrent is None else intercurrent[order],
     )
     if spec.dropout is None:
         sample = replace(sample, dropout=sample.dropout & ~at_close_of_study(sample))

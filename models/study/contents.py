@@ -3,11 +3,13 @@
 from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from bayes_rmst.models.study.adequacy import check_adequacy
 from bayes_rmst.models.study.assemble import Assembly, assemble
 from bayes_rmst.models.study.characteristics import baseline_characteristics
+from bayes_rmst.models.study.intercurrent import under_strategy
 from bayes_rmst.models.study.long_form import long_form, subject_table
 from bayes_rmst.models.study.parsing.frames import as_frame, checksum, is_table
 from bayes_rmst.models.study.selection import rows_to_analyse, used_part
@@ -15,6 +17,7 @@ from bayes_rmst.models.study.specification import Specification
 from bayes_rmst.models.study.subjects import Subjects, read_subjects
 from bayes_rmst.models.study.time_rules import CurrentRules, TimeRules
 from bayes_rmst.models.study.units import with_unit_and_endpoint
+from bayes_rmst.models.support.arrays import Ints
 from bayes_rmst.models.support.messages import Message
 from bayes_rmst.models.support.records import Record, to_jsonable
 
@@ -45,7 +48,7 @@ class StudyContents:
         keep = rows_to_analyse(frame, spec, messages)
         spec = with_unit_and_endpoint(spec, frame, keep, messages)
         selected = used_part(frame, keep, spec, messages)
-        subjects = read_subjects(selected, spec, messages)
+        subjects = under_strategy(read_subjects(selected, spec, messages), spec, messages)
         assembly = assemble(subjects, spec, messages, rules or CurrentRules())
         check_adequacy(assembly, spec, messages)
         return cls(spec, selected, subjects, assembly, tuple(messages))
@@ -79,6 +82,7 @@ class StudyContents:
                 "event_free_at_tau": (~sample.died[rows] & (sample.time[rows] >= spec.tau)).sum(),
                 "events_after_tau": (sample.event[rows] & ~sample.died[rows]).sum(),
             }
+            | self._counts_by_kind(rows)
             for label, rows in zip(sample.arms, sample.members, strict=True)
         ]
         return to_jsonable(
@@ -86,6 +90,7 @@ class StudyContents:
             | {
                 "reference": sample.arms[0],
                 "event_value": self.subjects.event_value,
+                "causes": sample.causes,
                 "weights_are": None if spec.weights is None else spec.weights_are or "sampling",
                 "subjects": sample.observed.sum(),
                 "arms": arms,
@@ -95,3 +100,13 @@ class StudyContents:
                 "checksum": checksum(self.table),
             }
         )
+
+    def _counts_by_kind(self, rows: Ints) -> Record:
+        """An arm's events of each cause, and its intercurrent events, up to tau."""
+        sample, counts = self.assembly.sample, dict[str, Any]()
+        if sample.cause is not None:
+            by_cause = np.bincount(sample.cause[rows][sample.died[rows]], minlength=sample.n_causes + 1)
+            counts["events_by_cause"] = dict(zip(sample.causes, by_cause[1:], strict=True))
+        if (time := self.subjects.intercurrent_time) is not None:
+            counts["intercurrent_events"] = (time[self.assembly.order[rows]] <= self.spec.tau).sum()
+        return counts

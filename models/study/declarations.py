@@ -9,6 +9,7 @@ from typing import Annotated, Literal, get_type_hints
 Names = tuple[str, ...]
 
 OUTCOME = "Outcome and arms"
+CAUSES = "Competing risks and intercurrent events"
 COVARIATES = "Covariates"
 START_STOP = "Start/stop rows"
 DESIGN = "Design"
@@ -40,6 +41,9 @@ class StudyKeywords:
     tau: Annotated[float, Declared(OUTCOME)]
     reference: Annotated[object, Declared(OUTCOME)]
     event_value: Annotated[object, Declared(OUTCOME)]
+    competing: Annotated[object, Declared(CAUSES)]
+    intercurrent: Annotated[str | None, Declared(CAUSES, "column")]
+    strategy: Annotated[str | None, Declared(CAUSES)]
     unit: Annotated[str | None, Declared(OUTCOME)]
     endpoint: Annotated[str | None, Declared(OUTCOME)]
     covariates: Annotated[Names, Declared(COVARIATES, "columns")]
@@ -75,6 +79,7 @@ DECLARED: dict[str, Declared] = {
     keyword: hint.__metadata__[0]
     for keyword, hint in get_type_hints(StudyKeywords, include_extras=True).items()
 }
+STRATEGIES = ("treatment_policy", "composite", "hypothetical", "while_on_treatment")
 REQUIRED = ("time", "event", "arm", "tau")
 ONE_COLUMN = tuple(keyword for keyword, declared in DECLARED.items() if declared.names == "column")
 SEVERAL_COLUMNS = tuple(keyword for keyword, declared in DECLARED.items() if declared.names == "columns")

@@ -56,6 +56,10 @@ def subject_table(assembly: Assembly, subjects: Subjects, spec: Specification) -
     taken = {"interval", "time", "width", "arm", "event", "at_risk_censoring", "censored"}
     if spec.dropout is not None:
         taken.add("dropout")
+    if sample.causes:
+        taken.add("cause")
+    if sample.intercurrent is not None:
+        taken.add("intercurrent")
     for name in spec.baseline_columns:
         values = baseline[name].to_numpy()[assembly.order]
         if isinstance(spec.population, pd.DataFrame):
@@ -87,6 +91,11 @@ def _outcome_columns(sample: Sample, periods: PersonPeriods, *, has_dropout_colu
         "at_risk_censoring": periods.at_risk(censoring),
         "censored": periods.outcome(censoring),
     }
+    if sample.causes:
+        columns["cause"] = np.array([None, *sample.causes], dtype=object)[columns["event"]]
+        columns["event"] = np.minimum(columns["event"], 1)
+    if sample.intercurrent is not None:
+        columns["intercurrent"] = periods.outcome(RiskSets.of(sample.leaving_at_intercurrent, "censoring"))
     if has_dropout_column:
         columns["dropout"] = periods.outcome(RiskSets.of(sample, "censoring"))
     if sample.history is not None and sample.history.censorable is not None:

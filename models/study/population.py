@@ -70,4 +70,6 @@ def _with_external_rows(sample: Sample, table: pd.DataFrame, encoders: dict[Role
         population="external",
         stratum=None if sample.stratum is None else extended(sample.stratum, -1),
         cluster=None if sample.cluster is None else extended(sample.cluster, -1),
+        cause=None if sample.cause is None else extended(sample.cause, 0),
+        intercurrent=None if sample.intercurrent is None else extended(sample.intercurrent, False),
     )

@@ -41,7 +41,7 @@ def used_part(table: pd.DataFrame, keep: Bools, spec: Specification, messages: l
     if spec.param is not None:
         names.append(find_column(table, "PARAMCD", "param"))
     selected = table.loc[keep, list(dict.fromkeys(names))].copy()
-    for name in filter(None, (spec.time, spec.start)):
+    for name in filter(None, (spec.time, spec.start, spec.intercurrent)):
         if spec.origin is None and is_duration(selected[name]):
             selected[name] = in_days(selected[name])
             messages.append(note("durations", f"Column {name!r} holds durations, which were taken in days."))

@@ -10,12 +10,19 @@ import pandas as pd
 from pandas.api.types import is_scalar
 
 from bayes_rmst.models.follow_up.sample import ROLES, Role
-from bayes_rmst.models.study.declarations import ONE_COLUMN, REQUIRED, SEVERAL_COLUMNS, Names, StudyKeywords
+from bayes_rmst.models.study.declarations import (
+    ONE_COLUMN,
+    REQUIRED,
+    SEVERAL_COLUMNS,
+    STRATEGIES,
+    Names,
+    StudyKeywords,
+)
 from bayes_rmst.models.study.parsing.columns import columns_among, find_column, label_of
 from bayes_rmst.models.study.parsing.dates import ORDERS
 from bayes_rmst.models.study.parsing.formulas import formula_columns
 from bayes_rmst.models.study.parsing.frames import as_frame, is_table
-from bayes_rmst.models.support.errors import InputError, flag
+from bayes_rmst.models.support.errors import InputError, flag, quoted
 from bayes_rmst.models.support.validation import as_items, check_choice, check_number
 
 
@@ -53,6 +60,7 @@ class Specification(StudyKeywords):
         _check_date_options(values)
         _check_companions(values)
         values["dropout_value"] = _cell_values(values["dropout_value"], "dropout_value")
+        values["competing"] = _cell_values(values["competing"], "competing")
         values["where"] = _conditions(table, values["where"])
         for keyword in ("unit", "endpoint"):
             values[keyword] = _label(values[keyword], keyword)
@@ -107,7 +115,7 @@ class Specification(StudyKeywords):
 
     def _check_roles(self) -> None:
         outcome: dict[str, str] = {}
-        for keyword in ("time", "event", "arm", "dropout", "start", "origin"):
+        for keyword in ("time", "event", "arm", "dropout", "start", "origin", "intercurrent"):
             name = getattr(self, keyword)
             if name in outcome:
                 raise InputError(
@@ -148,6 +156,17 @@ def _check_companions(values: dict[str, Any]) -> None:
         raise InputError(f"{flag('weights_are')} needs {flag('weights')}, the column of the counts.")
     if values["dropout_value"] is not None and values["dropout"] is None:
         raise InputError(f"{flag('dropout_value')} needs {flag('dropout')}, the column that holds it.")
+    if values["strategy"] is not None:
+        check_choice("strategy", values["strategy"], STRATEGIES)
+        if values["intercurrent"] is None:
+            raise InputError(
+                f"{flag('strategy')} needs {flag('intercurrent')}, the column of the event's time."
+            )
+    elif values["intercurrent"] is not None:
+        raise InputError(
+            f"{flag('intercurrent')} needs a {flag('strategy')}, which says what the estimand makes of "
+            f"{values['intercurrent']!r}. Choose from {quoted(STRATEGIES)}."
+        )
 
 
 def _label(value: object, keyword: str) -> str | None:

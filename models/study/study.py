@@ -12,6 +12,7 @@ from types import MappingProxyType
 from typing import TYPE_CHECKING, Any, Literal
 
 from bayes_rmst.models.study.declarations import StudyKeywords
+from bayes_rmst.models.support.errors import flag
 from bayes_rmst.models.support.keywords import given_options
 from bayes_rmst.models.support.messages import Message, note_lines, warning_lines
 
@@ -40,6 +41,13 @@ class Study:
         reference: The arm to compare with. By default the first in sorted order.
         event_value: The value, or values, of `event` that mean an event. Where a file labels its codes,
             give the code or the label.
+        competing: The values of `event` that end follow-up by another cause. Each cause then gets its own
+            risk and time lost, and the RMST is the time free of any.
+        intercurrent: The column with the time of an intercurrent event, such as rescue therapy; blank if
+            there was none. It needs a `strategy`.
+        strategy: What the estimand makes of the intercurrent event, after ICH E9(R1). "treatment_policy"
+            ignores it, "composite" counts it as the event, "hypothetical" asks what would have happened
+            without it, and "while_on_treatment" takes it as a competing cause.
         unit: The unit of time, for the output. It converts nothing. By default ADaM's AVALU, or days
             with `origin` or where the time is ADT - STARTDT.
         endpoint: The endpoint's name, for the output. By default ADaM's PARAM.
@@ -91,6 +99,10 @@ class Study:
         tau: float,
         reference: object = None,
         event_value: object = None,
+        competing: object = None,
+        intercurrent: str | None = None,
+        strategy: Literal["treatment_policy", "composite", "hypothetical", "while_on_treatment"]
+        | None = None,
         unit: str | None = None,
         endpoint: str | None = None,
         covariates: Columns = (),
@@ -152,6 +164,11 @@ class Study:
         return self.arms[0]
 
     @property
+    def causes(self) -> tuple[str, ...]:
+        """The labels of the competing causes, the event first; none if nothing competes with it."""
+        return self.sample.causes
+
+    @property
     def subgroups(self) -> tuple[str, ...]:
         """The labels of the subgroups of `by`."""
         return self._contents.assembly.subgroups
@@ -184,6 +201,7 @@ class Study:
             "dropout": spec.dropout is not None,
             "time_varying": sample.history is not None and bool(sample.history.names),
             "censorable": spec.censorable is not None,
+            "competing": bool(sample.causes),
         }
         return tuple(keyword for keyword, used in in_use.items() if used)
 
@@ -224,7 +242,8 @@ class Study:
 
         The columns are `subject`, `interval`, `time` (the interval's end), `width`, `arm`, `event`,
         `at_risk_censoring`, `censored` and the covariates. Interval 0 is time 0 itself. A covariate that
-        has one of these names gets a trailing underscore.
+        has one of these names gets a trailing underscore. Competing causes add the column `cause`, and
+        the hypothetical strategy adds `intercurrent`.
         """
         return self._contents.long_form()
 
@@ -279,3 +298,12 @@ def covariate_columns(study: Study) -> list[CovariateColumn]:
 def subject_table(study: Study) -> pd.DataFrame:
     """The columns of the long form that never change within a subject, for each row of the sample."""
     return study._contents.subject_table()
+
+
+def causes_keyword(study: Study) -> str:
+    """What gave the study its competing causes, as the caller wrote it."""
+    return (
+        flag("competing")
+        if study.keywords["competing"] is not None
+        else f"{flag('strategy')} while_on_treatment"
+    )

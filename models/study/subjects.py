@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from bayes_rmst.models.study.causes import read_causes
 from bayes_rmst.models.study.covariates import gaps_in, is_categorical
 from bayes_rmst.models.study.parsing.columns import (
     columns_among,
@@ -25,7 +26,7 @@ from bayes_rmst.models.study.parsing.dates import (
     looks_like_dates,
     placeholder_date_warnings,
 )
-from bayes_rmst.models.study.parsing.events import check_cnsr_codes, read_events, read_yes_no
+from bayes_rmst.models.study.parsing.events import check_cnsr_codes, read_yes_no
 from bayes_rmst.models.study.parsing.start_stop import Rows, one_row_each, start_stop_rows
 from bayes_rmst.models.study.parsing.unknown_codes import unknown_code_warnings
 from bayes_rmst.models.study.parsing.value_labels import rows_with_values, shared_label_warnings
@@ -43,11 +44,14 @@ class Subjects:
     """The analysed subjects. `baseline` holds each one's first row, and `rows` all their rows in order.
 
     `missing` counts the subjects with a gap in each covariate, and `left_out` those who are not analysed.
+    `cause` counts from 1 into `causes`, and is 0 for a censoring. `intercurrent_time` is NaN for a subject
+    who had no intercurrent event before the event.
     """
 
     baseline: pd.DataFrame
     time: Floats
-    event: Bools
+    cause: Ints
+    causes: tuple[str, ...]
     dropout: Bools
     weight: Floats
     event_value: str
@@ -59,6 +63,12 @@ class Subjects:
     row_censorable: Bools | None
     missing: dict[str, int]
     left_out: int
+    intercurrent_time: Floats | None = None
+
+    @property
+    def event(self) -> Bools:
+        """Follow-up ended by some cause."""
+        return self.cause > 0
 
 
 def read_subjects(table: pd.DataFrame, spec: Specification, messages: list[Message]) -> Subjects:
@@ -66,8 +76,7 @@ def read_subjects(table: pd.DataFrame, spec: Specification, messages: list[Messa
     start, stop = _read_times(table, spec, messages)
     with _misread_by_first_release(spec, messages):
         check_cnsr_codes(table[spec.event], spec.event_value)
-    events = read_events(table[spec.event], spec.event_value)
-    messages += events.messages
+    causes = read_causes(table[spec.event], spec.event_value, spec.competing, messages)
     ids = None if spec.id is None else table[spec.id]
     if spec.start is None:
         rows = one_row_each(len(table), ids)
@@ -75,10 +84,10 @@ def read_subjects(table: pd.DataFrame, spec: Specification, messages: list[Messa
         rows = start_stop_rows(ids, table[spec.start], start, stop)
     if rows.subject[-1] >= MAX_SUBJECTS:
         raise InputError(f"The table has {rows.subject[-1] + 1:,} subjects; the limit is {MAX_SUBJECTS:,}.")
-    rows.require_at_end(table[spec.event], events.happened, "event")
+    rows.require_at_end(table[spec.event], causes.code > 0, "event")
     _check_subject_columns(table, spec, rows)
     weight, copies = read_weights(table, spec, rows, messages)
-    dropout = _read_dropout(table, spec, rows, events.happened, copies, messages)
+    dropout = _read_dropout(table, spec, rows, causes.code > 0, copies, messages)
     censorable = _read_censorable(table, spec, rows, dropout & (stop < spec.tau), messages)
     categorical = {
         name: name in (*spec.categorical, *spec.strata) or is_categorical(table[name])
@@ -96,10 +105,11 @@ def read_subjects(table: pd.DataFrame, spec: Specification, messages: list[Messa
     return Subjects(
         baseline=table.iloc[first],
         time=stop[last],
-        event=events.happened[last],
+        cause=causes.code[last],
+        causes=causes.labels,
         dropout=dropout[last],
         weight=_normalised(weight[analysed]),
-        event_value=events.value,
+        event_value=causes.event_value,
         categorical=categorical,
         rows=table.iloc[kept.order] if spec.time_varying else table.iloc[:0],
         row_subject=kept.subject,
@@ -244,6 +254,8 @@ def _check_subject_columns(table: pd.DataFrame, spec: Specification, rows: Rows)
             rows.require_constant(table[name], f"A subject has one {what}.")
     if spec.weights is not None:
         rows.require_constant(table[spec.weights], "A subject has one weight.")
+    if spec.intercurrent is not None:
+        rows.require_constant(table[spec.intercurrent], "Give the time of the first one in every row.")
     for name in spec.baseline_columns:
         rows.require_constant(
             table[name], f"Repeat the baseline value, or name it in {flag('time_varying')}."

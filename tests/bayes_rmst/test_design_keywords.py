@@ -23,6 +23,7 @@ VALUES = {
     "dropout": "left",
     "time_varying": "marker",
     "censorable": "exposed",
+    "competing": 2,
 }
 OPTIONS = {"seed": 1, "jobs": 1, "bootstrap": 3, "draws": 30, "tune": 40, "chains": 1}
 
@@ -61,7 +62,10 @@ def rows():
 @cache
 def study(keyword):
     roles = {"id": "id", "start": "start", "time": "stop", "event": "event", "arm": "arm", "covariates": "x"}
-    return br.Study(rows(), tau=TAU, **roles, **({} if keyword is None else {keyword: VALUES[keyword]}))
+    table = rows()
+    if keyword == "competing":
+        table = table.assign(event=table["event"] * (1 + table["id"] // 2 % 2))
+    return br.Study(table, tau=TAU, **roles, **({} if keyword is None else {keyword: VALUES[keyword]}))
 
 
 @cache
@@ -86,8 +90,8 @@ def test_every_design_keyword_is_tried():
 )
 def test_a_keyword_is_honoured_or_named(name, shifted, keyword):
     declared = keyword in (DELTA_CATALOGUE if shifted else CATALOGUE)[name].designs
-    if keyword == "population" and not declared:
-        with pytest.raises(br.InputError, match=f"{name}' cannot honour --population"):
+    if keyword in ("population", "competing") and not declared:
+        with pytest.raises(br.InputError, match=f"{name}' cannot honour --{keyword}"):
             result_with(keyword, name, shifted)
         return
     result = result_with(keyword, name, shifted)

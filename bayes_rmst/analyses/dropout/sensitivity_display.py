@@ -7,6 +7,7 @@ from bayes_rmst.analyses.dropout.tipping_points import PROBABILITY_OF, conclusio
 from bayes_rmst.models.support.errors import quoted
 from bayes_rmst.models.support.records import Record, distinct, where
 from bayes_rmst.results.display.answer import difference_sentence
+from bayes_rmst.results.display.estimates import difference_of
 from bayes_rmst.results.display.layout import Items, Part, Table
 from bayes_rmst.results.display.numbers import decimals_for, in_unit, marked, number, probability, span
 from bayes_rmst.results.row import DeltaRow, name_under, posterior_estimators
@@ -48,6 +49,12 @@ def sensitivity_parts(
         for point in reached(tables["tipping_points"])
     ]
     parts = [*_differences(rows, study, ""), Items(statements, "Tipping points")]
+    for cause in study.get("causes") or ():
+        points = reached(where(tables.get("cause_tipping_points", []), cause=cause))
+        said = [
+            marked(f"{point['estimator']}: {point['statement']}", point["failed_check"]) for point in points
+        ]
+        parts += [*_differences(rows, study, "", cause), Items(said, f"Tipping points of cause {cause}")]
     parts += _maps(
         tables.get("tipping_map", []), tables.get("tipping_boundary", []), posterior_estimators(rows)
     )
@@ -58,7 +65,8 @@ def sensitivity_parts(
             for record in records
             if record["subgroup"] == label
         ]
-        parts += _differences([DeltaRow(**record) for record in own], study, f", subgroup {label}")
+        for cause in (None, *(study.get("causes") or ())):
+            parts += _differences([DeltaRow(**record) for record in own], study, f", subgroup {label}", cause)
     return parts
 
 
@@ -66,18 +74,27 @@ def delta_setting(study: Mapping[str, Any]) -> str:
     """What delta is, and in which arms."""
     options = study["options"]
     held = "".join(f" It is {delta:g} in {arm!r}." for arm, delta in (options["fixed_delta"] or {}).items())
+    if study.get("strategy") == "hypothetical":
+        return (
+            f"Delta is the hazard ratio that the subjects of {quoted(options['delta_arm'], 20)} with the "
+            f"intercurrent event ({study['intercurrent']}) would have had without it, against like subjects "
+            f"who had none.{held}"
+        )
     return (
         f"Delta is the hazard ratio of the drop-outs of {quoted(options['delta_arm'], 20)} against like "
         f"subjects who stayed.{held}"
     )
 
 
-def _differences(rows: Sequence[DeltaRow], study: Mapping[str, Any], scope: str) -> list[Part]:
+def _differences(
+    rows: Sequence[DeltaRow], study: Mapping[str, Any], scope: str, cause: str | None = None
+) -> list[Part]:
     """One table per arm, with a section per estimator. An arm that delta leaves alone is shown once."""
     options, tables = study["options"], []
-    rows = [row for row in rows if row.estimand == "rmst_difference"]
+    estimand, what = difference_of(cause)
+    rows = [row for row in rows if (row.estimand, row.cause) == (estimand, cause)]
     places = decimals_for([row.se for row in rows], study["tau"])
-    has_margin = options["margin"] is not None
+    has_margin = options["margin"] is not None and cause is None
     tests = (
         {"P(> margin)": "prob_margin", "p, margin": "p_margin"}
         if has_margin
@@ -105,7 +122,7 @@ def _differences(rows: Sequence[DeltaRow], study: Mapping[str, Any], scope: str)
                 ]
             )
         header = ["", in_unit("estimate", study), f"{options['level'] * 100:g}% interval", *tests]
-        tables.append(Table(header, lines, f"RMST difference, {arm} - {study['reference']}{scope}"))
+        tables.append(Table(header, lines, f"{what}, {arm} - {study['reference']}{scope}"))
     return list(tables)
 
 

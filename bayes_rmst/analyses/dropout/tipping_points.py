@@ -27,9 +27,7 @@ def tipping_tables(surfaces: list[Surface], shifts: Shifts) -> dict[str, list[Re
     Every contrast has a point for benefit. Points for harm follow, where harm is established at delta = 1.
     """
     contrasts = [(surface, arm) for surface in surfaces for arm in shifts.compared]
-    harmed = [contrast for contrast in contrasts if _headroom(*contrast, "harm", None, 1.0) > 0]
-    claims: list[tuple[Surface, int, Conclusion]] = [(*contrast, "benefit") for contrast in contrasts]
-    claims += [(*contrast, "harm") for contrast in harmed]
+    claims = _claims(contrasts)
     points = [tipping_point(*claim) for claim in claims]
     marks = [1.0, *shifts.deltas, *(point["delta"] ** 1.25 for point in points if point["delta"])]
     dense = sorted({*np.geomspace(min(marks), max(marks), CURVE_POINTS).tolist(), 1.0, *shifts.deltas})
@@ -48,6 +46,22 @@ def tipping_tables(surfaces: list[Surface], shifts: Shifts) -> dict[str, list[Re
             tipping_point(*claim, other) | {"reference_delta": other} for claim in claims for other in others
         ]
     return tables
+
+
+def cause_tipping_points(surfaces: list[Surface]) -> list[Record]:
+    """The tipping points of the difference in the time lost to each cause, from the causes' surfaces."""
+    claims = _claims([(surface, arm) for surface in surfaces for arm in surface.shifts.compared])
+    return [
+        tipping_point(surface, arm, conclusion)
+        | {"estimand": "rmtl_difference", "failed_check": surface.failed_check, "cause": surface.cause}
+        for surface, arm, conclusion in claims
+    ]
+
+
+def _claims(contrasts: list[tuple[Surface, int]]) -> list[tuple[Surface, int, Conclusion]]:
+    harmed = [contrast for contrast in contrasts if _headroom(*contrast, "harm", None, 1.0) > 0]
+    claims: list[tuple[Surface, int, Conclusion]] = [(*contrast, "benefit") for contrast in contrasts]
+    return claims + [(*contrast, "harm") for contrast in harmed]
 
 
 def reached(points: list[Record]) -> list[Record]:
@@ -167,6 +181,8 @@ def _statement(
     claim = f"{'benefit' if margin is None else f'a gain above {margin:g}'} of {shifts.arms[arm]!r}"
     if conclusion == "harm":
         claim = f"harm from {shifts.arms[arm]!r}"
+    if surface.cause is not None:
+        claim += f" in the time lost to cause {surface.cause!r}"
     if isinstance(surface.values, Draws):
         subject, holds = f"the probability of {claim}", f"stays above {threshold:g}"
         falls, fails = f"falls below {threshold:g}", f"is below {threshold:g}"

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_rmst.analyses.simulation.replicate import NUMBERS, Cell
-from bayes_rmst.models.estimands import ESTIMANDS
+from bayes_rmst.models.estimands import ALL_ESTIMANDS
 from bayes_rmst.models.support.arrays import Bools, Floats
 from bayes_rmst.models.support.errors import counted
 from bayes_rmst.models.support.messages import Message, Severity, warning
@@ -56,7 +56,7 @@ class Estimates:
             values = np.array(numbers, dtype=float)
             if (estimand, arm) == target:
                 self.numbers[:, replicate] = values
-            if ESTIMANDS[estimand].contrast is None:
+            if ALL_ESTIMANDS[estimand].contrast is None:
                 _array(self.arms, (estimand, arm), (count,))[replicate] = values[0]
         for estimand, arm, *held in fit.get("bands", []):
             _array(self.bands, (estimand, arm), (2, count))[:, replicate] = held
@@ -76,9 +76,14 @@ class CellResults:
     """All that the trials of one cell gave."""
 
     def __init__(
-        self, cell: Cell, estimators: Sequence[str], replicates: int, target: tuple[str, str]
+        self,
+        cell: Cell,
+        estimators: Sequence[str],
+        replicates: int,
+        target: tuple[str, str],
+        cause: str | None = None,
     ) -> None:
-        self.cell, self.target = cell, target
+        self.cell, self.target, self.cause = cell, target, cause
         self.done = np.zeros(replicates, dtype=bool)
         self.of = {name: Estimates(np.full((len(NUMBERS), replicates), np.nan)) for name in estimators}
         self.warnings = Tally()
@@ -90,7 +95,8 @@ class CellResults:
             return
         self.done[replicate] = True
         for name, estimates in self.of.items():
-            estimates.add(replicate, record["fits"][name], self.target)
+            fit = record["fits"][name]
+            estimates.add(replicate, fit.get("causes", {}).get(self.cause, fit), self.target)
         messages = [_message(**fields) for fields in record["messages"]]
         self.warnings.add(replicate, [message for message in messages if message.severity != Severity.NOTE])
         self.notes += [message for message in messages if message.severity == Severity.NOTE]

@@ -19,7 +19,7 @@ from bayes_rmst.analyses.simulation.scenario import Scenario, check_arms, only_o
 from bayes_rmst.analyses.simulation.simulation_options import Replication
 from bayes_rmst.catalogue import CATALOGUE
 from bayes_rmst.models.bayes.user.model import UserModel
-from bayes_rmst.models.estimands import ESTIMANDS
+from bayes_rmst.models.estimands import ALL_ESTIMANDS
 from bayes_rmst.models.estimator import Estimator
 from bayes_rmst.models.follow_up.risk_sets import Process
 from bayes_rmst.models.reporting import Reporting
@@ -31,6 +31,7 @@ from bayes_rmst.models.support.messages import Message
 from bayes_rmst.models.support.records import Record
 from bayes_rmst.models.support.validation import check_choice
 from bayes_rmst.options import DEFAULT_ESTIMATORS, AnalysisOptions
+from bayes_rmst.results.row import cause_label
 from bayes_rmst.results.summary.summarise import package_versions
 
 # A trial's Monte Carlo error averages out over trials, so it needs fewer draws than an analysis.
@@ -63,7 +64,7 @@ class Experiment:
             raise InputError(f"{min(misplaced)!r} is no option of an analysis. Take it out of `options`.")
         self.analysis = {**self.scenario.options, **{k: v for k, v in options.items() if k not in own}}
         self.reporting: Reporting = AnalysisOptions.of(self.analysis).reporting
-        self.estimand = check_choice("estimand", self.plan.estimand or self.scenario.estimand, ESTIMANDS)
+        self.estimand, self.cause = self.scenario.judged(self.plan.estimand, self.plan.cause)
         self._of_run: list[Message] = []
         self._asked = self.scenario.estimators or DEFAULT_ESTIMATORS if estimators is None else estimators
 
@@ -71,9 +72,11 @@ class Experiment:
         """Read one trial, and settle from it the arms, the estimators and the truth."""
         study = self._probe(self.scenario, n)
         self.arms = study.arms
+        if self.cause is not None:
+            self.cause = cause_label(self.cause, study.causes)
         chosen, self._left_out = engine.choose_estimators(study, self._asked)
         for entry in chosen:
-            if self.estimand not in entry.estimands:
+            if self.cause is None and self.estimand not in entry.estimands:
                 raise InputError(
                     f"The estimator {entry.name!r} gives no {self.estimand}. Leave it out, or give "
                     f"{flag('estimand')} one of {', '.join(entry.estimands)}."
@@ -85,14 +88,14 @@ class Experiment:
         if self.posteriors:
             self.analysis = SAMPLING | self.analysis
         engine.prepare(new_workspace(study, AnalysisOptions.of(self.analysis)), self._entries)
-        eligible = self.arms[1:] if ESTIMANDS[self.estimand].contrast else self.arms
+        eligible = self.arms[1:] if ALL_ESTIMANDS[self.estimand].contrast else self.arms
         if self.plan.arm is not None and len(eligible) > 1 and not callable(self.scenario.truth):
             raise InputError(only_one_number(self.scenario, "arm"))
         self.arm = (
             self.arms[1] if self.plan.arm is None else check_choice("arm", str(self.plan.arm), eligible)
         )
         self.position = self.arms.index(self.arm)
-        self.truth = self.scenario.true_value(self.estimand, arm=self.position)
+        self.truth = self.scenario.true_value(self.estimand, arm=self.position, cause=self.cause)
 
     def _probe(self, scenario: Scenario, n: int) -> Study:
         cell = Cell(scenario, n, {})
@@ -121,7 +124,9 @@ class Experiment:
     def run(self, cells: Sequence[Cell], request: Record) -> list[CellResults]:
         """Every replicate of every cell, from the checkpoint or anew. `request` names the run for it."""
         target, count = (self.estimand, self.arm), self.plan.replicates
-        found = {cell.key: CellResults(cell, self._all_estimators, count, target) for cell in cells}
+        found = {
+            cell.key: CellResults(cell, self._all_estimators, count, target, self.cause) for cell in cells
+        }
         if self.checkpoint is not None:
             classifiers = AnalysisOptions.of(self.analysis).learners.classifiers()
             self.checkpoint.begin(*self._identity(cells, request), classifiers)
@@ -142,6 +147,10 @@ class Experiment:
         if self.reporting.curves and callable(self.scenario.truth):
             # Whether a band held is stored, so here the truth is part of the settings.
             numbers += [self.scenario.true_value("rmst", arm=arm) for arm in range(len(self.arms))]
+            for cause in self.scenario.incidence:
+                numbers += [
+                    self.scenario.true_value("rmtl", arm=a, cause=cause) for a in range(len(self.arms))
+                ]
         if self.posteriors:
             numbers += self._function_numbers(cells[0])
         return settings | comparable(given, self._options({})), numbers
@@ -168,6 +177,7 @@ class Experiment:
             "n": n,
             "replicates": self.plan.replicates,
             "estimand": self.estimand,
+            **({} if self.cause is None else {"cause": self.cause}),
             "arm": self.arm,
             "reference": self.arms[0],
             "tau": self.scenario.study["tau"],

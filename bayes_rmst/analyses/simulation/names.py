@@ -69,6 +69,8 @@ SCENARIOS: dict[str, str] = {
     "many-sites": "400 subjects at 3:1, adjusted for 30 sites",
     "sparse-sites": "100 subjects, adjusted for 40 sites",
     "varying-centres": "Randomised within 20 centres whose hazard ratios differ",
+    "competing-wrong-outcome": "Two causes; the event model lacks a cause of drop-out",
+    "competing-rare-cause": "Two causes, of which the first is rare",
     "ordinary-delayed": "Ordinary trial of 300 subjects at 2:1 with a delayed effect",
     "ordinary-large": "Ordinary trial of 1,000 subjects with about 100 events",
     "ordinary-small": "Ordinary trial of 60 subjects",

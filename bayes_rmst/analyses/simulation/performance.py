@@ -8,7 +8,7 @@ import numpy as np
 from bayes_rmst.analyses.simulation import measures
 from bayes_rmst.analyses.simulation.cell_results import CellResults, Estimates, failed_check_label
 from bayes_rmst.analyses.simulation.results import Performance
-from bayes_rmst.models.estimands import ESTIMANDS
+from bayes_rmst.models.estimands import ALL_ESTIMANDS
 from bayes_rmst.models.support.arrays import Bools
 from bayes_rmst.models.support.records import Record
 
@@ -62,7 +62,7 @@ def flattened(figures: dict[str, measures.Measured]) -> dict[str, Any]:
 
 def _rejects(cell_results: CellResults, own: Estimates, trials: Bools) -> Bools:
     """Whether each interval excludes no effect. A single arm's estimand has no such test."""
-    null = ESTIMANDS[cell_results.target[0]].no_effect
+    null = ALL_ESTIMANDS[cell_results.target[0]].no_effect
     if null is None:
         return trials[:0]
     return (own["lower"][trials] > null) | (own["upper"][trials] < null)
@@ -103,14 +103,14 @@ def tracking(cell_results: CellResults, posteriors: Sequence[str], truth: float)
 
 
 def per_arm(cell_results: CellResults, estimators: Sequence[str], arms: Sequence[str]) -> list[Record]:
-    """The bias and SD of each arm's own RMST and survival, where the true curves are known."""
-    scenario = cell_results.cell.scenario
-    if not callable(scenario.truth):
+    """The bias and SD of each arm's RMST and survival, or time lost and risk, where the truth is known."""
+    scenario, cause = cell_results.cell.scenario, cell_results.cause
+    if scenario.curves_of(cause) is None:
         return []
     records = []
-    for estimand in ("rmst", "survival"):
+    for estimand in ("rmst", "survival") if cause is None else ("rmtl", "risk"):
         for position, arm in enumerate(arms):
-            truth = scenario.true_value(estimand, arm=position)
+            truth = scenario.true_value(estimand, arm=position, cause=cause)
             for name in estimators:
                 values = cell_results.of[name].arms.get((estimand, arm), np.empty(0))
                 errors = values[np.isfinite(values)] - truth

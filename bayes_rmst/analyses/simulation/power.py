@@ -26,7 +26,7 @@ from bayes_rmst.analyses.simulation.scenario import Scenario
 from bayes_rmst.analyses.simulation.simulation_options import SMALLEST_TRIAL, PowerOptions
 from bayes_rmst.models.bayes.priors import Priors
 from bayes_rmst.models.bayes.user_functions import HazardFunction
-from bayes_rmst.models.estimands import ESTIMANDS
+from bayes_rmst.models.estimands import ALL_ESTIMANDS
 from bayes_rmst.models.learners.learner_options import (
     HazardLearnerName,
     SklearnClassifier,
@@ -85,6 +85,7 @@ def power(
     tau: float | None = None,
     estimand: str | None = None,
     arm: str | None = None,
+    cause: str | None = None,
     checkpoint: str | os.PathLike[str] | None = None,
     level: float = INHERITED,
     benefit: Literal["longer", "shorter"] = INHERITED,
@@ -171,11 +172,11 @@ def power(
 
 
 def _question(experiment: Experiment, plan: PowerOptions) -> Question:
-    estimand, reporting = ESTIMANDS[experiment.estimand], experiment.reporting
+    estimand, reporting = ALL_ESTIMANDS[experiment.estimand], experiment.reporting
     if estimand.contrast != "difference":
         raise InputError(
             f"{flag('estimand')} is {estimand.name!r}. Power is found for rmst_difference or "
-            "risk_difference; a ratio has the same null."
+            "risk_difference, and for a cause's rmtl_difference; a ratio has the same null."
         )
     if reporting.margin is not None and estimand.lost:
         raise InputError(
@@ -183,7 +184,11 @@ def _question(experiment: Experiment, plan: PowerOptions) -> Question:
         )
     sign, margin = reporting.direction * (-1 if estimand.lost else 1), reporting.margin or 0.0
     gain, null = sign * experiment.truth, experiment.scenario.null
-    null_gain = gain if null is None else sign * null.true_value(estimand.name, arm=experiment.position)
+    null_gain = (
+        gain
+        if null is None
+        else sign * null.true_value(estimand.name, arm=experiment.position, cause=experiment.cause)
+    )
     negligible = 1e-9 * estimand.ceiling(experiment.scenario.study["tau"])
     is_null = min(abs(null_gain), abs(null_gain - margin)) < negligible
     if null is not None and not is_null:

@@ -12,7 +12,7 @@ import scipy.linalg  # noqa: F401
 from bayes_rmst.analyses.compare import compare_silently
 from bayes_rmst.analyses.simulation.scenario import Scenario
 from bayes_rmst.analyses.simulation.truth import true_measures
-from bayes_rmst.models.estimands import ESTIMANDS
+from bayes_rmst.models.estimands import ALL_ESTIMANDS
 from bayes_rmst.models.estimator import Estimator
 from bayes_rmst.models.study import Study
 from bayes_rmst.models.support.arrays import Floats
@@ -35,7 +35,7 @@ class Cell:
     n: int
     options: Mapping[str, Any]
     null: bool = False
-    _true_curves: dict[tuple[float, ...], Floats] = field(default_factory=dict)
+    _true_curves: dict[tuple[tuple[float, ...], str | None], Floats] = field(default_factory=dict)
 
     @property
     def key(self) -> str:
@@ -44,13 +44,14 @@ class Cell:
     def study(self, seed: int, replicate: int) -> Study:
         return Study(self.scenario.draw(self.n, seed=seed, replicate=replicate), **self.scenario.study)
 
-    def true_curves(self, horizons: tuple[float, ...]) -> Floats:
-        assert callable(self.scenario.truth)
-        if horizons not in self._true_curves:
-            self._true_curves[horizons] = true_measures(
-                self.scenario.truth, self.scenario.jumps, np.array(horizons)
+    def true_curves(self, horizons: tuple[float, ...], cause: str | None = None) -> Floats:
+        curves = self.scenario.curves_of(cause)
+        assert curves is not None
+        if (horizons, cause) not in self._true_curves:
+            self._true_curves[horizons, cause] = true_measures(
+                curves, self.scenario.jumps, np.array(horizons)
             )
-        return self._true_curves[horizons]
+        return self._true_curves[horizons, cause]
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,20 +102,30 @@ def _failure(error: Exception) -> Record:
 
 
 def _fit(result: Result, estimator: str, cell: Cell, study: Study) -> Record:
-    rows = [row for row in result.rows if row.estimator == estimator and row.reference == study.reference]
     for message in result.messages:
         if message.code == "no_estimate" and estimator in message.estimators:
             return {"error": message.text}
-    fit: Record = {"rows": [[row.estimand, row.arm, *(vars(row)[key] for key in NUMBERS)] for row in rows]}
-    if rows[0].failed_check:
-        fit["failed_check"] = rows[0].failed_check
-    points = [point for point in result.tables.get("curves", []) if point["estimator"] == estimator]
-    if points and callable(cell.scenario.truth):
-        fit["bands"] = _bands(points, cell, study)
+    fit = _outcome(result, estimator, None, cell, study)
+    if study.causes:
+        fit["causes"] = {cause: _outcome(result, estimator, cause, cell, study) for cause in study.causes}
     return fit
 
 
-def _bands(points: list[Record], cell: Cell, study: Study) -> list[list[Any]]:
+def _outcome(result: Result, estimator: str, cause: str | None, cell: Cell, study: Study) -> Record:
+    """An estimator's numbers of survival, or of one cause."""
+    rows = [row for row in result.rows if (row.estimator, row.cause) == (estimator, cause)]
+    fit: Record = {"rows": [[row.estimand, row.arm, *(vars(row)[key] for key in NUMBERS)] for row in rows]}
+    if rows[0].failed_check:
+        fit["failed_check"] = rows[0].failed_check
+    points = [
+        p for p in result.tables.get("curves", []) if (p["estimator"], p.get("cause")) == (estimator, cause)
+    ]
+    if points and cell.scenario.curves_of(cause) is not None:
+        fit["bands"] = _bands(points, cause, cell, study)
+    return fit
+
+
+def _bands(points: list[Record], cause: str | None, cell: Cell, study: Study) -> list[list[Any]]:
     """Per curve: whether its band, and whether all its pointwise intervals, hold the whole true curve."""
     curves: dict[tuple[str, str], list[Record]] = {}
     for point in points:
@@ -125,10 +136,10 @@ def _bands(points: list[Record], cell: Cell, study: Study) -> list[list[Any]]:
         times, *limits = np.array([[point[key] for key in keys] for point in curve], dtype=float).T
         if np.isnan(limits).all():
             continue
-        measure = cell.true_curves(tuple(times))[:, ESTIMANDS[name].measure]
-        truth = ESTIMANDS[name].evaluate(measure[study.arms.index(arm)], measure[0], times)
+        measure = cell.true_curves(tuple(times), cause)[:, ALL_ESTIMANDS[name].measure]
+        truth = ALL_ESTIMANDS[name].evaluate(measure[study.arms.index(arm)], measure[0], times)
         # A true survival of exactly 1 is known only up to the rounding of its quadrature.
-        slack = 1e-9 * ESTIMANDS[name].ceiling(times)
+        slack = 1e-9 * ALL_ESTIMANDS[name].ceiling(times)
         inside = [(low - slack <= truth) & (truth <= high + slack) for low, high in (limits[:2], limits[2:])]
         held.append([name, arm, *(bool(each.all()) for each in inside)])
     return held

@@ -6,6 +6,7 @@ the study's pooled Kaplan-Meier curve.
 """
 
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -22,6 +23,7 @@ from bayes_rmst.models.support.errors import InputError, flag
 from bayes_rmst.models.support.validation import check_number
 
 ARMS = np.array(["control", "treated"])
+CENSORED = "censored"
 LARGEST_STRETCH = 1e6
 # The other keywords say how the study's own file is to be read.
 KEPT_KEYWORDS = (
@@ -32,7 +34,10 @@ KEPT_KEYWORDS = (
 
 @dataclass(frozen=True, eq=False)
 class Resampler:
-    """One entry per subject; `event_time` is infinite past tau. Censoring has a distribution of its own."""
+    """One entry per subject; `event_time` is infinite past tau. Censoring has a distribution of its own.
+
+    With competing `causes`, a subject keeps the `cause` of the event, counted from 1.
+    """
 
     covariates: pd.DataFrame
     outcome_columns: tuple[str, str, str]
@@ -43,6 +48,8 @@ class Resampler:
     censoring_chance: Floats
     prognostic: float
     stretch: float = 1.0
+    causes: tuple[str, ...] = ()
+    cause: Ints | None = None
 
     def generate(self, n: int, rng: np.random.Generator) -> pd.DataFrame:
         subject, other = rng.choice(len(self.chance), (2, n), p=self.chance)
@@ -50,11 +57,10 @@ class Resampler:
         arm = coin(rng, 0.5, n) if self.stratum is None else permuted_blocks(rng, self.stratum[donor])
         event_time = self.event_time[subject] * np.where(arm == 1, self.stretch, 1.0)
         censoring_time = rng.choice(self.censoring_times, n, p=self.censoring_chance)
-        outcome = (
-            np.minimum(event_time, censoring_time),
-            (event_time <= censoring_time).astype(int),
-            ARMS[arm],
-        )
+        event = (event_time <= censoring_time).astype(int)
+        if self.cause is not None:
+            event = np.array([CENSORED, *self.causes])[event * self.cause[subject]]
+        outcome = np.minimum(event_time, censoring_time), event, ARMS[arm]
         table = self.covariates.iloc[donor].reset_index(drop=True)
         return pd.concat([pd.DataFrame(dict(zip(self.outcome_columns, outcome, strict=True))), table], axis=1)
 
@@ -63,6 +69,12 @@ class Resampler:
         beyond = np.append(tail_sum(self.chance[order]), 0.0)
         ordered = self.event_time[order]
         return beyond[np.array([np.searchsorted(ordered * by, times, "right") for by in (1.0, self.stretch)])]
+
+    def incidence(self, cause: int, times: Floats) -> Floats:
+        """Each arm's cumulative incidence of the cause with this code."""
+        return 1 - replace(self, event_time=np.where(self.cause == cause, self.event_time, np.inf)).survival(
+            times
+        )
 
     def gain(self, stretch: float, tau: float) -> float:
         return float(
@@ -93,8 +105,12 @@ def resampled(
         censoring_times=sample.grid.times,
         censoring_chance=-np.diff(staying, append=0.0),
         prognostic=prognostic,
+        causes=sample.causes,
+        cause=sample.cause,
     )
     keywords = {key: keywords[key] for key in KEPT_KEYWORDS} | {"reference": "control", "event_value": 1}
+    if sample.causes:
+        keywords |= {"event_value": sample.causes[0], "competing": list(sample.causes[1:])}
     keywords["categorical"] = [name for name in study.keywords["categorical"] if name in covariates]
     if not effect:
         return _scenario(design, keywords, sample.n, name), None
@@ -142,6 +158,9 @@ def _scenario(design: Resampler, keywords: dict[str, Any], n: int, name: str) ->
         generate=design.generate,
         study=keywords,
         truth=design.survival,
+        incidence={
+            label: partial(design.incidence, code) for code, label in enumerate(design.causes, start=1)
+        },
         jumps=np.append(events, events * design.stretch).tolist(),
         n=n,
         name=name,

@@ -161,7 +161,7 @@ class SimulatedResult(BaseResult, Generic[RowKind]):
         return {**self.settings, "results": rows, "warnings": self.warnings, "notes": self.notes}
 
     def _csv_records(self) -> list[Record]:
-        context = {key: self.settings[key] for key in self._CONTEXT}
+        context = {key: self.settings[key] for key in (*self._CONTEXT, "cause") if key in self.settings}
         return [asdict(row) | context for row in self.rows]
 
     def _rows_of(self, estimator: str) -> list[RowKind]:

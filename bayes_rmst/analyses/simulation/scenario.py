@@ -13,8 +13,9 @@ from bayes_rmst.analyses.simulation.scenarios import built_in
 from bayes_rmst.analyses.simulation.scenarios.parts import ScenarioFields
 from bayes_rmst.analyses.simulation.simulation_options import check_size
 from bayes_rmst.analyses.simulation.truth import Curves, true_measures
-from bayes_rmst.models.estimands import ESTIMANDS
+from bayes_rmst.models.estimands import ALL_ESTIMANDS, CAUSE_ESTIMANDS, ESTIMANDS
 from bayes_rmst.models.study import Study
+from bayes_rmst.models.study.parsing.columns import label_of
 from bayes_rmst.models.support.errors import InputError, flag, quoted
 from bayes_rmst.models.support.seeds import stream
 from bayes_rmst.models.support.validation import check_choice, check_number
@@ -32,7 +33,10 @@ class Scenario:
             array of times that returns the true survival, one row per arm with the reference first; that
             serves every estimand, arm and horizon.
         jumps: If those curves are step functions, the times at which they step.
+        incidence: With competing risks, such a function of the true cumulative incidence for each cause, by
+            its label. `truth` is then survival free of any cause.
         estimand: The estimand that is judged by default.
+        cause: The cause that this estimand is of, if it is of one.
         n: The default number of subjects.
         estimators: The default estimators; without them, those of `compare`.
         options: Default options of the analysis, such as learners.
@@ -45,7 +49,9 @@ class Scenario:
     study: Mapping[str, Any]
     truth: float | Curves
     jumps: Sequence[float] | None = None
+    incidence: Mapping[str, Curves] = field(default_factory=dict)
     estimand: str = "rmst_difference"
+    cause: str | None = None
     n: int = 500
     estimators: Sequence[str] | None = None
     options: Mapping[str, Any] = field(default_factory=dict)
@@ -63,7 +69,13 @@ class Scenario:
         if not callable(self.truth):
             check_number("truth", self.truth)
         check_number("tau", self.study["tau"], above=0)
-        check_choice("estimand", self.estimand, ESTIMANDS)
+        if not isinstance(self.incidence, Mapping) or not all(map(callable, self.incidence.values())):
+            raise InputError(
+                "A scenario's `incidence` must be a dict with a function for each cause's label."
+            )
+        object.__setattr__(self, "incidence", {label_of(cause): f for cause, f in self.incidence.items()})
+        object.__setattr__(self, "cause", None if self.cause is None else label_of(self.cause))
+        check_choice("estimand", self.estimand, ESTIMANDS if self.cause is None else CAUSE_ESTIMANDS)
         check_size("n", self.n)
         object.__setattr__(self, "study", MappingProxyType(dict(self.study)))
         object.__setattr__(self, "options", MappingProxyType(dict(self.options)))
@@ -94,16 +106,46 @@ class Scenario:
         """The table of one replicate of a run with this seed, for a closer look."""
         return self.generate(self.n if n is None else check_size("n", n), stream(seed, "trial", replicate))
 
-    def true_value(self, estimand: str | None = None, *, arm: int = 1) -> float:
-        """The truth at tau, for the arm at this position; the reference is at 0."""
-        wanted = ESTIMANDS[check_choice("estimand", estimand or self.estimand, ESTIMANDS)]
-        if not callable(self.truth):
-            if wanted.name != self.estimand:
+    def true_value(self, estimand: str | None = None, *, arm: int = 1, cause: object = None) -> float:
+        """The truth at tau, for the arm at this position; the reference is at 0.
+
+        Without an estimand and a cause it is that of the scenario's own. An estimand that is given without a
+        cause is that of survival, if survival has it.
+        """
+        estimand, cause = self.judged(estimand, cause)
+        wanted, curves = ALL_ESTIMANDS[estimand], self.curves_of(cause)
+        if curves is None:
+            if (estimand, cause) == (self.estimand, self.cause) and not callable(self.truth):
+                return float(self.truth)
+            if cause is None:
                 raise InputError(only_one_number(self, "estimand"))
-            return float(self.truth)
+            raise InputError(
+                f"Scenario {self.name!r} has no true `incidence` of a cause {cause!r}. Add it there."
+            )
         tau = float(self.study["tau"])
-        measure = true_measures(self.truth, self.jumps, np.array([tau]))[:, wanted.measure, 0]
+        measure = true_measures(curves, self.jumps, np.array([tau]))[:, wanted.measure, 0]
         return float(wanted.evaluate(measure[arm], measure[0], tau))
+
+    def judged(self, estimand: str | None, cause: object) -> tuple[str, str | None]:
+        """The estimand and the cause that are meant, with the scenario's own for what is left out."""
+        if cause is None and (estimand is None or estimand not in ESTIMANDS):
+            cause = self.cause
+        if cause is None:
+            if self.incidence and estimand in CAUSE_ESTIMANDS.keys() - ESTIMANDS.keys():
+                raise InputError(
+                    f"Each cause has its own {estimand}. Give {flag('cause')} one of "
+                    f"{quoted(self.incidence)}."
+                )
+            return check_choice("estimand", estimand or self.estimand, ESTIMANDS), None
+        usual = self.estimand if self.estimand in CAUSE_ESTIMANDS else "rmtl_difference"
+        return check_choice("estimand", estimand or usual, CAUSE_ESTIMANDS), label_of(cause)
+
+    def curves_of(self, cause: str | None) -> Curves | None:
+        """The true survival, or 1 - the true incidence of a cause, if that is known."""
+        if cause is None:
+            return self.truth if callable(self.truth) else None
+        incidence = self.incidence.get(cause)
+        return None if incidence is None else lambda times: 1 - np.asarray(incidence(times))
 
     def __repr__(self) -> str:
         return f"Scenario({self.name!r}, n={self.n}, tau={self.study['tau']:g}, estimand={self.estimand!r})"

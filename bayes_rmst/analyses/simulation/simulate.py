@@ -38,6 +38,7 @@ def simulate(
     tau: float | None = None,
     estimand: str | None = None,
     arm: str | None = None,
+    cause: str | None = None,
     checkpoint: str | os.PathLike[str] | None = None,
     level: float = INHERITED,
     benefit: Literal["longer", "shorter"] = INHERITED,

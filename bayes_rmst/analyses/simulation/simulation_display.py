@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from bayes_rmst.models.estimands import ESTIMANDS
+from bayes_rmst.models.estimands import ALL_ESTIMANDS
 from bayes_rmst.models.support.records import Record
 from bayes_rmst.results.display.layout import Items, Part, Table
 from bayes_rmst.results.display.numbers import UNDEFINED, decimals_for, marked, number
@@ -96,8 +96,10 @@ def _size(row: Record, sizes: Sequence[int]) -> str:
 
 
 def _heading(found: Record, extent: str, places: int) -> str:
-    estimand = ESTIMANDS[found["estimand"]]
+    estimand = ALL_ESTIMANDS[found["estimand"]]
     against = f" against {found['reference']}" if estimand.contrast else ""
+    if "cause" in found:
+        against += f", for cause {found['cause']}"
     lines = [
         ": ".join(filter(None, (found["scenario"], found["description"]))),
         f"{estimand.title} of arm {found['arm']}{against}, tau = {found['tau']:g}. "

@@ -22,6 +22,7 @@ class Replication:
         tau: Another horizon than the scenario's.
         estimand: What to judge, such as rmst_ratio. By default the scenario's own.
         arm: The arm whose estimand is judged. By default the first after the reference.
+        cause: With competing risks, the cause whose estimand is judged; by default its rmtl_difference.
         checkpoint: A file that keeps finished trials. A run resumes from it, or adds replicates to it.
     """
 
@@ -29,6 +30,7 @@ class Replication:
     tau: float | None = None
     estimand: str | None = None
     arm: str | None = None
+    cause: str | None = None
     checkpoint: str | os.PathLike[str] | None = None
 
     def __post_init__(self) -> None:

@@ -17,9 +17,11 @@ from bayes_rmst.io.saved.user_models import (
     user_draws,
 )
 from bayes_rmst.models.bayes.bayes_options import BayesOptions
+from bayes_rmst.models.bayes.competing import CompetingDraws
 from bayes_rmst.models.bayes.datasets import (
     draws_datasets,
     draws_from_datasets,
+    named_models,
     sample_stats,
     transitions_dataset,
     with_transitions,
@@ -80,8 +82,9 @@ def to_datasets(posterior: Posterior) -> dict[str, xr.Dataset]:
     mcmc.get_or_sample("event")
     if any(posterior.options.function(process) for process in get_args(Process)):
         datasets |= curve_datasets(posterior)
-    for process, draws in mcmc.drawn.items():
-        datasets |= user_datasets(draws) if isinstance(draws, UserDraws) else draws_datasets(process, draws)
+    for process, drawn in mcmc.drawn.items():
+        for name, draws in named_models(process, drawn).items():
+            datasets |= user_datasets(draws) if isinstance(draws, UserDraws) else draws_datasets(name, draws)
     if (paths := mcmc.get_or_sample_longitudinal()) is not None:
         datasets |= draws_datasets("longitudinal", paths.event) | {"transitions": transitions_dataset(paths)}
     return datasets
@@ -123,6 +126,11 @@ def _rebuilt(
     def draws_of(process: Process) -> HazardPosterior:
         if options.function(process):
             return user_draws(study, datasets, process, options)
+        if process == "event" and study.causes:
+            causes = range(len(study.causes))
+            return CompetingDraws(
+                tuple(draws_from_datasets(study, datasets, process, options, cause=j) for j in causes)
+            )
         return draws_from_datasets(
             study, datasets, process, options, controls if process == "event" else None
         )
@@ -130,18 +138,21 @@ def _rebuilt(
     weight = datasets["settings"]["treatment_weight"].values
     if weight.shape != (study.sample.n,):
         raise ValueError("the number of subjects differs")
-    longitudinal = censoring = None
+    longitudinal = censoring = intercurrent = None
     if follows_paths(study.sample, options):
         along_paths = draws_from_datasets(study, datasets, "event", options, longitudinal=True)
         longitudinal = with_transitions(study, along_paths, datasets["transitions"])
     if "censoring_parameters" in datasets or "censoring_function" in datasets:
         censoring = draws_of("censoring")
+    if "intercurrent_parameters" in datasets:
+        intercurrent = draws_from_datasets(study, datasets, "censoring", options, intercurrent=True)
     mcmc = Mcmc(
         study,
         options,
         Execution(seed=settings["seed"]),
         event=draws_of("event"),
         censoring=censoring,
+        intercurrent=intercurrent,
         longitudinal=longitudinal,
         borrowing=borrowing,
     )

@@ -110,7 +110,7 @@ def curve_datasets(posterior: Posterior) -> dict[str, xr.Dataset]:
 def restore_curves(posterior: Posterior, datasets: Mapping[str, xr.Dataset]) -> None:
     """Give the posterior the curves of `curve_datasets`, which it could not compute without the functions."""
     study, options = posterior.study, posterior.options
-    shape = 1 + len(study.subgroups), options.chains * options.draws, len(study.arms), study.sample.grid.size
+    shape = 1 + len(study.subgroups), options.chains * options.draws, len(study.arms), study.sample.n_turns
     for name, entry in CATALOGUE.items():
         if (saved := datasets.get(f"curves_{name}")) is None:
             continue

@@ -44,8 +44,28 @@ def analysis_answer(
                 f" That borrows from historical controls; without them the difference is "
                 f"{with_unit(estimate, study)} (95% credible interval {lower} to {upper})."
             )
-        sentences.append(said)
+        sentences.append(said + _by_cause(rows, record, study))
     return sentences
+
+
+def _by_cause(rows: Sequence[Row], of_rmst: Record, study: Mapping[str, Any]) -> str:
+    """The differences in the time lost to each cause, which add up to the loss in RMST."""
+    same = {key: of_rmst[key] for key in ("estimator", "arm")}
+    records = where(map(asdict, rows), estimand="rmtl_difference", **same)
+    if not records or of_rmst["estimate"] is None:
+        return ""
+    places, said = decimals_to_tell("rmtl_difference", records, study["tau"]), []
+    for record in records:
+        remarks = (
+            []
+            if record["lower"] is None
+            else [" to ".join(number(record[k], places) for k in ("lower", "upper"))]
+        )
+        if record["failed_check"]:
+            remarks.append("failed a check")
+        size = f"{with_unit(number(record['estimate'], places), study)} to cause {record['cause']}"
+        said.append(f"{size} ({'; '.join(remarks)})" if remarks else size)
+    return f" The difference in time lost was {', and '.join(said)}."
 
 
 def horizon_of(study: Mapping[str, Any]) -> str:
@@ -87,7 +107,8 @@ def difference_sentence(record: Record, study: Mapping[str, Any], places: int) -
     )
     if shown == 0:
         comparison = f"about the same with {arm} as with {reference}, a difference of {size}"
-    sentence = f"Up to {horizon_of(study)}, the mean time without the event was {comparison}"
+    free = "free of any cause" if study.get("causes") else "without the event"
+    sentence = f"Up to {horizon_of(study)}, the mean time {free} was {comparison}"
     if details:
         sentence += f" ({'; '.join(details)})"
     return " ".join([f"{sentence}.", *remarks])

@@ -1,11 +1,11 @@
 """The tables of all estimators: side by side while they fit, and one below the other when they do not."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from itertools import groupby
 from typing import Any
 
-from bayes_rmst.models.estimands import ESTIMANDS
+from bayes_rmst.models.estimands import ALL_ESTIMANDS, CAUSE_ESTIMANDS, ESTIMANDS
 from bayes_rmst.models.support.records import Record, distinct, where
 from bayes_rmst.results.display.layout import WIDTH, Table
 from bayes_rmst.results.display.numbers import (
@@ -31,15 +31,32 @@ _PROBABILITIES = {
 }
 
 
-def estimates_table(rows: Sequence[Row], study: Mapping[str, Any]) -> Table:
-    """Every row, by estimand and arm."""
+def difference_of(cause: str | None) -> tuple[str, str]:
+    """The name and the title of the difference that stands for survival, or for one cause."""
+    if cause is None:
+        return "rmst_difference", "RMST difference"
+    return "rmtl_difference", f"Difference in time lost to cause {cause}"
+
+
+def estimates_tables(rows: Sequence[Row], study: Mapping[str, Any]) -> list[Table]:
+    """Every row: a table for survival, and one for each competing cause."""
+    causes = study.get("causes") or ()
+    titles = {None: "Free of any cause" if causes else ""} | {cause: f"Cause {cause}" for cause in causes}
+    return [
+        replace(_estimates_table([row for row in rows if row.cause == cause], study, cause), title=title)
+        for cause, title in titles.items()
+    ]
+
+
+def _estimates_table(rows: Sequence[Row], study: Mapping[str, Any], cause: str | None) -> Table:
+    """These rows, by estimand and arm."""
     estimators = list(dict.fromkeys(row.estimator for row in rows))
-    order = {name: k for k, name in enumerate([*ESTIMANDS])}
+    order = {name: k for k, name in enumerate(ESTIMANDS if cause is None else CAUSE_ESTIMANDS)}
     arms = {name: k for k, name in enumerate(dict.fromkeys(row.arm for row in rows))}
     ordered = sorted(rows, key=lambda row: (order[row.estimand], arms[row.arm]))
     decimals = {
         name: decimals_of(name, [row.se for row in rows if row.estimand == name], study["tau"])
-        for name in ESTIMANDS
+        for name in ALL_ESTIMANDS
     }
     interval = f"{percent(study)} interval"
     if 1 < len(estimators) <= MOST_SIDE_BY_SIDE:
@@ -79,18 +96,19 @@ def differences_table(rows: Sequence[Row], study: Mapping[str, Any], title: str)
     return Table([*header, "ratio"] if has_ratio else header, lines, title)
 
 
-def brief_differences(rows: Sequence[Row], study: Mapping[str, Any]) -> list[Table]:
-    """Each estimator's RMST difference on one line, for two arms at a time."""
-    records = where(map(asdict, rows), estimand="rmst_difference")
-    places, arms = decimals_to_tell("rmst_difference", records, study["tau"]), distinct(records, "arm")
-    has_margin = study["options"]["margin"] is not None
+def brief_differences(rows: Sequence[Row], study: Mapping[str, Any], cause: str | None = None) -> list[Table]:
+    """Each estimator's difference in RMST, or in a cause's time lost, on one line for two arms at a time."""
+    estimand, what = difference_of(cause)
+    records = where(map(asdict, rows), estimand=estimand, cause=cause)
+    places, arms = decimals_to_tell(estimand, records, study["tau"]), distinct(records, "arm")
+    has_margin = study["options"]["margin"] is not None and cause is None
 
     def cells(record: Record) -> list[str]:
         keys = ("prob_margin", "p_margin") if has_margin else ("prob_benefit", "p_value")
         letter, key = ("P", keys[0]) if record["interval"] == "credible" else ("p", keys[1])
         return [estimate_text(record, places), f"{letter} {probability(record[key])}"]
 
-    title = in_unit("RMST difference by each estimator", study)
+    title = in_unit(f"{what} by each estimator", study)
     if has_margin:
         title += " (P and p are against the margin)"
     elif posterior_estimators(rows):
@@ -112,7 +130,7 @@ def _estimate(row: Row, decimals: int) -> str:
 def _side_by_side(rows: list[Row], estimators: list[str], decimals: dict[str, int], interval: str) -> Table:
     lines: list[list[str]] = []
     for estimand, of_estimand in groupby(rows, lambda row: row.estimand):
-        lines.append([ESTIMANDS[estimand].title])
+        lines.append([ALL_ESTIMANDS[estimand].title])
         places = decimals[estimand]
         for arm, group in groupby(of_estimand, lambda row: row.arm):
             cells = {row.estimator: _cells(row, places, interval) for row in group}
@@ -133,9 +151,9 @@ def _side_by_side(rows: list[Row], estimators: list[str], decimals: dict[str, in
 def _cells(row: Row, places: int, interval: str) -> dict[str, str]:
     """A row's column of the side-by-side table, by the title of each line."""
     cells = {f" {row.arm}": _estimate(row, places), f"   {interval}": span(row.lower, row.upper, places)}
-    if row.estimand == "rmst_difference":
+    if row.estimand == difference_of(row.cause)[0]:
         cells["   SE or SD"] = number(row.se, places)
-    if ESTIMANDS[row.estimand].contrast == "difference":
+    if ALL_ESTIMANDS[row.estimand].contrast == "difference":
         for column, title in _PROBABILITIES.items():
             if (value := vars(row)[column]) is not None:
                 cells[f"   {title}"] = probability(value)
@@ -147,7 +165,7 @@ def _stacked(rows: list[Row], decimals: dict[str, int], interval: str, *, single
     lines: list[list[str]] = []
     heading = None
     for row in rows:
-        title = ESTIMANDS[row.estimand].title + ("" if single else f": {row.arm}")
+        title = ALL_ESTIMANDS[row.estimand].title + ("" if single else f": {row.arm}")
         if title != heading:
             lines.append([heading := title])
         places = decimals[row.estimand]

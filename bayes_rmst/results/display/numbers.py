@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
-from bayes_rmst.models.estimands import ESTIMANDS, RMST
+from bayes_rmst.models.estimands import ALL_ESTIMANDS, RMST
 from bayes_rmst.models.support.records import Record
 
 UNDEFINED = "-"
@@ -21,7 +21,7 @@ def decimals_for(errors: Iterable[float | None], scale: float = 1.0, *, digits: 
 
 def decimals_of(estimand: str, errors: Sequence[float | None], tau: float) -> int:
     """One precision for all the numbers of an estimand. A ratio or a probability has two decimals or more."""
-    if ESTIMANDS[estimand].measure == RMST and ESTIMANDS[estimand].contrast != "ratio":
+    if ALL_ESTIMANDS[estimand].measure == RMST and ALL_ESTIMANDS[estimand].contrast != "ratio":
         return decimals_for(errors, tau)
     return max(2, decimals_for(errors, 0.1))
 
@@ -29,7 +29,7 @@ def decimals_of(estimand: str, errors: Sequence[float | None], tau: float) -> in
 def decimals_to_tell(estimand: str, records: Sequence[Record], tau: float) -> int:
     """`decimals_of`, with up to two more where a limit would be rounded onto no effect."""
     places = decimals_of(estimand, [record["se"] for record in records], tau)
-    no_effect = ESTIMANDS[estimand].no_effect
+    no_effect = ALL_ESTIMANDS[estimand].no_effect
     limits = [r[key] for r in records for key in ("lower", "upper") if r[key] not in (None, no_effect)]
     enough = (k for k in range(places, places + 3) if all(round(limit, k) != no_effect for limit in limits))
     return next(enough, places)

@@ -6,6 +6,13 @@ from typing import Any
 from bayes_rmst.results.display.layout import Items, Part, Table
 from bayes_rmst.results.display.numbers import MARK
 
+STRATEGIES = {
+    "treatment_policy": "treatment-policy",
+    "composite": "composite",
+    "hypothetical": "hypothetical",
+    "while_on_treatment": "while-on-treatment",
+}
+
 
 def study_parts(study: Mapping[str, Any]) -> list[Part]:
     """What was analysed, and the counts per arm."""
@@ -31,6 +38,8 @@ def study_parts(study: Mapping[str, Any]) -> list[Part]:
         "censored": "censored before tau",
         "event_free_at_tau": "followed to tau",
     }
+    if study.get("intercurrent"):
+        columns["intercurrent_events"] = "intercurrent events"
     rows = [[arm["arm"], *(str(arm[key]) for key in columns)] for arm in study["arms"]]
     return ["\n".join(lines), Table([study["arm"], *columns.values()], rows)]
 
@@ -38,6 +47,12 @@ def study_parts(study: Mapping[str, Any]) -> list[Part]:
 def design_lines(study: Mapping[str, Any]) -> list[str]:
     """The design, the gaps in covariates and the margin, as far as there are any."""
     lines = []
+    if competing := competing_text(study):
+        lines.append(f"Competing with it: {competing}.")
+    if study.get("intercurrent"):
+        lines.append(
+            f"Intercurrent event: {study['intercurrent']}, by the {STRATEGIES[study['strategy']]} strategy."
+        )
     kinds = {"weights": " (counts)" if study.get("weights_are") == "counts" else " (sampling weights)"}
     design = [
         f"{key} = {study[key]}{kinds.get(key, '')}"
@@ -58,6 +73,14 @@ def design_lines(study: Mapping[str, Any]) -> list[str]:
     if study["options"]["margin"] is not None:
         lines.append(f"Margin: a gain in RMST above {study['options']['margin']:g}; its p is one-sided.")
     return lines
+
+
+def competing_text(study: Mapping[str, Any]) -> str:
+    """The values of the event's column that compete with it, within a sentence; empty if there are none."""
+    others = list(study.get("causes") or ())[1:]
+    if study.get("strategy") == "while_on_treatment":
+        others = others[:-1]
+    return f"{study['event']} = {' or '.join(others)}" if others else ""
 
 
 def endpoint_line(study: Mapping[str, Any]) -> str:

@@ -1,12 +1,14 @@
 """The table of a study report: a column for each arm, and a line for each count, estimate and contrast."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
+from itertools import groupby
 from typing import Any
 
 import pandas as pd
 
 from bayes_rmst.frequentist.companions.medians import kaplan_meier_medians
+from bayes_rmst.models.estimands import ALL_ESTIMANDS
 from bayes_rmst.models.study import Study
 from bayes_rmst.models.support.records import Record, where
 from bayes_rmst.results.display.answer import horizon_of
@@ -39,12 +41,16 @@ _HAZARD_RATIOS = {False: ("Hazard ratio", "Hazard ratio"), True: ("Adjusted haza
 
 @dataclass(frozen=True)
 class Line:
-    """A label, its short form for a terminal, each arm's cell, and the kind of interval in the cells."""
+    """A label, its short form for a terminal, each arm's cell, and the kind of interval in the cells.
+
+    The lines of a competing `cause` stand under a heading.
+    """
 
     label: str
     short_label: str
     cells: Mapping[str, str]
     interval: str | None = None
+    cause: str | None = None
 
 
 @dataclass(frozen=True)
@@ -72,6 +78,11 @@ class SummaryTable:
             if cells := hazard_ratio_texts(tables.get("cox", []), adjusted=adjusted):
                 lines.append(Line(*labels, cells, "confidence"))
         failed = dict.fromkeys(r.get("failed_check") for r in [*records[:1], *tables.get("cox", [])])
+        for cause in study.get("causes") or ():
+            own = where(records, cause=cause)
+            lines += (replace(line, cause=cause) for line in _of_cause(study, own, cause))
+            if own and own[0]["failed_check"] not in failed:
+                failed[f"cause {cause}: {own[0]['failed_check']}"] = None
         return cls(study, estimator, lines, "; ".join(filter(None, failed)) or None)
 
     @property
@@ -80,7 +91,10 @@ class SummaryTable:
 
     def to_frame(self) -> pd.DataFrame:
         """The cells as text, under the arms' labels. A last line names any failed check."""
-        cells = {self._label(line): [line.cells.get(arm, "") for arm in self.arms] for line in self.lines}
+        cells = {}
+        for line in self.lines:
+            heading = "" if line.cause is None else f"Cause {line.cause}: "
+            cells[heading + self._label(line)] = [line.cells.get(arm, "") for arm in self.arms]
         if self.failed_check:
             cells[f"{MARK} Failed check"] = [self.failed_check] * len(self.arms)
         return pd.DataFrame(list(cells.values()), index=list(cells), columns=self.arms)
@@ -91,10 +105,13 @@ class SummaryTable:
         tables = []
         for first in range(0, len(others), most_arms - 1):
             arms = [reference, *others[first : first + most_arms - 1]]
-            rows = [
-                [line.short_label if short else self._label(line), *(line.cells.get(arm, "") for arm in arms)]
-                for line in self.lines
-            ]
+            rows = []
+            for cause, lines in groupby(self.lines, lambda line: line.cause):
+                if cause is not None:
+                    rows.append([f"Cause {cause}"])
+                for line in lines:
+                    label = line.short_label if short else self._label(line)
+                    rows.append([label, *(line.cells.get(arm, "") for arm in arms)])
             tables.append(Table(["", *arms], rows, "The same, for further arms" if first else title))
         return tables
 
@@ -113,8 +130,31 @@ def _counts(study: Mapping[str, Any]) -> Iterator[Line]:
     }
     if any(arm["events_after_tau"] for arm in arms):
         labels["events_after_tau"] = (f"Events after {horizon}", "Later events")
+    if study.get("causes"):
+        labels["events"] = (f"Events of any cause up to {horizon}", "Any cause")
+    if study.get("intercurrent"):
+        labels["intercurrent_events"] = (f"Intercurrent events up to {horizon}", "Intercurrent")
     for key, both in labels.items():
-        yield Line(*both, {arm["arm"]: f"{arm[key]} ({arm[key] / arm['subjects']:.1%})" for arm in arms})
+        yield Line(*both, {arm["arm"]: _share(arm[key], arm) for arm in arms})
+
+
+def _share(count: int, arm: Record) -> str:
+    return f"{count} ({count / arm['subjects']:.1%})"
+
+
+def _of_cause(study: Mapping[str, Any], records: list[Record], cause: str) -> Iterator[Line]:
+    counts = {arm["arm"]: _share(arm["events_by_cause"][cause], arm) for arm in study["arms"]}
+    yield Line(f"Events up to {horizon_of(study)}", "Events", counts)
+    labels = {
+        "risk": (f"Risk by {horizon_of(study)}", "Risk"),
+        "risk_difference": ("Risk difference", "Difference"),
+    }
+    yield from _lines(study, records, labels, "risk_difference", evidence=False)
+    labels = {
+        "rmtl": (in_unit("Time lost", study), "Time lost"),
+        "rmtl_difference": (in_unit("Time-lost difference", study), "Difference"),
+    }
+    yield from _lines(study, records, labels, "rmtl_difference")
 
 
 def _medians(study: Mapping[str, Any], source: Study | None) -> Iterator[Line]:
@@ -144,17 +184,29 @@ def _estimates(study: Mapping[str, Any], records: list[Record]) -> Iterator[Line
         "rmst_difference": (in_unit("RMST difference", study), "Difference"),
         "rmst_ratio": ("RMST ratio", "RMST ratio"),
     }
+    return _lines(study, records, labels, "rmst_difference")
+
+
+def _lines(
+    study: Mapping[str, Any],
+    records: list[Record],
+    labels: Mapping[str, tuple[str, str]],
+    difference: str,
+    *,
+    evidence: bool = True,
+) -> Iterator[Line]:
+    """A line for each of the labelled estimands, and after their `difference` the evidence for it."""
     for estimand, both in labels.items():
         if not (own := where(records, estimand=estimand)):
             continue
-        # The arms' RMSTs have the decimals of their difference, so that a reader can subtract them.
-        like = "rmst_difference" if estimand == "rmst" else estimand
+        # The arms' own values have the decimals of their difference, so that a reader can subtract them.
+        like = estimand if ALL_ESTIMANDS[estimand].contrast else difference
         places = decimals_to_tell(like, where(records, estimand=like) or own, study["tau"])
         yield Line(
             *both, {record["arm"]: estimate_text(record, places) for record in own}, own[0]["interval"]
         )
         for key, names in _EVIDENCE.items():
-            if estimand == "rmst_difference" and any(record[key] is not None for record in own):
+            if evidence and estimand == difference and any(record[key] is not None for record in own):
                 yield Line(
                     *names,
                     {

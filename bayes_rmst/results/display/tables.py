@@ -7,12 +7,13 @@ from typing import Any
 from bayes_rmst.models.support.records import Record, distinct, where
 from bayes_rmst.results.display.check_tables import CHECK_BUILDERS
 from bayes_rmst.results.display.companion_tables import baseline_table, cox_table
+from bayes_rmst.results.display.estimates import difference_of
 from bayes_rmst.results.display.layout import Table
 from bayes_rmst.results.display.numbers import decimals_for, in_unit, marked, number, probability, span
 
 CURVE_TIMES_SHOWN = 4
 HEADING_WIDTH = 40
-# Of these tables, only the RMST difference is printed.
+# Of these tables, only the difference in the RMST, or in a cause's time lost, is printed.
 _DIFFERENCE_ONLY = ("agreement", "subgroups", "horizons", "curves")
 
 
@@ -20,12 +21,24 @@ def further_tables(tables: Mapping[str, list[Record]], study: Mapping[str, Any])
     """The printed form of each table that has one. The records have been through `with_failed_checks`."""
     printed = []
     for name, build in _BUILDERS.items():
-        records = tables.get(name, [])
-        if name in _DIFFERENCE_ONLY:
-            records = [record for record in records if record["estimand"] == "rmst_difference"]
-        if records:
-            printed.append(build(records, study))
+        for cause in (None, *(study.get("causes") or ())):
+            records = [record for record in tables.get(name, []) if record.get("cause") == cause]
+            if name in _DIFFERENCE_ONLY:
+                records = where(records, estimand=difference_of(cause)[0])
+            if records:
+                printed.append(build(records, study))
     return printed
+
+
+def _difference(records: Sequence[Record]) -> str:
+    """What a table's differences are of, to begin its title."""
+    return difference_of(records[0].get("cause"))[1]
+
+
+def _measure(records: Sequence[Record]) -> str:
+    """What the arms are compared in, within a title."""
+    cause = records[0].get("cause")
+    return "RMST" if cause is None else f"time lost to cause {cause}"
 
 
 def _places(records: Sequence[Record], study: Mapping[str, Any]) -> int:
@@ -49,7 +62,9 @@ def _agreement(records: list[Record], study: Mapping[str, Any]) -> Table:
         for r in records
     ]
     header = ["arm", "posterior", "distance in SEs", "ratio of widths"]
-    return Table(header, rows, "Each posterior's RMST difference against the TMLE's", labels=2)
+    return Table(
+        header, rows, f"Each posterior's {_measure(records)} difference against the TMLE's", labels=2
+    )
 
 
 def _balance(records: list[Record], study: Mapping[str, Any]) -> Table:
@@ -82,7 +97,7 @@ def _subgroups(records: list[Record], study: Mapping[str, Any]) -> Table:
         ]
         for r in sorted(records, key=lambda r: r["arm"])
     ]
-    title = f"RMST difference by {study['by']} (P: probability of benefit)"
+    title = f"{_difference(records)} by {study['by']} (P: probability of benefit)"
     return Table(
         ["estimator", "arm", "subgroup", in_unit("estimate", study), "interval", ""], rows, title, labels=3
     )
@@ -99,7 +114,9 @@ def _tests(title: str, *labels: str) -> Callable[[list[Record], Mapping[str, Any
             ]
             for r in records
         ]
-        return Table([*labels, "chi-squared", "df", "p"], rows, title, labels=len(labels))
+        return Table(
+            [*labels, "chi-squared", "df", "p"], rows, title.format(_measure(records)), labels=len(labels)
+        )
 
     return build
 
@@ -116,7 +133,7 @@ def _pairwise(records: list[Record], study: Mapping[str, Any]) -> Table:
         ]
         for r in records
     ]
-    title = "RMST difference of all pairs (p is adjusted for multiplicity; P: probability of benefit)"
+    title = f"{_difference(records)} of all pairs (p is adjusted for multiplicity; P: probability of benefit)"
     return Table(
         ["estimator", "pair", in_unit("estimate", study), "joint interval", ""], rows, title, labels=2
     )
@@ -126,7 +143,12 @@ def _best_arm(records: list[Record], study: Mapping[str, Any]) -> Table:
     rows = [
         [r["estimator"], r["arm"], marked(probability(r["prob_best"]), r["failed_check"])] for r in records
     ]
-    return Table(["estimator", "arm", "P(best)"], rows, "Probability that each arm is best in RMST", labels=2)
+    return Table(
+        ["estimator", "arm", "P(best)"],
+        rows,
+        f"Probability that each arm is best in {_measure(records)}",
+        labels=2,
+    )
 
 
 def _medians(records: list[Record], study: Mapping[str, Any]) -> Table:
@@ -167,7 +189,7 @@ def _curves(records: list[Record], study: Mapping[str, Any]) -> Table:
         ]
         for r in records
     ]
-    title = f"RMST difference over time ({len(shown)} of the {len(times)} times in the table 'curves')"
+    title = f"{_difference(records)} over time ({len(shown)} of the {len(times)} times in the table 'curves')"
     return Table(
         ["estimator", "arm", "up to", "estimate", "pointwise", "simultaneous"], rows, title, labels=2
     )
@@ -186,7 +208,7 @@ def _horizons(records: list[Record], study: Mapping[str, Any]) -> Table:
         ]
         for r in sorted(records, key=lambda r: r["arm"])
     ]
-    title = f"RMST difference from time {start:g} to each horizon (P: probability of benefit)"
+    title = f"{_difference(records)} from time {start:g} to each horizon (P: probability of benefit)"
     return Table(
         ["estimator", "arm", "up to", in_unit("estimate", study), "interval", ""], rows, title, labels=2
     )
@@ -198,10 +220,10 @@ _BUILDERS: dict[str, Callable[[list[Record], Mapping[str, Any]], Table]] = {
     "cox": cox_table,
     "agreement": _agreement,
     "pairwise": _pairwise,
-    "global_tests": _tests("Test that all arms have the same RMST", "estimator"),
+    "global_tests": _tests("Test that all arms have the same {}", "estimator"),
     "best_arm": _best_arm,
     "subgroups": _subgroups,
-    "interactions": _tests("Test that the RMST difference is the same in all subgroups", "estimator", "arm"),
+    "interactions": _tests("Test that the {} difference is the same in all subgroups", "estimator", "arm"),
     "horizons": _horizons,
     "medians": _medians,
     "curves": _curves,

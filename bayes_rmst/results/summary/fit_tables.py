@@ -6,7 +6,7 @@ from itertools import combinations
 
 import numpy as np
 
-from bayes_rmst.models.estimands import RMST, SURVIVAL
+from bayes_rmst.models.estimands import ALL_ESTIMANDS, RMST, SURVIVAL, Estimand
 from bayes_rmst.models.fit import REFERENCE, TAU, Fit, select
 from bayes_rmst.models.reporting import Reporting
 from bayes_rmst.models.study import Study
@@ -18,14 +18,14 @@ from bayes_rmst.results.summary.medians import median_records
 from bayes_rmst.results.summary.rows import (
     NEGLIGIBLE,
     against_reference,
+    arm_interval,
     estimand_rows,
     share_above,
-    survival_interval,
 )
 
 # Early on, a curve rests on a handful of events and its standard error may even be zero. A band is
 # therefore never narrower than this share of its greatest width.
-NARROWEST = {"survival": 0.5, "rmst_difference": 0.15}
+NARROWEST = {SURVIVAL: 0.5, RMST: 0.15}
 
 
 def tables_of(fit: Fit, study: Study, reporting: Reporting) -> dict[str, list[Record]]:
@@ -33,13 +33,15 @@ def tables_of(fit: Fit, study: Study, reporting: Reporting) -> dict[str, list[Re
     tables = dict(fit.tables)
     if not fit.has_estimate:
         return tables
-    has_difference = "rmst_difference" in fit.estimands
-    if reporting.curves and (curves := curve_records(fit, study.arms, reporting)):
-        tables["curves"] = curves
+    for own in fit.outcomes:
+        for name, records in _outcome_tables(own, study, reporting).items():
+            if study.causes:
+                for record in records:
+                    record.setdefault("failed_check", own.failed_check)
+                    record["cause"] = own.cause
+            tables.setdefault(name, []).extend(records)
     if reporting.curves and "survival" in fit.estimands:
         tables["medians"] = median_records(fit, study.sample, reporting.level)
-    if reporting.pairwise and has_difference:
-        tables |= multiple_comparisons(fit, study.arms, reporting)
     if fit.subgroups is not None:
         tables["subgroups"] = [
             {"subgroup": label} | asdict(row)
@@ -48,9 +50,24 @@ def tables_of(fit: Fit, study: Study, reporting: Reporting) -> dict[str, list[Re
             if part.subgroups is not None
             for row in _subgroup_rows(part, position, study.arms, reporting)
         ]
+    return tables
+
+
+def _outcome_tables(fit: Fit, study: Study, reporting: Reporting) -> dict[str, list[Record]]:
+    """The curves and the comparisons of survival, or of one cause."""
+    tables, has_difference = {}, _difference_of(fit).name in fit.estimands
+    if reporting.curves and (curves := curve_records(fit, study.arms, reporting)):
+        tables["curves"] = curves
+    if reporting.pairwise and has_difference:
+        tables |= multiple_comparisons(fit, study.arms, reporting)
     if isinstance(fit.subgroups, Wald) and has_difference:
         tables["interactions"] = _interactions(fit, study.arms)
     return tables
+
+
+def _difference_of(fit: Fit) -> Estimand:
+    """The difference in the RMST, or in the time lost to the fit's cause."""
+    return ALL_ESTIMANDS["rmst_difference" if fit.cause is None else "rmtl_difference"]
 
 
 def curve_records(fit: Fit, arms: Sequence[str], reporting: Reporting) -> list[Record]:
@@ -58,12 +75,13 @@ def curve_records(fit: Fit, arms: Sequence[str], reporting: Reporting) -> list[R
     records = []
     for a, arm in enumerate(arms):
         for estimand, curve in _curves_of(fit, a).items():
-            is_survival = estimand == "survival"
-            pointwise = (
-                survival_interval(curve, reporting.level) if is_survival else curve.interval(reporting.level)
-            )
-            band = curve.band(reporting.level, NARROWEST[estimand])
-            possible = (0.0, 1.0) if is_survival else (-fit.horizons, fit.horizons)
+            if estimand.contrast:
+                pointwise, possible = curve.interval(reporting.level), (-fit.horizons, fit.horizons)
+            else:
+                survival = fit.at(arm=a, measure=SURVIVAL)
+                pointwise = arm_interval(estimand, survival, fit.horizons, reporting.level)
+                possible = np.zeros(1), np.ones(1)
+            band = curve.band(reporting.level, NARROWEST[estimand.measure])
             columns = {
                 "time": fit.horizons,
                 "estimate": curve.center,
@@ -73,7 +91,7 @@ def curve_records(fit: Fit, arms: Sequence[str], reporting: Reporting) -> list[R
                 "band_lower": np.minimum(np.maximum(band[0], possible[0]), pointwise[0]),
                 "band_upper": np.maximum(np.minimum(band[1], possible[1]), pointwise[1]),
             }
-            labels = {"estimator": fit.estimator, "estimand": estimand, "arm": arm, "reference": arms[0]}
+            labels = {"estimator": fit.estimator, "estimand": estimand.name, "arm": arm, "reference": arms[0]}
             records += [
                 labels | dict(zip(columns, values, strict=True)) | {"interval": curve.kind}
                 for values in zip(*columns.values(), strict=True)
@@ -81,27 +99,32 @@ def curve_records(fit: Fit, arms: Sequence[str], reporting: Reporting) -> list[R
     return records
 
 
-def _curves_of(fit: Fit, arm: int) -> dict[str, Uncertain]:
+def _curves_of(fit: Fit, arm: int) -> dict[Estimand, Uncertain]:
     curves = {}
     if "survival" in fit.estimands:
         curves["survival"] = fit.at(arm=arm, measure=SURVIVAL)
+    if "risk" in fit.estimands:
+        curves["risk"] = fit.at(arm=arm, measure=SURVIVAL).subtracted_from(1.0)
     if "rmst_difference" in fit.estimands and arm != REFERENCE:
         curves["rmst_difference"] = fit.rmst_difference(arm)
-    return curves
+    if "rmtl_difference" in fit.estimands and arm != REFERENCE:
+        curves["rmtl_difference"] = fit.rmst_difference(arm).subtracted_from(0.0)
+    return {ALL_ESTIMANDS[name]: curve for name, curve in curves.items()}
 
 
 def multiple_comparisons(fit: Fit, arms: Sequence[str], reporting: Reporting) -> dict[str, list[Record]]:
-    """Every pair's RMST difference, with intervals that hold jointly over all pairs."""
-    rmst = fit.at(measure=RMST, horizon=TAU)
+    """Every pair's difference in RMST or in a cause's time lost, with intervals that hold over all pairs."""
+    rmst, estimand = fit.at(measure=RMST, horizon=TAU), _difference_of(fit)
     first, second = np.array(list(combinations(range(len(arms)), 2))).T
-    pairs = rmst.linear(lambda x: x[..., second] - x[..., first])
+    gains = rmst.linear(lambda x: x[..., second] - x[..., first])
+    pairs = gains.subtracted_from(0.0) if estimand.lost else gains
     columns = {"estimate": pairs.center, "se": pairs.se}
     columns["lower"], columns["upper"] = pairs.interval(reporting.level)
     columns["adjusted_lower"], columns["adjusted_upper"] = pairs.band(reporting.level)
     own = {"estimator": fit.estimator}
     tables: dict[str, list[Record]] = {}
-    if isinstance(pairs, Draws) and isinstance(rmst, Draws):
-        columns["prob_benefit"] = share_above(Draws(reporting.direction * pairs.values), 0.0, fit.tau)
+    if isinstance(gains, Draws) and isinstance(rmst, Draws):
+        columns["prob_benefit"] = share_above(Draws(reporting.direction * gains.values), 0.0, fit.tau)
         best = np.bincount((reporting.direction * rmst.values).argmax(axis=1), minlength=len(arms))
         tables["best_arm"] = [
             own | {"arm": arm, "prob_best": k / best.sum()} for arm, k in zip(arms, best, strict=True)
@@ -113,7 +136,7 @@ def multiple_comparisons(fit: Fit, arms: Sequence[str], reporting: Reporting) ->
         tables["global_tests"] = [own | wald_test(rmst.linear(against_reference))]
     tables["pairwise"] = [
         own
-        | {"estimand": "rmst_difference", "arm": arms[b], "reference": arms[a]}
+        | {"estimand": estimand.name, "arm": arms[b], "reference": arms[a]}
         | {name: column[k] for name, column in columns.items()}
         | {"interval": pairs.kind}
         for k, (a, b) in enumerate(zip(first, second, strict=True))
@@ -156,7 +179,7 @@ def wald_test(contrasts: Wald) -> Record:
 def _subgroup_rows(fit: Fit, subgroup: int, arms: Sequence[str], reporting: Reporting) -> list[Row]:
     values = fit.in_subgroups(subgroup=subgroup)
     failed = fit.failed_check_in(subgroup)
-    return estimand_rows(fit.estimator, values, arms, fit.tau, reporting, failed, fit.estimands)
+    return estimand_rows(fit.estimator, values, arms, fit.tau, reporting, failed, fit.estimands, fit.cause)
 
 
 def _interactions(fit: Fit, arms: Sequence[str]) -> list[Record]:
@@ -167,7 +190,12 @@ def _interactions(fit: Fit, arms: Sequence[str]) -> list[Record]:
         by_subgroup = select(differences, ("subgroup", "contrast"), contrast=position)
         against_first = by_subgroup.linear(against_reference)
         assert isinstance(against_first, Wald)
-        labels = {"estimator": fit.estimator, "estimand": "rmst_difference", "arm": arm, "reference": arms[0]}
+        labels = {
+            "estimator": fit.estimator,
+            "estimand": _difference_of(fit).name,
+            "arm": arm,
+            "reference": arms[0],
+        }
         failed = fit.failed_check_in(*range(len(fit.subgroup_messages)))
         records.append(labels | wald_test(against_first) | {"failed_check": failed})
     return records

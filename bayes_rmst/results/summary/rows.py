@@ -4,7 +4,7 @@ from collections.abc import Collection, Sequence
 
 import numpy as np
 
-from bayes_rmst.models.estimands import ESTIMANDS, SURVIVAL, Estimand
+from bayes_rmst.models.estimands import ALL_ESTIMANDS, CAUSE_ESTIMANDS, ESTIMANDS, SURVIVAL, Estimand
 from bayes_rmst.models.fit import HORIZON_AXES, NO_ESTIMATE, select
 from bayes_rmst.models.reporting import Reporting
 from bayes_rmst.models.support.arrays import Floats
@@ -34,18 +34,19 @@ def estimand_rows(
     horizon: float,
     reporting: Reporting,
     failed_check: str | None = None,
-    estimands: Collection[str] = tuple(ESTIMANDS),
+    estimands: Collection[str] = tuple(ALL_ESTIMANDS),
+    cause: str | None = None,
 ) -> list[Row]:
-    """The rows of the estimands, from `values` over `HORIZON_AXES`."""
+    """The rows of the estimands of survival, or of one cause, from `values` over `HORIZON_AXES`."""
     rows = []
-    for estimand in ESTIMANDS.values():
+    for estimand in (ESTIMANDS if cause is None else CAUSE_ESTIMANDS).values():
         if estimand.name not in estimands:
             continue
         columns = to_jsonable(_columns(estimand, values, horizon, reporting))
         for k, arm in enumerate(arms[1:] if estimand.contrast else arms):
             numbers = {name: column[k] for name, column in columns.items()}
             labels = (estimator, estimand.name, arm, arms[0])
-            rows.append(Row(*labels, **numbers, interval=values.kind, failed_check=failed_check))
+            rows.append(Row(*labels, **numbers, interval=values.kind, failed_check=failed_check, cause=cause))
     return rows
 
 
@@ -56,10 +57,7 @@ def _columns(
     measure = select(values, HORIZON_AXES, measure=estimand.measure)
     quantity = measure.subtracted_from(ceiling) if estimand.lost else measure
     if estimand.contrast is None:
-        bounded = estimand.measure == SURVIVAL
-        lower, upper = (
-            survival_interval(quantity, reporting.level) if bounded else quantity.interval(reporting.level)
-        )
+        lower, upper = arm_interval(estimand, measure, horizon, reporting.level)
         return {"estimate": quantity.center, "se": quantity.se, "lower": lower, "upper": upper}
 
     is_ratio = estimand.contrast == "ratio"
@@ -87,6 +85,17 @@ def _columns(
     return columns
 
 
+def arm_interval(
+    estimand: Estimand, measure: Uncertain, horizon: Floats | float, level: float
+) -> tuple[Floats, Floats]:
+    """The limits of an estimand of single arms, from its measure."""
+    lower, upper = (
+        survival_interval(measure, level) if estimand.measure == SURVIVAL else measure.interval(level)
+    )
+    ceiling = estimand.ceiling(horizon)
+    return (ceiling - upper, ceiling - lower) if estimand.lost else (lower, upper)
+
+
 def survival_interval(survival: Uncertain, level: float) -> tuple[Floats, Floats]:
     """The limits of survival. Confidence limits are taken on the log(-log) scale, to lie within (0, 1).
 
@@ -107,29 +116,30 @@ def survival_interval(survival: Uncertain, level: float) -> tuple[Floats, Floats
 
 def undefined_warnings(rows: Sequence[Row], horizon: float) -> list[Message]:
     """Why numbers are missing from the rows, and which lie outside their range."""
-    causes: dict[str, list[str]] = {}
+    reasons: dict[str, list[str]] = {}
     for row in rows:
-        estimand = ESTIMANDS[row.estimand]
-        cause = None
+        estimand = ALL_ESTIMANDS[row.estimand]
+        reason = None
         if row.failed_check == NO_ESTIMATE:
             continue
         if row.estimate is None:
             quantity = "risk" if estimand.measure == SURVIVAL else "time lost" if estimand.lost else "RMST"
-            cause = (
+            reason = (
                 f"{row.estimand} of {row.arm!r} is undefined, as some {quantity} is not above zero and has "
                 "no logarithm"
             )
         elif estimand.contrast is None and not -1e-9 <= row.estimate / estimand.ceiling(horizon) <= 1 + 1e-9:
-            cause = (
+            reason = (
                 f"{row.estimand} of {row.arm!r} is out of its range, to which the estimator is not confined"
             )
         elif row.se is not None and row.upper is None:
-            cause = f"The interval of {row.estimand} of {row.arm!r} has no finite upper limit"
+            reason = f"The interval of {row.estimand} of {row.arm!r} has no finite upper limit"
         elif estimand.contrast and row.se is not None and row.p_value is None and row.prob_benefit is None:
-            cause = f"{row.estimand} of {row.arm!r} has no p-value, as its standard error is zero"
-        if cause:
-            causes.setdefault(cause, []).append(row.estimator)
+            reason = f"{row.estimand} of {row.arm!r} has no p-value, as its standard error is zero"
+        if reason:
+            reason = reason if row.cause is None else f"For cause {row.cause!r}: {reason}"
+            reasons.setdefault(reason, []).append(row.estimator)
     return [
-        warning("undefined_estimand", f"{cause} ({', '.join(dict.fromkeys(names))}).")
-        for cause, names in causes.items()
+        warning("undefined_estimand", f"{reason} ({', '.join(dict.fromkeys(names))}).")
+        for reason, names in reasons.items()
     ]

@@ -8,12 +8,12 @@ from functools import cache
 from typing import Any
 
 from bayes_rmst import __version__
-from bayes_rmst.models.estimands import ESTIMANDS
+from bayes_rmst.models.estimands import ALL_ESTIMANDS
 from bayes_rmst.models.fit import TAU, Fit
 from bayes_rmst.models.reporting import Reporting
 from bayes_rmst.models.study import Study
 from bayes_rmst.models.support.environment import RECORDED_PACKAGES, installed_versions
-from bayes_rmst.models.support.messages import Message, note
+from bayes_rmst.models.support.messages import Message, note, warning
 from bayes_rmst.models.support.records import Record, to_jsonable
 from bayes_rmst.models.uncertainty import Wald
 from bayes_rmst.results.result import Result
@@ -38,7 +38,14 @@ def summarise(
         for part in fit.parts:
             at_tau = part.at(horizon=TAU)
             rows += estimand_rows(
-                fit.estimator, at_tau, study.arms, study.tau, reporting, fit.failed_check, part.estimands
+                fit.estimator,
+                at_tau,
+                study.arms,
+                study.tau,
+                reporting,
+                part.failed_check,
+                part.estimands,
+                part.cause,
             )
         for name, records in tables_of(fit, study, reporting).items():
             tables.setdefault(name, []).extend(records)
@@ -46,7 +53,7 @@ def summarise(
         tables["agreement"] = agreement
     tables = with_failed_checks(to_jsonable(tables), failed_checks_of(rows))
     found = [*study.messages, *(message for fit in fits for message in fit.signed_messages), *messages]
-    found += undefined_warnings(rows, study.tau)
+    found += undefined_warnings(rows, study.tau) + _cause_messages(study, reporting)
     found += _subgroup_warnings(tables.get("subgroups", []), study)
     if any(record["upper"] is None for record in tables.get("medians", [])):
         text = "A median, or a limit of one, is left empty where its curve stays above one half up to tau."
@@ -65,6 +72,23 @@ def summarise(
         tables=tables,
         source=study,
     )
+
+
+def _cause_messages(study: Study, reporting: Reporting) -> list[Message]:
+    """What the numbers of a study with competing causes mean."""
+    if not study.causes:
+        return []
+    text = (
+        "The RMST and survival are those free of any cause. Read the causes together: an arm that brings one "
+        "about sooner leaves fewer subjects to have the others."
+    )
+    if reporting.benefit == "longer":
+        return [note("competing_causes", f"{text} For each cause, less of it counts as the benefit.")]
+    both = (
+        "A shorter time is the benefit, so every probability of benefit takes more of a cause to be better."
+    )
+    both += " For a harmful cause, read it as the probability of harm."
+    return [note("competing_causes", text), warning("benefit_of_causes", both)]
 
 
 def _diagnostics(fit: Fit) -> Mapping[str, Any]:
@@ -88,11 +112,15 @@ def _subgroup_warnings(records: list[Record], study: Study) -> list[Message]:
 
 def _agreement(rows: Sequence[Row]) -> list[Record]:
     """How far each posterior lies from the TMLE, in its standard errors, and the ratio of their widths."""
-    benchmark = {(row.estimand, row.arm): row for row in rows if row.estimator == BENCHMARK}
+    benchmark = {(row.estimand, row.arm, row.cause): row for row in rows if row.estimator == BENCHMARK}
     records = []
     for row in rows:
-        other = benchmark.get((row.estimand, row.arm))
-        if row.interval != "credible" or other is None or ESTIMANDS[row.estimand].contrast != "difference":
+        other = benchmark.get((row.estimand, row.arm, row.cause))
+        if (
+            row.interval != "credible"
+            or other is None
+            or ALL_ESTIMANDS[row.estimand].contrast != "difference"
+        ):
             continue
         record: Record = {"estimator": row.estimator, "estimand": row.estimand, "arm": row.arm}
         record |= {
@@ -101,6 +129,9 @@ def _agreement(rows: Sequence[Row]) -> list[Record]:
             "distance_in_se": None,
             "width_ratio": None,
         }
+        if row.cause is not None:
+            labels = [row.failed_check, other.failed_check and f"{BENCHMARK}: {other.failed_check}"]
+            record |= {"failed_check": "; ".join(filter(None, labels)) or None, "cause": row.cause}
         if other.p_value is not None:
             mine, theirs = asdict(row), asdict(other)
             record["distance_in_se"] = (mine["estimate"] - theirs["estimate"]) / theirs["se"]

@@ -20,9 +20,10 @@ FEWEST_CLUSTERS = 3  # after one for each term that describes whole clusters
 FEWEST_IN_LEVEL, FAIR_SHARE = 10, 0.1
 
 
-def few_events(sample: Sample, horizon: float) -> list[Message]:
-    """The failed check of arms that have too few events up to the horizon for any interval."""
-    events = [int((sample.event[rows] & (sample.time[rows] <= horizon)).sum()) for rows in sample.members]
+def few_events(sample: Sample, horizon: float, cause: int | None = None) -> list[Message]:
+    """The failed check of arms that have too few events up to the horizon, of any cause or of one."""
+    counts = sample.has_cause(cause) & (sample.time <= horizon)
+    events = [int(counts[rows].sum()) for rows in sample.members]
     short = [
         f"arm {label!r} has {counted(count, 'event')}"
         for label, count in zip(sample.arms, events, strict=True)
@@ -38,14 +39,16 @@ def few_events(sample: Sample, horizon: float) -> list[Message]:
 
 
 def too_many_terms(
-    sample: Sample, roles: Sequence[Role], columns: Sequence[CovariateColumn]
+    sample: Sample, roles: Sequence[Role], columns: Sequence[CovariateColumn], cause: int | None = None
 ) -> list[Message]:
     """The failed check of an arm with too few subjects or events for a model's terms."""
     for role in roles:
         for label, rows in zip(sample.arms, sample.members, strict=True):
             available = [("subject", len(rows), SUBJECTS_PER_TERM)]
             if role == "event":
-                available.append(("event", int(sample.died[rows].sum()), EVENTS_PER_TERM))
+                available.append(
+                    ("event", int((sample.died & sample.has_cause(cause))[rows].sum()), EVENTS_PER_TERM)
+                )
             for noun, count, per_term in available:
                 if count >= per_term * len(sample.designs[role].names):
                     continue

@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from bayes_rmst.delta.surface import Surface
-from bayes_rmst.models.estimands import ESTIMANDS, RMST, SURVIVAL
+from bayes_rmst.models.estimands import ALL_ESTIMANDS, RMST, SURVIVAL
 from bayes_rmst.models.estimator import Estimator
 from bayes_rmst.models.fit import HORIZON_AXES, TAU, Fit, Weighting, select
 from bayes_rmst.models.follow_up.sample import ROLES, DesignMatrix, Role, Sample
@@ -51,7 +51,31 @@ class Judge:
             )
             for code, label in enumerate(self.study.subgroups)
         )
-        return self._described(entry, replace(fit, messages=messages, subgroup_messages=in_subgroups), roles)
+        fit = replace(fit, messages=messages, subgroup_messages=in_subgroups)
+        causes = tuple(self._of_cause(fit, cause, roles) for cause in range(len(fit.causes)))
+        return self._described(entry, replace(fit, causes=causes), roles)
+
+    def _of_cause(self, whole: Fit, cause: int, roles: Sequence[Role]) -> Fit:
+        """A cause's fit, with the checks that it fails and that the whole fit does not."""
+        fit = whole.causes[cause]
+
+        def failures(subgroup: int | None, said: Sequence[Message]) -> tuple[Message, ...]:
+            sample, place = self._scope(subgroup), f"For cause {fit.cause!r}"
+            values = fit.at(horizon=TAU) if subgroup is None else fit.in_subgroups(subgroup=subgroup)
+            if subgroup is not None:
+                place += f" in subgroup {self.study.subgroups[subgroup]!r}"
+            found = counts.few_events(sample, sample.grid.tau, cause)
+            found = found or counts.too_many_terms(sample, roles, self._columns_of(roles), cause)
+            found += _impossible_values(values, sample, fit.estimands)
+            codes = {message.code for message in said}
+            return tuple(message.within(place) for message in found if message.code not in codes)
+
+        own = failures(None, whole.messages)
+        within = (
+            failures(code, (*whole.messages, *own, *said))
+            for code, said in enumerate(whole.subgroup_messages)
+        )
+        return replace(fit, messages=own, subgroup_messages=tuple(within))
 
     def surface(self, entry: Estimator, surface: Surface) -> Surface:
         """The surface with all that its estimator's fit gets, where drop-out is ignorable."""
@@ -62,6 +86,7 @@ class Judge:
             messages=fit.messages,
             subgroup_messages=fit.subgroup_messages,
             tables=fit.tables,
+            judged_causes=fit.causes,
         )
 
     def hazard_ratios(self, records: Sequence[Record]) -> tuple[list[Record], list[Message]]:
@@ -238,7 +263,10 @@ def horizon_messages(study: Study, fit: Fit, horizon: float) -> list[Message]:
     """What a fit fails at an earlier horizon, beyond what it fails at tau."""
     if not fit.has_estimate or any(message.code == "few_events" for message in fit.messages):
         return []
-    return counts.few_events(study.sample, horizon)
+    if fit.cause is None:
+        return counts.few_events(study.sample, horizon)
+    found = counts.few_events(study.sample, horizon, study.causes.index(fit.cause))
+    return [message.within(f"For cause {fit.cause!r}") for message in found]
 
 
 def _distinct_designs(sample: Sample, roles: Sequence[Role]) -> list[DesignMatrix]:
@@ -250,11 +278,14 @@ def _fails(messages: Sequence[Message]) -> bool:
 
 
 def _impossible_values(values: Uncertain, sample: Sample, estimands: Sequence[str]) -> list[Message]:
-    """The failed check of an arm's RMST or survival at tau, or a limit of one, far outside its range."""
-    for name, measure, ceiling in (("RMST", RMST, sample.grid.tau), ("survival", SURVIVAL, 1.0)):
-        if all(ESTIMANDS[estimand].measure != measure for estimand in estimands):
+    """The failed check of an arm's RMST, survival, time lost or risk, or a limit of one, far out of range."""
+    of_cause = "risk" in estimands
+    names = ("time lost", "risk") if of_cause else ("RMST", "survival")
+    for name, measure, ceiling in zip(names, (RMST, SURVIVAL), (sample.grid.tau, 1.0), strict=True):
+        if all(ALL_ESTIMANDS[estimand].measure != measure for estimand in estimands):
             continue
         own = select(values, HORIZON_AXES, measure=measure)
+        own = own.subtracted_from(ceiling) if of_cause else own
         centre, reach = own.center, normal_quantile(0.95) * own.se
         beyond = np.maximum(-centre, centre - ceiling)
         # Without a standard error the second comparison is false.

@@ -19,6 +19,7 @@ EXPLAINS_ROWS = 0.97
 # A rank correlation with the time, over the largest that the ties allow.
 FOLLOWS_TIME, FOLLOWS_TIME_EXACTLY = 0.98, 0.999
 MANY_VALUES = 12
+FEWEST_FLAGGED = 5
 MOST_CODES = 4  # so few numbers may be codes, in any order
 
 _BASELINE_ONLY = "Leave it out: a covariate must be known before follow-up starts."
@@ -39,6 +40,11 @@ def baseline_leaks(column: CovariateColumn, sample: Sample, *, dropout_given: bo
     if _follows_time(column, sample.time[seen], sample.event[seen]):
         return [_outcome_leak([column.name], "rises or falls with the follow-up time almost exactly")]
     flags = [("has the event", sample.event), ("has the event by tau", sample.died)]
+    for cause, label in enumerate(sample.causes):
+        if sample.has_cause(cause).sum() >= FEWEST_FLAGGED:  # a cut can set fewer apart by chance
+            flags.append((f"has cause {label!r}", sample.has_cause(cause)))
+    if sample.intercurrent is not None and sample.intercurrent.sum() >= FEWEST_FLAGGED:
+        flags.append(("has the intercurrent event", sample.intercurrent))
     if dropout_given:
         flags.append(("drops out", sample.dropout & ~sample.event))
     for what, happened in flags:

@@ -23,7 +23,7 @@ WORTH_THREADS = 10_000
 
 def sample_hazard(model: BayesHazardModel, options: BayesOptions, execution: Execution) -> HazardDraws:
     """Draws from the posterior of an event or a censoring model."""
-    name = f"{model.process} model"
+    name = f"{model.label or model.process} model"
     if model.has_no_dropouts:
         rng = stream(execution.seed, name)
         return HazardDraws.from_prior(model, rng, draws=options.draws, chains=options.chains)

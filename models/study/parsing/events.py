@@ -189,20 +189,35 @@ def _says_event(label: str, column: pd.Series) -> bool | None:
     return True if _SAYS_EVENT.search(words) else None
 
 
-def _named(column: pd.Series, event_value: object, labels: ValueLabels) -> Events:
-    codes, cells = read_labels(column, "event indicator")
-    given = as_items(event_value)
-    wanted = [plain_code(label_of(value)) for value in as_in_column(column, given, "event_value")]
+def means_censoring(column: pd.Series, cell: str, event_value: str) -> bool:
+    """Whether a value that nobody has named plainly says that there was no event."""
+    code, label = plain_code(cell), value_labels(column).label_in(cell)
+    if _is_cnsr(column) and event_value == "0":
+        return code.isdigit() or value_labels(column).applied
+    says = _says_event(label or cell, column) if number_in(label or cell) is None else None
+    return code == "0" if says is None else not says
+
+
+def named_cells(column: pd.Series, values: object, keyword: str) -> list[str]:
+    """The values that a keyword names, each once and as the column spells it."""
+    cells, labels = read_labels(column, "event indicator")[1], value_labels(column)
+    wanted = [plain_code(label_of(value)) for value in as_in_column(column, as_items(values), keyword)]
     plain = [plain_code(cell) for cell in cells]
     if yes_label(cells) == "true":
         wanted = [{"1": "true", "0": "false"}.get(value, value) for value in wanted]
     if not wanted or any(value not in plain for value in wanted):
         choices = f"Its codes and labels: {labels.meanings()}." if labels.by_code else ""
         raise InputError(
-            f"{flag('event_value')} is {event_value!r}, which column {column.name!r} never holds. "
+            f"{flag(keyword)} is {values!r}, which column {column.name!r} never holds. "
             f"Choose from {quoted(cells, 20)}. {choices}".strip()
         )
-    chosen = [cells[plain.index(code)] for code in dict.fromkeys(wanted)]
+    return [cells[plain.index(code)] for code in dict.fromkeys(wanted)]
+
+
+def _named(column: pd.Series, event_value: object, labels: ValueLabels) -> Events:
+    codes, cells = read_labels(column, "event indicator")
+    given, chosen = as_items(event_value), named_cells(column, event_value, "event_value")
+    plain, wanted = [plain_code(cell) for cell in cells], [plain_code(cell) for cell in chosen]
     others = {code: cell for code, cell in zip(plain, cells, strict=True) if code not in wanted}
     messages = []
     if (
@@ -213,7 +228,7 @@ def _named(column: pd.Series, event_value: object, labels: ValueLabels) -> Event
         text = (
             f"The codes {quoted(others.values())} of column {column.name!r} all count as censoring. If one "
             "is a competing event, the estimand assumes that kind of event away: it describes a world in "
-            "which it cannot happen."
+            f"which it cannot happen. If so, name it in {flag('competing')}."
         )
         messages.append(warning("several_censoring_codes", text))
     value = ", ".join(chosen)

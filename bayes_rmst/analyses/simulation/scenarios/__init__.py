@@ -4,6 +4,7 @@ from difflib import get_close_matches
 
 from bayes_rmst.analyses.simulation.names import NULL_SUFFIX, SCENARIOS
 from bayes_rmst.analyses.simulation.scenarios import (
+    competing,
     coverage,
     diaz,
     kawahara,
@@ -15,7 +16,8 @@ from bayes_rmst.analyses.simulation.scenarios import (
 from bayes_rmst.analyses.simulation.scenarios.parts import ScenarioFields
 from bayes_rmst.models.support.errors import InputError, quoted
 
-_PAPERS = {
+_FAMILIES = {
+    "competing": competing.scenario,
     "diaz": diaz.scenario,
     "kawahara": kawahara.scenario,
     "voinot": voinot.scenario,
@@ -33,7 +35,7 @@ def built_in(name: str) -> tuple[ScenarioFields, ScenarioFields | None]:
         guess = f" Did you mean {quoted(near)}?" if near else ""
         raise InputError(f"There is no scenario {name!r}.{guess} `bayes-rmst scenarios` lists them all.")
     words = base.split("-")
-    build = coverage.scenario if base in coverage.DESIGNS else _PAPERS.get(words[0], trials.scenario)
+    build = coverage.scenario if base in coverage.DESIGNS else _FAMILIES.get(words[0], trials.scenario)
     null = build(words, False)
     null["name"], null["description"] = base + NULL_SUFFIX, f"{SCENARIOS[base]}; no effect"
     if name != base:

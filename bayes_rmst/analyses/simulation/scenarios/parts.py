@@ -25,7 +25,9 @@ class ScenarioFields(TypedDict, total=False):
     study: Required[dict[str, Any]]
     truth: Required[Callable[[Floats], Floats]]
     jumps: Sequence[float] | None
+    incidence: dict[str, Callable[[Floats], Floats]]
     estimand: str
+    cause: str
     n: int
     estimators: Sequence[str]
     options: dict[str, Any]

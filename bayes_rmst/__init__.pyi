@@ -9,6 +9,8 @@ from .analyses.checks.loo import compare_models as compare_models
 from .analyses.checks.ranks import check_sampler as check_sampler
 from .analyses.compare import compare as compare
 from .analyses.compare import estimate as estimate
+from .analyses.design.api import design as design
+from .analyses.design.design_result import Design as Design
 from .analyses.dropout.api import sensitivity as sensitivity
 from .analyses.dropout.sensitivity_result import Sensitivity as Sensitivity
 from .analyses.horizons import horizon_draws as horizon_draws

@@ -10,8 +10,9 @@ from bayes_rmst.frequentist.evaluation import Answer, Job, evaluate
 from bayes_rmst.frequentist.inference.bootstrap import Replicates, bootstrap
 from bayes_rmst.frequentist.inference.inference_options import Inference
 from bayes_rmst.frequentist.inference.standard_errors import joint_error
+from bayes_rmst.models.estimands import RMST
 from bayes_rmst.models.estimator import Estimator
-from bayes_rmst.models.fit import Fit
+from bayes_rmst.models.fit import TAU, Fit
 from bayes_rmst.models.follow_up.leverage import is_clustered
 from bayes_rmst.models.follow_up.units import design_deviations
 from bayes_rmst.models.learners.nuisances import Nuisances
@@ -126,6 +127,9 @@ def _fit(study: Study, name: str, answer: Answer, joint: Wald, findings: Finding
         else None,
         diagnostics=findings.diagnostics,
         messages=tuple(findings.messages),
+        rmst_influence=None
+        if values.influence is None
+        else values.influence.reshape(study.sample.n, arms, -1, len(inputs.horizons))[:, :, RMST, TAU].copy(),
         weighting=findings.weighting,
         subgroup_weightings=tuple(findings.subgroup_weightings),
         tables={}

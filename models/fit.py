@@ -91,6 +91,7 @@ class Fit:
     causes: with competing risks, each cause's fit. Its curve is 1 - the cumulative incidence, and its
         messages concern it alone. Read them with `outcomes`.
     cause: the label of the cause that this is the fit of; None for survival free of any.
+    rmst_influence: each subject's influence on each arm's RMST at tau, if known; shape (subjects, arms).
     """
 
     estimator: str
@@ -109,6 +110,7 @@ class Fit:
     subgroup_messages: tuple[tuple[Message, ...], ...] = ()
     causes: tuple["Fit", ...] = ()
     cause: str | None = None
+    rmst_influence: Floats | None = None
 
     @classmethod
     def of_outcomes(

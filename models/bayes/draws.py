@@ -223,7 +223,9 @@ class HazardDraws(HazardPosterior):
         after = self.factored(0, subjects, ends)
         return factored_dropout.subject_by_subject(event, leaving, after, weights, self._area, np.ones(1))
 
-    def simulate_failures(self, draw: int, arm: int, subjects: Ints, rng: np.random.Generator) -> Ints:
+    def simulate_failures(
+        self, draw: int, arm: int, subjects: Ints, rng: np.random.Generator, first: Ints | None = None
+    ) -> Ints:
         """The grid index at which each subject fails, given its cluster's intercept, or K + 1 for never.
 
         An exponential variate is set against the cumulative intensity, afresh in each period. The logit's
@@ -238,7 +240,7 @@ class HazardDraws(HazardPosterior):
             np.searchsorted(terms.period, terms.period, side="right"),
         )
         failure = np.full(len(subjects), len(rates))
-        waiting, start = np.arange(len(subjects)), np.zeros(len(subjects), int)
+        waiting, start = np.arange(len(subjects)), np.zeros(len(subjects), int) if first is None else first
         while len(waiting):
             risk = risks[terms.period[start], waiting]
             reach = before[start] + rng.standard_exponential(len(waiting)) / risk

@@ -232,10 +232,18 @@ class HazardPosterior(ABC):
         """What each subject's weighted log-likelihood owes to an offset that holds its own outcome."""
         return np.zeros(int(self.sample.observed.sum()))
 
-    def simulate_failures(self, draw: int, arm: int, subjects: Ints, rng: np.random.Generator) -> Ints:
-        """The grid index at which each subject fails under one of the draws, or K + 1 for never."""
+    def simulate_failures(
+        self, draw: int, arm: int, subjects: Ints, rng: np.random.Generator, first: Ints | None = None
+    ) -> Ints:
+        """The grid index at which each subject fails under one of the draws, or K + 1 for never.
+
+        `first` is the earliest index at which each can, where they are known to have come through the others.
+        """
         cumulative = -self.take(slice(draw, draw + 1)).log_survival(arm, subjects)[0]
-        return (cumulative <= rng.standard_exponential(len(subjects))[:, None]).sum(axis=1)
+        reach = rng.standard_exponential(len(subjects))
+        if first is not None:
+            reach += np.where(first > 0, cumulative[np.arange(len(subjects)), first - 1], 0.0)
+        return (cumulative <= reach[:, None]).sum(axis=1)
 
     def _parts(self, subjects: Ints) -> Iterator[Ints]:
         """Positions among the subjects, in blocks whose hazards take little memory."""

@@ -17,20 +17,21 @@ from bayes_rmst.models.study.specification import Specification
 from bayes_rmst.models.study.subjects import Subjects, read_subjects
 from bayes_rmst.models.study.time_rules import CurrentRules, TimeRules
 from bayes_rmst.models.study.units import with_unit_and_endpoint
-from bayes_rmst.models.support.arrays import Ints
+from bayes_rmst.models.support.arrays import Bools, Ints
 from bayes_rmst.models.support.messages import Message
 from bayes_rmst.models.support.records import Record, to_jsonable
 
 
 @dataclass(frozen=True, eq=False)
 class StudyContents:
-    """What a `Study` holds. `table` has only the rows and columns in use."""
+    """What a `Study` holds. `table` has only the columns in use, and the rows that are `kept`."""
 
     spec: Specification
     table: pd.DataFrame
     subjects: Subjects
     assembly: Assembly
     messages: tuple[Message, ...]
+    kept: Bools
 
     @classmethod
     def read(
@@ -51,7 +52,7 @@ class StudyContents:
         subjects = under_strategy(read_subjects(selected, spec, messages), spec, messages)
         assembly = assemble(subjects, spec, messages, rules or CurrentRules())
         check_adequacy(assembly, spec, messages)
-        return cls(spec, selected, subjects, assembly, tuple(messages))
+        return cls(spec, selected, subjects, assembly, tuple(messages), keep)
 
     def long_form(self) -> pd.DataFrame:
         """See `Study.long_form`."""

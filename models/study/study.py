@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from bayes_rmst.models.follow_up.sample import Role, Sample
     from bayes_rmst.models.study.covariate_columns import CovariateColumn
     from bayes_rmst.models.study.covariates import Encoder
+    from bayes_rmst.models.study.subjects import Subjects
     from bayes_rmst.models.study.time_rules import TimeRules
 
 Columns = Sequence[str] | str
@@ -285,6 +286,21 @@ def under_current_rules(study: Study) -> Study:
 def in_table_order(study: Study, values: np.ndarray) -> np.ndarray:
     """Values of the sample's subjects, in the order in which the table has those subjects."""
     return values[study._contents.assembly.order.argsort()]
+
+
+def subject_records(study: Study) -> Subjects:
+    """The analysed subjects as they were read, before they were sorted into the sample."""
+    return study._contents.subjects
+
+
+def subject_order(study: Study) -> np.ndarray:
+    """The place among the `subject_records` of each subject of the sample."""
+    return study._contents.assembly.order
+
+
+def kept_rows(study: Study) -> np.ndarray:
+    """Which rows of the caller's table are those of `study.table`."""
+    return study._contents.kept
 
 
 def covariate_columns(study: Study) -> list[CovariateColumn]:

@@ -58,6 +58,7 @@ class Subjects:
     categorical: dict[str, bool]
     rows: pd.DataFrame
     row_subject: np.ndarray
+    row_position: Ints
     row_start: Floats
     row_stop: Floats
     row_censorable: Bools | None
@@ -113,6 +114,7 @@ def read_subjects(table: pd.DataFrame, spec: Specification, messages: list[Messa
         categorical=categorical,
         rows=table.iloc[kept.order] if spec.time_varying else table.iloc[:0],
         row_subject=kept.subject,
+        row_position=kept.order,
         row_start=start[kept.order],
         row_stop=stop[kept.order],
         row_censorable=None if censorable is None else censorable[kept.order],

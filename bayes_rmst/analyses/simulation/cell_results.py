@@ -24,6 +24,7 @@ class Estimates:
     numbers: shape (NUMBERS, replicates), for the estimand that is judged.
     arms: the estimates of each (estimand, arm) that is no contrast.
     bands: per curve, shape (2, replicates): whether the band, and all pointwise intervals, held it.
+    looks: in a trial with interim looks, what each of them found.
     """
 
     numbers: Floats
@@ -31,6 +32,7 @@ class Estimates:
     bands: dict[tuple[str, str], Floats] = field(default_factory=dict)
     errors: dict[int, str] = field(default_factory=dict)
     failed_checks: dict[int, str] = field(default_factory=dict)
+    looks: dict[int, list[Record]] = field(default_factory=dict)
 
     def __getitem__(self, name: str) -> Floats:
         return self.numbers[NUMBERS.index(name)]
@@ -60,6 +62,8 @@ class Estimates:
                 _array(self.arms, (estimand, arm), (count,))[replicate] = values[0]
         for estimand, arm, *held in fit.get("bands", []):
             _array(self.bands, (estimand, arm), (2, count))[:, replicate] = held
+        if "looks" in fit:
+            self.looks[replicate] = fit["looks"]
         if np.isnan(self["estimate"][replicate]):
             self.errors[replicate] = fit.get("error", f"The {target[0]} of arm {target[1]!r} is undefined.")
         elif "failed_check" in fit:

@@ -1,6 +1,6 @@
 """What `simulate` and `power` share: checking the request, then running its replicates."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import closing
 from dataclasses import asdict
 from functools import partial
@@ -121,7 +121,9 @@ class Experiment:
     def _fingerprint(self, scenario: Scenario, n: int, replicate: int = 0) -> list[float]:
         return fingerprint(scenario.draw(n, seed=self.seed, replicate=replicate))
 
-    def run(self, cells: Sequence[Cell], request: Record) -> list[CellResults]:
+    def run(
+        self, cells: Sequence[Cell], request: Record, analyser: Callable[..., Replicator] = Replicator
+    ) -> list[CellResults]:
         """Every replicate of every cell, from the checkpoint or anew. `request` names the run for it."""
         target, count = (self.estimand, self.arm), self.plan.replicates
         found = {
@@ -130,7 +132,7 @@ class Experiment:
         if self.checkpoint is not None:
             classifiers = AnalysisOptions.of(self.analysis).learners.classifiers()
             self.checkpoint.begin(*self._identity(cells, request), classifiers)
-        replicator = Replicator({cell.key: cell for cell in cells}, self._entries, self.arms, self.seed)
+        replicator = analyser({cell.key: cell for cell in cells}, self._entries, self.arms, self.seed)
         run = Run(replicator, partial(_first_trials, cells, self.seed), self.checkpoint, self.execution)
         tasks = [(key, k) for k in range(count) for key in found]
         with closing(run.records(tasks, self.scenario.name)) as records:

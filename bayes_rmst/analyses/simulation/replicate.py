@@ -1,6 +1,6 @@
 """One simulated trial, from its seed to a record of plain values. This is what a worker runs."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
@@ -18,7 +18,7 @@ from bayes_rmst.models.study import Study
 from bayes_rmst.models.support.arrays import Floats
 from bayes_rmst.models.support.environment import stop_if_environmental
 from bayes_rmst.models.support.errors import InputError, quoted
-from bayes_rmst.models.support.messages import Severity
+from bayes_rmst.models.support.messages import Message, Severity
 from bayes_rmst.models.support.records import Record
 from bayes_rmst.models.support.seeds import stream
 from bayes_rmst.results.result import Result
@@ -73,27 +73,33 @@ class Replicator:
         except Exception as error:
             return record | {"fits": {entry.name: _failure(error) for entry in self.estimators}}
         seed = int(stream(self.seed, "analysis", replicate).integers(1 << 31))
-        _analyse_into(record, cell, study, self.estimators, seed)
+        self._analyse_into(record, cell, study, self.estimators, seed)
         return record
 
-
-def _analyse_into(
-    record: Record, cell: Cell, study: Study, estimators: Sequence[Estimator], seed: int
-) -> None:
-    """Together the estimators share their models. If that fails, each gets its own chance."""
-    try:
+    def analyse(
+        self, cell: Cell, replicate: int, study: Study, estimators: Sequence[Estimator], seed: int
+    ) -> tuple[Callable[[str], Record], Sequence[Message]]:
+        """What gives each estimator's fit of one trial as plain values, and the messages."""
         result = compare_silently(study, estimators, **cell.options, seed=seed, jobs=1)
-    except Exception as error:
-        if len(estimators) == 1:
-            record["fits"][estimators[0].name] = _failure(error)
-        else:
-            for entry in estimators:
-                _analyse_into(record, cell, study, [entry], seed)
-        return
-    record["fits"] |= {entry.name: _fit(result, entry.name, cell, study) for entry in estimators}
-    # The notes say the same of every trial, so only the first keeps them.
-    kept = [m for m in result.messages if m.severity != Severity.NOTE or record["replicate"] == 0]
-    record["messages"] += [asdict(message) for message in kept]
+        return lambda name: _fit(result, name, cell, study), result.messages
+
+    def _analyse_into(
+        self, record: Record, cell: Cell, study: Study, estimators: Sequence[Estimator], seed: int
+    ) -> None:
+        """Together the estimators share their models. If that fails, each gets its own chance."""
+        try:
+            fit_of, messages = self.analyse(cell, record["replicate"], study, estimators, seed)
+        except Exception as error:
+            if len(estimators) == 1:
+                record["fits"][estimators[0].name] = _failure(error)
+            else:
+                for entry in estimators:
+                    self._analyse_into(record, cell, study, [entry], seed)
+            return
+        record["fits"] |= {entry.name: fit_of(entry.name) for entry in estimators}
+        # The notes say the same of every trial, so only the first keeps them.
+        kept = [m for m in messages if m.severity != Severity.NOTE or record["replicate"] == 0]
+        record["messages"] += [asdict(message) for message in kept]
 
 
 def _failure(error: Exception) -> Record:

@@ -1,0 +1,1 @@
+"""The size and power of a trial by formula, and its check by simulation."""

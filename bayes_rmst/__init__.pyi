@@ -15,6 +15,8 @@ from .analyses.dropout.api import sensitivity as sensitivity
 from .analyses.dropout.sensitivity_result import Sensitivity as Sensitivity
 from .analyses.horizons import horizon_draws as horizon_draws
 from .analyses.horizons import horizon_summary as horizon_summary
+from .analyses.interim.api import interim as interim
+from .analyses.interim.interim_result import Interim as Interim
 from .analyses.posterior import Posterior as Posterior
 from .analyses.posterior import pymc_models as pymc_models
 from .analyses.posterior import sample_posterior as sample_posterior

@@ -12,7 +12,7 @@ from bayes_rmst.cli import commands
 from bayes_rmst.cli.flags import with_flags
 from bayes_rmst.cli.output import Output
 from bayes_rmst.models.support.errors import InputError, quoted
-from bayes_rmst.plans.schema import EXTRAS, SETTINGS
+from bayes_rmst.plans.schema import EXTRAS, FINAL_ONLY, SETTINGS
 from bayes_rmst.plans.settings import Setting, settings_of
 
 _ABOUT = """Restricted mean survival time contrasts: Bayesian, beside the TMLE.
@@ -54,7 +54,7 @@ def _app(named: str | None) -> App:
     )
     with_argument = _commands_with_flags()
     for k, (name, (action, subject, settings)) in enumerate(with_argument.items()):
-        usage = f"Usage: bayes-rmst {name} {subject[0]} [FLAGS]"
+        usage = " ".join(["Usage: bayes-rmst", name, *(subject or ())[:1], "[FLAGS]"])
         command = with_flags(action, subject, settings if name == named else [])
         app.command(command, name=name, help=action.__doc__, usage=usage, sort_key=k)
     for k, listing in enumerate((commands.estimators, commands.scenarios), len(with_argument)):
@@ -62,13 +62,15 @@ def _app(named: str | None) -> App:
     return app
 
 
-def _commands_with_flags() -> dict[str, tuple[Callable[..., None], tuple[str, str], list[Setting]]]:
+def _commands_with_flags() -> dict[str, tuple[Callable[..., None], tuple[str, str] | None, list[Setting]]]:
     """What each does, its argument and its flags."""
     output = settings_of(Output, "output", "Output")
     analysis = [*_flags_of("data", "study", "analysis", "priors"), *output]
     simulation = _without(
         analysis, "tau", "cox", "details", "save", "dry_run", *EXTRAS, "historical", "historical_weight"
     )
+    sequential = _without(analysis, "tau", *FINAL_ONLY, "bootstrap", "details", "save", "dry_run")
+    designing = _without(sequential, "unit", "level", "historical", "historical_weight")
     showing = [
         setting for setting in analysis if setting.name in ("format", "table", "details", "report", "checks")
     ]
@@ -84,6 +86,8 @@ def _commands_with_flags() -> dict[str, tuple[Callable[..., None], tuple[str, st
         ),
         "simulate": (commands.simulate, _SCENARIO, [*_flags_of("simulate"), *simulation]),
         "power": (commands.power, _SCENARIO, [*_flags_of("power"), *_without(simulation, "level")]),
+        "design": (commands.design, None, [*_flags_of("design"), *designing]),
+        "interim": (commands.interim, _DATA, [*_flags_of("interim"), *_without(sequential, "scheduler")]),
         "show": (commands.show, _SAVED, showing),
     }
 

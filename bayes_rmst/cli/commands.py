@@ -74,6 +74,31 @@ def _simulate(command: str, scenario: str | None, given: Given) -> None:
     deliver(run_simulation(request.plan, command, request.provenance, request.runtime_options), request)
 
 
+def design(subject: str | None, given: Given) -> None:
+    """Find a trial's size or power, and the boundaries of its looks.
+
+    It needs --median, --hazard-ratio, --accrual, --duration and --tau, or else --plan. --pilot takes the
+    flags of its columns from analyze, and --replicates those of the models.
+    """
+    request = Request.of("design", subject, given)
+    from bayes_rmst.cli.delivery import deliver
+    from bayes_rmst.plans.sequential import run_design
+
+    deliver(run_design(request.plan, request.provenance, request.runtime_options), request)
+
+
+def interim(file: str | None, given: Given) -> None:
+    """Look at a running trial: boundaries, decisions and the chance of success.
+
+    It takes the flags of analyze, with --randomised, --cuts, and --planned-se or --final-cut.
+    """
+    request = Request.of("interim", file, given)
+    from bayes_rmst.cli.delivery import deliver
+    from bayes_rmst.plans.sequential import run_interim
+
+    deliver(run_interim(request.plan, request.provenance, request.runtime_options), request)
+
+
 def show(file: str | None, given: Given) -> None:
     """Print a saved result, or write its report, without sampling again."""
     if file is None:

@@ -17,6 +17,8 @@ from bayes_rmst.plans.values import from_flag
 Given = dict[str, dict[str, Any]]  # the values of the flags that were given, by section and name
 
 _PANELS = (
+    "Trial",
+    "Looks",
     "Outcome and arms",
     "Drop-out",
     "Simulation",
@@ -38,9 +40,9 @@ _FLAGS = {s.name: s.flag for section in ("study", "data", "analysis") for s in S
 
 
 def with_flags(
-    action: Callable[[str | None, Given], None], subject: tuple[str, str], settings: Sequence[Setting]
+    action: Callable[[str | None, Given], None], subject: tuple[str, str] | None, settings: Sequence[Setting]
 ) -> Callable[..., None]:
-    """A function whose signature gives cyclopts one positional argument and a flag for each setting.
+    """A function whose signature gives cyclopts any positional argument and a flag for each setting.
 
     Values arrive as text and are converted as a plan's are, so both give the same messages.
     """
@@ -58,10 +60,11 @@ def with_flags(
             given.setdefault(setting.section, {})[setting.name] = value
         action(first, given)
 
-    name, about = subject
     groups = {title: Group(title, sort_key=k) for k, title in enumerate(_PANELS, 1)}
-    first = Parameter(name=name, help=about, group=Group("Argument", sort_key=0))
-    parameters = [_parameter("first", inspect.Parameter.POSITIONAL_ONLY, str, first)]
+    parameters = []
+    if subject is not None:
+        first = Parameter(name=subject[0], help=subject[1], group=Group("Argument", sort_key=0))
+        parameters.append(_parameter("first", inspect.Parameter.POSITIONAL_ONLY, str, first))
     for key, setting in by_key.items():
         kind = bool if setting.shape.scalar is bool else list[str]
         parameters.append(_parameter(key, inspect.Parameter.KEYWORD_ONLY, kind, _flag(setting, groups)))
@@ -92,7 +95,7 @@ def _flag(setting: Setting, groups: dict[str, Group]) -> Parameter:
 def _placeholder(setting: Setting) -> str:
     shape = setting.shape
     word = "CHOICE" if shape.choices else _PLACEHOLDERS.get(shape.scalar, "")
-    if setting.section == "study" and setting.name in ONE_COLUMN:
+    if (setting.section == "study" and setting.name in ONE_COLUMN) or setting.name == "randomised":
         return "COLUMN"
     if setting.section == "study" and setting.name in SEVERAL_COLUMNS:
         return "COLUMNS"

@@ -4,9 +4,11 @@ from pathlib import Path
 
 import pandas as pd
 
+from bayes_rmst.analyses.interim.interim_options import StoppingRule
 from bayes_rmst.io.readers.data_file import read_data_file
 from bayes_rmst.io.readers.reading_options import Reading
 from bayes_rmst.models.bayes.priors import Priors
+from bayes_rmst.models.reporting import Reporting
 from bayes_rmst.models.study import Study
 from bayes_rmst.models.study.declarations import LABEL_COLUMNS, REQUIRED
 from bayes_rmst.models.support.errors import InputError, listing
@@ -18,6 +20,11 @@ from bayes_rmst.plans.provenance import Provenance
 
 def build_study(plan: Plan, provenance: Provenance) -> Study:
     """Read the plan's data and check them."""
+    return table_and_study(plan, provenance)[1]
+
+
+def table_and_study(plan: Plan, provenance: Provenance) -> tuple[pd.DataFrame, Study]:
+    """The plan's whole table, and the study of it."""
     absent = [f"--{name}" for name in REQUIRED if name not in plan.study]
     if "file" not in plan.data:
         absent.insert(0, "a data file")
@@ -30,7 +37,7 @@ def build_study(plan: Plan, provenance: Provenance) -> Study:
     table = _table(plan, "data", plan.data["file"], provenance)
     if isinstance(keywords.get("population"), Path):
         keywords["population"] = _table(plan, "population", keywords["population"], provenance)
-    return Study(table, **keywords)
+    return table, Study(table, **keywords)
 
 
 def analysis_keywords(plan: Plan, provenance: Provenance) -> Values:
@@ -41,6 +48,17 @@ def analysis_keywords(plan: Plan, provenance: Provenance) -> Values:
     if "historical" in keywords:
         keywords["historical"] = _table(plan, "historical", keywords["historical"], provenance)
     return keywords
+
+
+def stopping_rule(plan: Plan, command: str) -> Values:
+    """The rule of a design or of interim looks, which inherit the design's.
+
+    Without an alpha of its own it has that of the analysis's two-sided level.
+    """
+    rule = given_options(plan.design | getattr(plan, command), StoppingRule)
+    if "level" in plan.analysis:
+        rule.setdefault("alpha", round((1 - Reporting(level=plan.analysis["level"]).level) / 2, 12))
+    return rule
 
 
 def _priors(values: Values) -> Priors:

@@ -38,6 +38,8 @@ class Plan:
     priors: Values = field(default_factory=dict)
     simulate: Values = field(default_factory=dict)
     power: Values = field(default_factory=dict)
+    design: Values = field(default_factory=dict)
+    interim: Values = field(default_factory=dict)
     sensitivity: tuple[Values, ...] = ()
 
     def tables(self) -> Iterator[tuple[str, Values]]:

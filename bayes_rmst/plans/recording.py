@@ -17,6 +17,7 @@ from bayes_rmst.models.support.records import to_jsonable
 from bayes_rmst.models.support.signatures import takes_options
 from bayes_rmst.models.support.writing import OutputKind, PathLike, check_output, write_output
 from bayes_rmst.options import DEFAULT_ESTIMATORS
+from bayes_rmst.plans.inputs import stopping_rule
 from bayes_rmst.plans.plan import Plan, Values, parse_plan, plan_text
 from bayes_rmst.plans.schema import BAYESIAN_PANELS, SECTIONS
 from bayes_rmst.results.result import Result
@@ -106,10 +107,18 @@ def _file(path: PathLike | None, keyword: str) -> Path:
 def record_plan(plan: Plan, command: str, seed: int | None, path: Path) -> None:
     """Write the plan that a command ran. Without a seed of its own it gets this one, or else a new one."""
     # A simulation's defaults are its scenario's, and a saved result's are its own.
-    if command not in ("simulate", "power") and not is_saved_result(plan.data["file"]):
+    if command in ("design", "interim"):
+        plan = _with_stopping_rule(plan, command)
+    if command not in ("simulate", "power", "design") and not is_saved_result(plan.data["file"]):
         plan = _with_defaults(plan, command)
     plan = replace(plan, analysis={"seed": Execution(seed=seed).seed} | plan.analysis)
     write_output(path, OutputKind.PLAN, plan_text(plan, path.parent))
+
+
+def _with_stopping_rule(plan: Plan, command: str) -> Plan:
+    own = getattr(plan, command)
+    defaults = {s.name: s.default for s in SECTIONS[command] if s.default not in (None, ())}
+    return plan.overridden({command: defaults | stopping_rule(plan, command) | own})
 
 
 def _with_defaults(plan: Plan, command: str) -> Plan:

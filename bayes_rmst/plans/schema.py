@@ -5,6 +5,8 @@ from dataclasses import replace
 from pathlib import Path
 
 from bayes_rmst.analyses.checks.alternatives import ALTERNATIVES
+from bayes_rmst.analyses.design.design_options import DesignOptions
+from bayes_rmst.analyses.interim.interim_options import InterimOptions, StoppingRule
 from bayes_rmst.analyses.simulation.simulation_options import PowerOptions, SimulationOptions
 from bayes_rmst.delta.dropout_options import DropoutOptions
 from bayes_rmst.frequentist.inference.inference_options import Inference
@@ -17,6 +19,7 @@ from bayes_rmst.models.reporting import Reporting
 from bayes_rmst.models.study import Study
 from bayes_rmst.models.study.declarations import DECLARED, SEVERAL_COLUMNS
 from bayes_rmst.models.support.execution import Execution
+from bayes_rmst.models.support.keywords import option_names
 from bayes_rmst.options import DEFAULT_ESTIMATORS
 from bayes_rmst.plans.settings import Setting, Shape, settings_of
 
@@ -25,6 +28,8 @@ from bayes_rmst.plans.settings import Setting, Shape, settings_of
 RUNTIME_ONLY = ("jobs", "scheduler", "progress", "checkpoint")
 BAYESIAN_PANELS = ("Bayesian models", "Priors")
 EXTRAS = ("checks", "alternatives", "horizons", "window_start")
+# Further tables of an analysis, which neither a design nor an interim look has.
+FINAL_ONLY = ("curves", "pairwise", "cox", *EXTRAS)
 NAMES = Shape(str, one=False, many=True)
 
 
@@ -99,6 +104,11 @@ def _replication(options: type, section: str) -> list[Setting]:
     ]
 
 
+def _as_declared(settings: list[Setting]) -> list[Setting]:
+    """A command's own settings first, and then the stopping rule that it inherits."""
+    return sorted(settings, key=lambda setting: setting.name in option_names(StoppingRule))
+
+
 SETTINGS: dict[str, list[Setting]] = {
     "data": [
         Setting(
@@ -116,5 +126,7 @@ SETTINGS: dict[str, list[Setting]] = {
     "sensitivity": settings_of(DropoutOptions, "sensitivity", "Drop-out"),
     "simulate": _replication(SimulationOptions, "simulate"),
     "power": _replication(PowerOptions, "power"),
+    "design": _as_declared(settings_of(DesignOptions, "design", "Trial", pilot=Path, checkpoint=Path)),
+    "interim": _as_declared(settings_of(InterimOptions, "interim", "Looks")),
 }
 SECTIONS = {name: [s for s in settings if s.name not in RUNTIME_ONLY] for name, settings in SETTINGS.items()}

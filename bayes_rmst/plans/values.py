@@ -4,6 +4,7 @@ import csv
 import math
 import re
 from dataclasses import replace
+from datetime import date
 from pathlib import Path
 from typing import Any
 
@@ -138,6 +139,8 @@ def _scalar(value: Any, shape: Shape, name: str, folder: Path) -> Any:
     kind, is_number = shape.scalar, type(value) in (int, float)
     if kind is str and (is_number or isinstance(value, bool)):
         value = str(value)  # labels and codes may be written bare: reference = 0
+    if kind is str and isinstance(value, date):
+        value = value.isoformat()  # and so may dates: final_cut = 2024-01-31
     if kind is float and is_number and abs(value) < 1e300:
         value = float(value)
     if kind is Path and isinstance(value, str) and value and "\0" not in value:

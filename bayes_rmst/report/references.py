@@ -15,6 +15,7 @@ BROOKMEYER = "Brookmeyer and Crowley 1982"
 COX = "Cox 1972"
 GRAMBSCH = "Grambsch and Therneau 1994"
 KALLIOINEN = "Kallioinen et al. 2024"
+LAN = "Lan and DeMets 1983"
 MORRIS = "Morris et al. 2019"
 PYMC = "Abril-Pla et al. 2023"
 ROYSTON = "Royston and Parmar 2013"
@@ -43,6 +44,8 @@ WORKS = {
     KAWAHARA: "Kawahara T, Shinozaki T, Matsuyama Y (2020). Doubly robust estimator of risk in the presence "
     "of censoring dependent on time-varying covariates: application to a primary prevention trial for "
     "coronary events with pravastatin. BMC Medical Research Methodology 20, 204.",
+    LAN: "Lan KKG, DeMets DL (1983). Discrete sequential boundaries for clinical trials. Biometrika 70, "
+    "659-663.",
     MORRIS: "Morris TP, White IR, Crowther MJ (2019). Using simulation studies to evaluate statistical "
     "methods. Statistics in Medicine 38, 2074-2102. doi:10.1002/sim.8086",
     PYMC: "Abril-Pla O, Andreani V, Carroll C, et al. (2023). PyMC: a modern and comprehensive probabilistic "

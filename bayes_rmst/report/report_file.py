@@ -5,7 +5,9 @@ from inspect import signature
 from pathlib import Path
 from typing import Any
 
+from bayes_rmst.analyses.design.design_result import Design
 from bayes_rmst.analyses.dropout.sensitivity_result import Sensitivity
+from bayes_rmst.analyses.interim.interim_result import Interim
 from bayes_rmst.analyses.simulation.results import Power, Simulation
 from bayes_rmst.models.study import Study
 from bayes_rmst.models.support.errors import InputError
@@ -21,12 +23,13 @@ from bayes_rmst.models.support.writing import (
 from bayes_rmst.report.analysis import analysis_page
 from bayes_rmst.report.html_form import html_of_page
 from bayes_rmst.report.page import Page
+from bayes_rmst.report.sequential_pages import design_page, interim_page
 from bayes_rmst.report.simulation_page import simulation_page
 from bayes_rmst.results.result import Result
 
 
 def write_report(
-    result: Result | Simulation | Power,
+    result: Result | Simulation | Power | Design | Interim,
     path: PathLike,
     *,
     sensitivity: Sensitivity | Iterable[Sensitivity] | None = None,
@@ -38,7 +41,8 @@ def write_report(
     Kaplan-Meier figure. The methods, the diagnostics and what is needed to repeat the run form an appendix.
 
     Args:
-        result: What `compare`, `estimate`, `sensitivity`, `simulate`, `power` or `load` returned.
+        result: What `compare`, `estimate`, `sensitivity`, `simulate`, `power`, `design`, `interim` or `load`
+            returned. The report of interim looks is a short one, for a monitoring committee.
         path: The file to write.
         sensitivity: Sensitivity analyses of the same study, to be reported with the analysis. By default
             those of the plan, if the result is a plan's.
@@ -65,10 +69,14 @@ def _page(result: object, sensitivity: object, title: str | None) -> Page:
         if others:
             raise InputError("A simulation's report has no sensitivity analysis. Leave out sensitivity=.")
         return simulation_page(result, title)
+    if isinstance(result, Design | Interim):
+        if others:
+            raise InputError("Only an analysis's report has a sensitivity analysis. Leave out sensitivity=.")
+        return design_page(result, title) if isinstance(result, Design) else interim_page(result, title)
     if not isinstance(result, Result):
         raise InputError(
-            f"A {type(result).__name__} has no report. Give what compare, sensitivity, simulate or power "
-            "returned, or a posterior's summary()."
+            f"A {type(result).__name__} has no report. Give what compare, sensitivity, simulate, power, "
+            "design or interim returned, or a posterior's summary()."
         )
     for other in others:
         if not isinstance(other, Sensitivity):

@@ -50,7 +50,7 @@ def settings_table(settings: Mapping[str, Any]) -> Table:
     """The settings of a simulation, whose scenario may be the user's own function."""
     rows = []
     for key, value in settings.items():
-        if key in ("study", "options"):
+        if key in ("study", "options", "pilot") and value is not None:
             rows.append(
                 [key, ", ".join(f"{name}={each!r}" for name, each in value.items() if each is not None)]
             )

@@ -174,7 +174,7 @@ def _by_formula(
     rmst_control, rmst_treated = assumed.rmst(tau).tolist()
     tables = {
         "looks": looks,
-        "curves": _curves(assumed, options.times[-1]),
+        "curves": _curves(assumed, options.times[-1], tau),
         "power_by_n": _power_by_n(sequential, unadjusted, kept),
         "power_by_tau": _power_by_tau(assumed, options, reporting, n / kept),
     }
@@ -240,8 +240,8 @@ def _looks(
     )
 
 
-def _curves(assumed: Assumptions, duration: float) -> list[Record]:
-    times = np.unique(np.append(np.linspace(0.0, duration, 41), assumed.starts[assumed.starts < duration]))
+def _curves(assumed: Assumptions, duration: float, tau: float) -> list[Record]:
+    times = np.unique([*np.linspace(0.0, duration, 41), *assumed.starts[assumed.starts < duration], tau])
     return [
         {"time": time, **dict(zip(ARMS, survival, strict=True))}
         for time, survival in zip(times, assumed.survival(times).T, strict=True)

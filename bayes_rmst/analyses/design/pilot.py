@@ -81,8 +81,9 @@ def _at_tau(pilot: object, tau: float) -> Study:
             )
     if not pilot.sample.designs["event"].names:
         raise InputError(f"The pilot has nothing to adjust for. Name its {flag('covariates')}.")
+    keywords: dict[str, Any] = pilot.keywords | {"tau": tau}
     try:
-        return pilot if pilot.tau == tau else Study(pilot.table, **pilot.keywords | {"tau": tau})
+        return pilot if pilot.tau == tau else Study(pilot.table, **keywords)
     except InputError as error:
         raise InputError(f"In the pilot: {error}") from None
 

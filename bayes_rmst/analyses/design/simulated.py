@@ -71,7 +71,7 @@ class MonitoredTrial(Replicator):
         seen = [look[name] for look in taken[: None if stop is None else stop + 1] if look]
         end = seen[-1]
         numbers = [end.estimate, end.se, end.lower, end.upper, end.prob_benefit, None]
-        looks = [
+        looks: list[Record] = [
             {"subjects": count, "crossed": k == stop, "probability": None} for k, count in enumerate(entered)
         ]
         for record, look in zip(looks, taken, strict=False):
@@ -178,7 +178,7 @@ def _summary(
         crossed: Bools = _by_look(results, name, "crossed", len(by_look)) == 1
         if threshold is not None:
             crossed = probability > threshold
-        stopped = crossed.any(axis=1)
+        stopped = np.asarray(crossed.any(axis=1))
         end = np.where(stopped, crossed.argmax(axis=1), len(by_look) - 1)
         subjects = np.nan_to_num(_by_look(results, name, "subjects", len(by_look)), nan=results.cell.n)
         whole |= measures.share(stopped).named(chance)

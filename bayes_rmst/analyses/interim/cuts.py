@@ -88,8 +88,9 @@ class Calendar:
             dropout &= subjects.time < available - REACHES_CUT * tau
         else:
             table[keywords["dropout"]] = (is_last & dropout[who]).astype(int)
+        keywords = dict(keywords, tau=tau)
         try:
-            study = Study(table, **keywords | {"tau": tau})
+            study = Study(table, **keywords)
         except InputError as error:
             raise InputError(f"At the cut {label}: {error}") from None
         subject = np.flatnonzero(entered)[subject_order(study)]

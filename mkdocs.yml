@@ -1,5 +1,9 @@
 site_name: bayes-rmst
 theme: readthedocs
+hooks: [docs/hooks.py]
+exclude_docs: |
+  hooks.py
+  __pycache__/
 validation:
   anchors: warn
   omitted_files: warn
@@ -16,6 +20,7 @@ plugins:
             heading_level: 3
 nav:
   - index.md
+  - Starting: [tutorial.md, from-r-and-sas.md, glossary.md]
   - Using it: [guide.md, files.md, estimators.md, designs.md, sensitivity.md, checks.md, simulation.md, plans.md, reports.md]
   - Methods: [bayesian.md, own-model.md, methods.md]
   - Evidence: [calibration.md, performance.md]

@@ -32,7 +32,6 @@ class Values:
     used: the working models, if they are not those that `Inputs` hands out.
     inflation: the factor by which the influence values were raised for the fitted terms.
     plug_in_variance: (arms, J), the estimates' variance under the fitted models, if they give one.
-    regressed: the estimates come from one regression on the arm and the covariates, with no working model.
     """
 
     estimates: Floats
@@ -44,7 +43,6 @@ class Values:
     used: dict[str, Hazards] | None = None
     inflation: float = 1.0
     plug_in_variance: Floats | None = None
-    regressed: bool = False
 
 
 @dataclass(frozen=True, eq=False)

@@ -59,7 +59,6 @@ RUNS = {
     **group("tmle", DIAZ, 2000, DIAZ_ESTIMATORS, bootstrap=0),
     **group("tmle", [f"{name}-null" for name in DIAZ], 2000, "km,tmle"),
     **group("bayes", ["diaz-wrong-outcome", *BAYES], 400, "bayes,bayes_dr,tmle", draws=DRAWS),
-    **group("bayes", VOINOT[2:], 60, "bayes,bayes_dr,tmle,aiptw_aipcw", n=500, draws=DRAWS),
     **group("design", DESIGNS, 2000, "km"),
     **group("design-tmle", DESIGNS[::2], 1000, "tmle"),
     **group("design-100", ["cluster-randomised"], 2000, "km", n=1000),

@@ -11,7 +11,7 @@ from bayes_rmst.models.support.arrays import Floats, ratio
 from bayes_rmst.models.support.records import Record
 from bayes_rmst.models.uncertainty import normal_quantile
 
-ROUNDING = 1e-9
+NEARLY_HALF = 1e-9
 
 
 def whole_follow_up(sample: Sample) -> Sample:
@@ -44,7 +44,7 @@ def kaplan_meier_medians(sample: Sample, level: float) -> list[Record]:
 
 def _half_way(times: Floats, curve: Floats) -> float | None:
     """When the curve falls to one half. If it rests there and then falls on, the middle of its rest."""
-    reached, passed = (np.flatnonzero(curve <= 0.5 + slack) for slack in (ROUNDING, -ROUNDING))
+    reached, passed = (np.flatnonzero(curve <= 0.5 + slack) for slack in (NEARLY_HALF, -NEARLY_HALF))
     if not len(passed):
         return float(times[reached[0]]) if len(reached) else None
     return float(times[reached[0]] + times[passed[0]]) / 2

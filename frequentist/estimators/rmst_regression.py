@@ -148,7 +148,7 @@ def _regressions(inputs: Inputs, estimand: Estimand, response_at: Callable[[floa
         if influence is not None:
             influence[:, :, k] = contributions
     model = {"learner": "linear", "covariates": inputs.sample.designs["event"].names, "folds": 1}
-    return Values(estimates, influence, diagnostics={"models": {"RMST": model}}, regressed=True)
+    return Values(estimates, influence, diagnostics={"models": {"RMST": model}})
 
 
 def _regression(

@@ -72,9 +72,9 @@ def _leverage(inputs: Inputs, values: Values, subgroups: int) -> Leverage:
         roles = tuple(role for role in ("event", "treatment") if role in entry.models)
     if "event" in roles and (values.used["event"] if values.used else inputs.event).fold is not None:
         roles = ()
-    if values.regressed:
+    if entry.regresses:
         roles = ("event",)
-    pooled = entry.pools_arms or values.regressed
+    pooled = entry.pools_arms or entry.regresses
     groups = [np.ones(sample.n, bool), *(np.asarray(sample.subgroup == code) for code in range(subgroups))]
     return inputs.nuisances.once(
         ("leverage", roles, pooled),

@@ -10,10 +10,12 @@ from bayes_rmst.models.bayes import factored_dropout
 from bayes_rmst.models.bayes.baseline import offset_optimism
 from bayes_rmst.models.bayes.factored import FactoredHazards
 from bayes_rmst.models.bayes.hazard_posterior import (
+    CANDIDATES_PER_PRIOR_DRAW,
     DRAWS_AVERAGED,
     SUBJECTS_AT_ONCE,
     HazardPosterior,
     Parameters,
+    resampled,
 )
 from bayes_rmst.models.bayes.model import BayesHazardModel
 from bayes_rmst.models.follow_up.grid import Grid
@@ -29,7 +31,6 @@ _NODE_WEIGHTS = np.exp(-(_NODES**2) / 2) / np.exp(-(_NODES**2) / 2).sum()
 LARGEST_LOG = 100.0
 # A rate that makes the hazard 1 at any risk, and still does not overflow.
 CERTAIN_RATE = 1e200
-CANDIDATES_PER_PRIOR_DRAW = 10
 
 # The logit has no closed form for the mean cumulative hazard, so fewer draws are averaged.
 LOGIT_DRAWS_AVERAGED = 50
@@ -70,9 +71,7 @@ class HazardDraws(HazardPosterior):
         if model.difference is None:
             return cls(model, *model.terms.draw(count, rng), chains)
         coefficient, log_scale = model.terms.draw(CANDIDATES_PER_PRIOR_DRAW * count, rng)
-        factor = model.difference.log_factor(coefficient, log_scale)
-        chance = np.exp(factor - factor.max())
-        chosen = rng.choice(len(chance), count, p=chance / chance.sum())
+        chosen = resampled(model.difference.log_factor(coefficient, log_scale), count, rng)
         return cls(model, coefficient[chosen], log_scale[chosen], chains)
 
     @property

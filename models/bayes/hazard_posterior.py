@@ -25,6 +25,14 @@ from bayes_rmst.models.support.messages import Message
 
 DRAWS_AVERAGED = 500
 SUBJECTS_AT_ONCE = 1000
+# A prior with a further factor is reached by resampling from so many times as many draws without it.
+CANDIDATES_PER_PRIOR_DRAW = 10
+
+
+def resampled(log_factor: Floats, count: int, rng: np.random.Generator) -> Ints:
+    """Positions among candidate draws, each chosen in proportion to its factor."""
+    chance = np.exp(log_factor - log_factor.max())
+    return rng.choice(len(chance), count, p=chance / chance.sum())
 
 
 @dataclass(frozen=True, eq=False)

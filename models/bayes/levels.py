@@ -6,7 +6,7 @@ import numpy as np
 
 from bayes_rmst.models.follow_up.risk_sets import Process
 from bayes_rmst.models.follow_up.sample import DesignMatrix, Sample
-from bayes_rmst.models.support.arrays import Bools, Floats, Ints
+from bayes_rmst.models.support.arrays import Bools, Ints, pearson_chi_square
 
 # A level is sparse with fewer than this many subjects in some arm. So many of them can show their own spread.
 FEW_SUBJECTS, MANY_LEVELS = 20, 5
@@ -44,7 +44,7 @@ class Levels:
                 continue
             cell = 2 * arm + value
             counts = np.bincount(cell, minlength=2 * sample.n_arms).reshape(-1, 2)
-            sparse[j], chi_square[j] = counts.min() < FEW_SUBJECTS, _chi_square(counts)
+            sparse[j], chi_square[j] = counts.min() < FEW_SUBJECTS, pearson_chi_square(counts)
             if cluster.max() >= 0:
                 cells_of_clusters = np.unique(np.column_stack([cell, cluster[: len(cell)]]), axis=0)[:, 0]
                 one_cluster[j] = (np.bincount(cells_of_clusters) == 1).any()
@@ -52,9 +52,3 @@ class Levels:
             sparse[:] = False
         is_balanced = chi_square[sparse].sum() < BALANCED * sparse.sum() * (sample.n_arms - 1)
         return cls(one_cluster, sparse, sparse & is_balanced)
-
-
-def _chi_square(counts: Floats) -> float:
-    """Pearson's statistic of a two-way table."""
-    expected = np.outer(counts.sum(axis=1), counts.sum(axis=0)) / counts.sum()
-    return float(((counts - expected) ** 2 / expected).sum())

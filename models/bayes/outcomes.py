@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from bayes_rmst.models.follow_up.leverage import is_clustered
 from bayes_rmst.models.follow_up.risk_sets import Process, RiskSets
 from bayes_rmst.models.follow_up.sample import OUTSIDE, DesignMatrix, Sample
 from bayes_rmst.models.support.arrays import Bools, Floats, Ints
@@ -112,6 +113,6 @@ def likelihood_weights(sample: Sample) -> Floats:
 
 def _shared_clusters(sample: Sample, process: Process) -> Ints:
     # With one subject per cluster there is no correlation for a random intercept to describe.
-    if process == "event" and sample.cluster is not None and sample.cluster.max() + 1 < sample.observed.sum():
+    if process == "event" and sample.cluster is not None and is_clustered(sample):
         return sample.cluster
     return np.full(sample.n, -1)

@@ -6,6 +6,7 @@ from bayes_rmst.models.follow_up.risk_sets import RiskSets
 from bayes_rmst.models.follow_up.sample import Sample
 from bayes_rmst.models.study.assemble import Assembly
 from bayes_rmst.models.study.specification import Specification
+from bayes_rmst.models.support.arrays import pearson_chi_square
 from bayes_rmst.models.support.errors import InputError, flag, quoted
 from bayes_rmst.models.support.messages import Message, note, warning
 
@@ -98,10 +99,9 @@ def _check_strata(assembly: Assembly, messages: list[Message]) -> None:
 
 def _unbalanced(cells: np.ndarray) -> bool:
     """Whether chi-squared passes its 99th percentile under simple randomisation (Wilson and Hilferty)."""
-    expected = np.outer(cells.sum(axis=1), cells.sum(axis=0)) / cells.sum()
     df = max(1, (cells.shape[0] - 1) * (cells.shape[1] - 1))
     percentile = df * (1 - 2 / (9 * df) + 2.33 * np.sqrt(2 / (9 * df))) ** 3
-    return bool(((cells - expected) ** 2 / expected).sum() > percentile)
+    return bool(pearson_chi_square(cells) > percentile)
 
 
 def _check_clusters(sample: Sample, spec: Specification, messages: list[Message]) -> None:

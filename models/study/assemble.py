@@ -16,7 +16,7 @@ from bayes_rmst.models.study.encoding import (
     encode_strata,
     learn_encoders,
 )
-from bayes_rmst.models.study.ordering import reordered, subject_order
+from bayes_rmst.models.study.ordering import order_by_value, reordered
 from bayes_rmst.models.study.parsing.columns import factorise
 from bayes_rmst.models.study.population import with_population
 from bayes_rmst.models.study.specification import Specification
@@ -58,7 +58,7 @@ def assemble(subjects: Subjects, spec: Specification, messages: list[Message], r
     if spec.strategy == "hypothetical" and subjects.intercurrent_time is not None:
         intercurrent = ~np.isnan(subjects.intercurrent_time)
     groups = [codes for codes in (cluster, subgroup, cause, intercurrent) if codes is not None]
-    order = subject_order(subjects, arm, time, designs, history, groups)
+    order = order_by_value(subjects, arm, time, designs, history, groups)
 
     sample = Sample(
         grid=Grid(np.array([0.0, spec.tau]), exact=False),

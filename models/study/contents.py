@@ -10,7 +10,7 @@ from bayes_rmst.models.study.adequacy import check_adequacy
 from bayes_rmst.models.study.assemble import Assembly, assemble
 from bayes_rmst.models.study.characteristics import baseline_characteristics
 from bayes_rmst.models.study.intercurrent import under_strategy
-from bayes_rmst.models.study.long_form import long_form, subject_table
+from bayes_rmst.models.study.long_form import long_form, subject_ids, subject_table
 from bayes_rmst.models.study.parsing.frames import as_frame, checksum, is_table
 from bayes_rmst.models.study.selection import rows_to_analyse, used_part
 from bayes_rmst.models.study.specification import Specification
@@ -61,6 +61,10 @@ class StudyContents:
     def characteristics(self) -> list[Record]:
         """See `Study.characteristics`."""
         return baseline_characteristics(self.assembly, self.subjects, self.spec)
+
+    def subject_ids(self) -> np.ndarray:
+        """See `Study.subject_ids`."""
+        return subject_ids(self.assembly, self.subjects, self.spec)
 
     def subject_table(self) -> pd.DataFrame:
         """See `study.subject_table`."""

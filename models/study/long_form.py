@@ -1,5 +1,7 @@
 """The person-period table of Díaz et al. (2019), eq. 14."""
 
+from collections.abc import Callable
+
 import numpy as np
 import pandas as pd
 
@@ -21,14 +23,13 @@ def long_form(assembly: Assembly, subjects: Subjects, spec: Specification) -> pd
     periods = PersonPeriods.of(RiskSets.of(sample, "event"), np.argsort(assembly.order))
     subject, k = periods.subject, periods.interval
     record = assembly.order[subject]
-    ids = subjects.baseline.index if spec.id is None else subjects.baseline[spec.id]
     own = {
-        "subject": np.asarray(ids)[record],
+        "subject": subject_ids(assembly, subjects, spec)[subject],
         "interval": k,
         "time": sample.grid.times[k],
         "width": sample.grid.widths[k],
         "arm": np.array(sample.arms, dtype=object)[sample.arm[subject]],
-        **_outcome_columns(sample, periods, has_dropout_column=spec.dropout is not None),
+        **{name: column(periods) for name, column in _outcome_columns(sample, spec).items()},
     }
     if spec.has_sampling_weights:
         own["weight"] = sample.weight[subject]
@@ -43,23 +44,22 @@ def long_form(assembly: Assembly, subjects: Subjects, spec: Specification) -> pd
     return pd.DataFrame(own)
 
 
+def subject_ids(assembly: Assembly, subjects: Subjects, spec: Specification) -> np.ndarray:
+    """Each subject's `id`, or else row label, in the order of the sample."""
+    ids = subjects.baseline.index if spec.id is None else subjects.baseline[spec.id]
+    return ids.to_numpy()[assembly.order]
+
+
 def subject_table(assembly: Assembly, subjects: Subjects, spec: Specification) -> pd.DataFrame:
     """The long form's `subject`, `weight` and baseline covariates, for each row of the sample.
 
     The rows of an external population have no `subject` and no `weight`.
     """
     sample, baseline = assembly.sample, subjects.baseline
-    ids = baseline.index if spec.id is None else baseline[spec.id]
-    own = {"subject": pd.Series(np.asarray(ids)[assembly.order])}
+    own = {"subject": pd.Series(subject_ids(assembly, subjects, spec))}
     if spec.has_sampling_weights:
         own["weight"] = pd.Series(sample.weight[sample.observed])
-    taken = {"interval", "time", "width", "arm", "event", "at_risk_censoring", "censored"}
-    if spec.dropout is not None:
-        taken.add("dropout")
-    if sample.causes:
-        taken.add("cause")
-    if sample.intercurrent is not None:
-        taken.add("intercurrent")
+    taken = {"interval", "time", "width", "arm", *_outcome_columns(sample, spec)}
     for name in spec.baseline_columns:
         values = baseline[name].to_numpy()[assembly.order]
         if isinstance(spec.population, pd.DataFrame):
@@ -84,24 +84,25 @@ def _as_in_study(population: pd.DataFrame, subjects: Subjects, name: str) -> np.
         return numbers.astype(dtype) if (numbers.astype(dtype) == numbers).all() else numbers
 
 
-def _outcome_columns(sample: Sample, periods: PersonPeriods, *, has_dropout_column: bool) -> dict[str, Ints]:
-    censoring = RiskSets.of_any_censoring(sample)
-    columns = {
-        "event": periods.outcome(RiskSets.of(sample, "event")),
-        "at_risk_censoring": periods.at_risk(censoring),
-        "censored": periods.outcome(censoring),
+def _outcome_columns(sample: Sample, spec: Specification) -> dict[str, Callable[[PersonPeriods], np.ndarray]]:
+    """The long form's columns of outcomes and risk sets, each as a function of its rows."""
+    event, censoring = RiskSets.of(sample, "event"), RiskSets.of_any_censoring(sample)
+    columns: dict[str, Callable[[PersonPeriods], np.ndarray]] = {
+        "event": lambda rows: np.minimum(rows.outcome(event), 1),
+        "at_risk_censoring": lambda rows: rows.at_risk(censoring),
+        "censored": lambda rows: rows.outcome(censoring),
     }
     if sample.causes:
-        columns["cause"] = np.array([None, *sample.causes], dtype=object)[columns["event"]]
-        columns["event"] = np.minimum(columns["event"], 1)
+        columns["cause"] = lambda rows: np.array([None, *sample.causes], dtype=object)[rows.outcome(event)]
     if sample.intercurrent is not None:
-        columns["intercurrent"] = periods.outcome(RiskSets.of(sample.leaving_at_intercurrent, "censoring"))
-    if has_dropout_column:
-        columns["dropout"] = periods.outcome(RiskSets.of(sample, "censoring"))
+        interrupted = RiskSets.of(sample.leaving_at_intercurrent, "censoring")
+        columns["intercurrent"] = lambda rows: rows.outcome(interrupted)
+    if spec.dropout is not None:
+        columns["dropout"] = lambda rows: rows.outcome(RiskSets.of(sample, "censoring"))
     if sample.history is not None and sample.history.censorable is not None:
         # Where drop-out has a column of its own, the study can still end in any row.
-        name = "at_risk_dropout" if has_dropout_column else "at_risk_censoring"
-        columns[name] = periods.at_risk(RiskSets.of(sample, "censoring", time_varying=True))
+        name = "at_risk_censoring" if spec.dropout is None else "at_risk_dropout"
+        columns[name] = lambda rows: rows.at_risk(RiskSets.of(sample, "censoring", time_varying=True))
     return columns
 
 

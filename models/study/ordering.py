@@ -9,7 +9,7 @@ from bayes_rmst.models.study.subjects import Subjects
 from bayes_rmst.models.support.arrays import Floats, Ints, sum_by
 
 
-def subject_order(
+def order_by_value(
     subjects: Subjects,
     arm: Ints,
     time: Floats,

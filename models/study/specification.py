@@ -131,7 +131,9 @@ class Specification(StudyKeywords):
                 )
         for keyword in ("time_varying", "censorable"):
             if getattr(self, keyword) and self.start is None:
-                raise InputError(f"{flag(keyword)} needs start/stop rows. Give --id and --start.")
+                raise InputError(
+                    f"{flag(keyword)} needs start/stop rows. Give {flag('id')} and {flag('start')}."
+                )
         for name in self.time_varying:
             if name in self.baseline_columns:
                 raise InputError(

@@ -229,9 +229,7 @@ class Study:
     @property
     def subject_ids(self) -> np.ndarray:
         """Each subject's `id`, or else row label, in the order of `sample`."""
-        baseline = self._contents.subjects.baseline
-        ids = baseline.index if self._contents.spec.id is None else baseline[self._contents.spec.id]
-        return ids.to_numpy()[self._contents.assembly.order]
+        return self._contents.subject_ids()
 
     @property
     def characteristics(self) -> list[dict[str, Any]]:

@@ -40,3 +40,9 @@ def ratio(numerator: Floats, denominator: Floats) -> Floats:
     """The quotient, and 0 where the denominator is 0, as for a hazard with nobody at risk."""
     out = np.zeros(np.broadcast_shapes(np.shape(numerator), np.shape(denominator)))
     return np.divide(numerator, denominator, out=out, where=denominator != 0)
+
+
+def pearson_chi_square(counts: Floats) -> float:
+    """Pearson's statistic of a two-way table."""
+    expected = np.outer(counts.sum(axis=1), counts.sum(axis=0)) / counts.sum()
+    return float(((counts - expected) ** 2 / expected).sum())

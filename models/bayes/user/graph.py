@@ -16,12 +16,12 @@ from pytensor.compile import Mode
 from pytensor.graph import ancestors, graph_replace
 from pytensor.tensor.random.type import RandomType
 
+from bayes_rmst.models.bayes.hazard_posterior import CANDIDATES_PER_PRIOR_DRAW, resampled
 from bayes_rmst.models.bayes.user.evaluation import Expression, Tensor
 from bayes_rmst.models.bayes.user_functions import AT_TIME_0, ROUNDING_ERROR, UserFunction, Values, draw_count
 from bayes_rmst.models.support.arrays import Floats, Ints
 from bayes_rmst.models.support.errors import InputError, counted, quoted
 
-CANDIDATES_PER_PRIOR_DRAW = 10
 # Graphs that run a few times are not worth compiling.
 _UNCOMPILED = Mode(linker="py", optimizer="None")
 # Predictions are made in threads, and a user's function need not be safe in them.
@@ -95,9 +95,7 @@ class HazardGraph:
         values = {name: array[:drawn] for name, array in zip(self.parameters, arrays, strict=True)}
         if not reweighted:
             return values
-        log_weight = self._log_density(self._further_factors, values)
-        chance = np.exp(log_weight - log_weight.max())
-        chosen = rng.choice(drawn, count, p=chance / chance.sum())
+        chosen = resampled(self._log_density(self._further_factors, values), count, rng)
         return {name: array[chosen] for name, array in values.items()}
 
     def stated_log_prior(self, values: Values) -> Floats:

@@ -65,6 +65,6 @@ def refuse_duplicates(subjects: pd.Series) -> None:
     codes = read_labels(subjects, "subject")[0]
     remedy = (
         f"Keep one row per subject, by {flag('param')}, {flag('analysis_set')} or {flag('where')} if a "
-        "column tells them apart. Start/stop rows need --id and --start."
+        f"column tells them apart. Start/stop rows need {flag('id')} and {flag('start')}."
     )
     refuse_rows(subjects, np.bincount(codes)[codes] > 1, "duplicate subjects", remedy)

@@ -32,12 +32,16 @@ def columns_among(table: pd.DataFrame, names: Iterable[str]) -> list[str]:
     return list(dict.fromkeys(column for column in table.columns if _fold(column) in wanted))
 
 
+def row_word(column: pd.Series) -> str:
+    """What a message calls a row: in a text file it is a line."""
+    return "line" if column.index.name == "line" else "row"
+
+
 def refuse_rows(column: pd.Series, bad: Bools, cause: str, remedy: str) -> None:
     """Raise an error that names the column and the rows, if any row is bad."""
     if not bad.any():
         return
-    word = "line" if column.index.name == "line" else "row"
-    count = int(bad.sum())
+    word, count = row_word(column), int(bad.sum())
     where = f"{word if count == 1 else word + 's'} {listing(column.index[bad], 5)}"
     values = column[bad].dropna().drop_duplicates()
     shown = f" ({quoted(map(label_of, values.head(4)), 3)})" if len(values) else ""

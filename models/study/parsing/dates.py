@@ -8,7 +8,7 @@ from functools import lru_cache
 import numpy as np
 import pandas as pd
 
-from bayes_rmst.models.study.parsing.columns import factorise, number_in, read_labels, refuse_rows
+from bayes_rmst.models.study.parsing.columns import factorise, number_in, read_labels, refuse_rows, row_word
 from bayes_rmst.models.support.arrays import Floats
 from bayes_rmst.models.support.errors import InputError, counted, flag
 from bayes_rmst.models.support.messages import Message, warning
@@ -172,8 +172,7 @@ def _only_order(columns: list[pd.Series], readings: list[dict[str, Floats]]) -> 
 
 
 def _ambiguous(column: pd.Series, row: int, seconds: dict[str, float]) -> InputError:
-    word = "line" if column.index.name == "line" else "row"
-    epoch = datetime.date(1970, 1, 1)
+    word, epoch = row_word(column), datetime.date(1970, 1, 1)
     meanings = " or ".join(
         f"{ORDERS[order]} ({epoch + datetime.timedelta(seconds=value)})" for order, value in seconds.items()
     )

@@ -1,6 +1,6 @@
 import os
 
-from hypothesis import settings
+from hypothesis import Phase, settings
 
 # Tests run side by side, one per core.
 for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
@@ -10,6 +10,6 @@ os.environ.setdefault("MPLBACKEND", "Agg")
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 # Shrinking a failure would take longer than the search.
 settings.register_profile(
-    "long", deadline=None, max_examples=2500, derandomize=False, phases=["explicit", "generate"]
+    "long", deadline=None, max_examples=2500, derandomize=False, phases=[Phase.explicit, Phase.generate]
 )
 settings.load_profile("seeded")

@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN = $(VENV)/bin
 SOURCES = bayes_rmst frequentist models tests examples benchmarks setup.py
 
-.PHONY: demo test test-quick lint docs bench clean
+.PHONY: demo test test-quick lint docs release-manual bench clean
 
 demo: $(VENV)/.has-package
 	$(BIN)/bayes-rmst analyze examples/data/colon.csv --time time --event status --arm rx --reference Obs \
@@ -25,6 +25,9 @@ lint: $(VENV)/.has-dev
 docs: $(VENV)/.has-dev
 	$(BIN)/mkdocs build --strict --quiet
 	$(BIN)/python -m pytest -q -n auto --maxprocesses 4 --dist worksteal -m manual
+
+release-manual: $(VENV)/.has-test
+	$(BIN)/python tests/run_release_manual.py
 
 bench: $(VENV)/.has-test
 	$(BIN)/python -m benchmarks $(ONLY)

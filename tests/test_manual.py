@@ -1,13 +1,17 @@
 """The manual's examples run and print what it shows, and its lists are complete."""
 
+import re
+
 import pytest
 
 from bayes_rmst.catalogue import CATALOGUE
 from helpers.catalogue_table import with_catalogue
-from helpers.pages import PAGES, ROOT, check_page, examples_of, run_python
+from helpers.cluster import scheduler_process, worker_process
+from helpers.pages import PAGES, ROOT, TUTORIAL, blocks_of, check_page, examples_of, run_python
 from helpers.shown_output import paired, refreshed
 
-WITH_EXAMPLES = [page for page in PAGES if examples_of(page.read_text("utf-8"))]
+# test_wheel.py runs the tutorial, from an installed wheel.
+WITH_EXAMPLES = [page for page in PAGES if page != TUTORIAL and examples_of(page.read_text("utf-8"))]
 SCRIPTS = sorted((ROOT / "examples").glob("*.py"))
 
 
@@ -21,6 +25,29 @@ def test_page(page, tmp_path):
 @pytest.mark.parametrize("script", SCRIPTS, ids=lambda script: script.name)
 def test_script(script, tmp_path):
     run_python(tmp_path, f"examples/{script.name}")
+
+
+@pytest.mark.manual
+def test_the_commands_for_a_cluster(tmp_path):
+    (block,) = blocks_of((ROOT / "docs/simulation.md").read_text("utf-8"), "sh")
+    commands = re.findall(r"^bayes-rmst .*", block.replace("\\\n", ""), re.MULTILINE)
+    assert commands
+    with scheduler_process(tmp_path) as scheduler, worker_process(scheduler.address, tmp_path):
+        for command in commands:
+            # Fewer repetitions than a real run would want.
+            short = re.sub(r"(--replicates|--bootstrap) \d+", r"\1 20", command)
+            arguments = short.replace("tcp://HOST:8786", scheduler.address).split()[1:]
+            assert "RMST difference" in run_python(tmp_path, "-m", "bayes_rmst", *arguments)
+
+
+def test_every_script_is_linked_from_a_page():
+    manual = "".join(page.read_text("utf-8") for page in PAGES)
+    assert [script.name for script in SCRIPTS if f"examples/{script.name})" not in manual] == []
+
+
+def test_the_readme_shows_the_command_of_make_demo():
+    recipe = re.search(r"/(bayes-rmst (?:.*\\\n)*.*)", (ROOT / "Makefile").read_text("utf-8"))[1]
+    assert examples_of((ROOT / "README.md").read_text("utf-8"))[0].code.split() == recipe.split()
 
 
 def test_the_catalogue_is_current():

@@ -5,11 +5,11 @@ import os
 import shutil
 import subprocess
 import sys
-import zipfile
 
 import pytest
 
 import bayes_rmst as br
+from helpers.pages import TUTORIAL, check_page, run_python
 from helpers.trials import ROOT
 
 LAYERS = ("bayes_rmst", "frequentist", "models")
@@ -35,8 +35,9 @@ def installed(tmp_path_factory):
         shutil.copy(ROOT / name, source)
     build = [sys.executable, "-m", "build", "--no-isolation", "--outdir", folder, source]
     subprocess.run(build, check=True, capture_output=True, cwd=folder)
-    with zipfile.ZipFile(folder / f"bayes_rmst-{br.__version__}-py3-none-any.whl") as wheel:
-        wheel.extractall(folder / "site")
+    wheel = folder / f"bayes_rmst-{br.__version__}-py3-none-any.whl"
+    install = [sys.executable, "-m", "pip", "install", "--no-deps", "--no-index", "--no-compile", wheel]
+    subprocess.run([*install, "--target", folder / "site"], check=True, capture_output=True, cwd=folder)
     return folder / "site"
 
 
@@ -70,17 +71,13 @@ def test_the_wheel_holds_every_file_and_runs_elsewhere(installed, tmp_path):
     expected = files_under(ROOT / "bayes_rmst") - set(LAYERS)
     expected |= {f"{layer}/{name}" for layer in LAYERS[1:] for name in files_under(ROOT / layer)}
     assert files_under(installed / "bayes_rmst") == expected
-    assert {path.name.split("-")[0] for path in installed.iterdir()} == {"bayes_rmst"}
+    assert {path.name.split("-")[0] for path in installed.iterdir()} == {"bayes_rmst", "bin"}
     rows = estimates_from(installed, tmp_path, f"{COLON} --estimators km")
     assert rows["km", "rmst", "Obs"]["estimate"] == pytest.approx(1338.549, abs=0.001)  # from R
 
 
 @pytest.mark.manual
-def test_the_wheel_runs_the_demo(installed, tmp_path):
-    rows = estimates_from(
-        installed, tmp_path, f"{COLON} --covariates age,sex,obstruct,adhere,extent,node4 --seed 1"
-    )
-    tmle = rows["tmle", "rmst_difference", "Lev+5FU"]
-    for posterior in ("bayes", "bayes_dr"):
-        estimate = rows[posterior, "rmst_difference", "Lev+5FU"]["estimate"]
-        assert estimate == pytest.approx(tmle["estimate"], abs=0.2 * tmle["se"])
+def test_the_tutorial_runs_from_the_wheel(installed, tmp_path):
+    used = run_python(tmp_path, "-c", "import bayes_rmst; print(bayes_rmst.__file__)", site=installed)
+    assert used.startswith(str(installed))
+    check_page(TUTORIAL, tmp_path, site=installed)

@@ -71,6 +71,17 @@ def compare(
 
     Raises:
         InputError: For an unknown estimator or option, or one that the study rules out.
+
+    Example:
+        >>> import bayes_rmst as br
+        >>> table = br.read_table("examples/data/colon2.csv")
+        >>> study = br.Study(table, time="month", event="status", arm="arm", tau=60, covariates="node4")
+        >>> result = br.compare(study, ["tmle", "km"])
+        >>> for name in ("tmle", "km"):
+        ...     row = result.row("rmst_difference", estimator=name)
+        ...     print(f"{name}: {row.estimate:.1f} months ({row.lower:.1f} to {row.upper:.1f})")
+        tmle: 3.4 months (0.5 to 6.2)
+        km: 3.6 months (0.6 to 6.6)
     """
     result = compare_silently(study, estimators, **given_options(locals(), *OPTION_KINDS))
     emit(result.messages)
@@ -120,6 +131,14 @@ def estimate(
     Args:
         study: The study.
         estimator: A name from the catalogue.
+
+    Example:
+        >>> import bayes_rmst as br
+        >>> table = br.read_table("examples/data/colon2.csv")
+        >>> study = br.Study(table, time="month", event="status", arm="arm", tau=60, covariates="node4")
+        >>> row = br.estimate(study, "tmle").row("rmst_difference")
+        >>> print(f"{row.estimate:.1f} months, p = {row.p_value:.3f}")
+        3.4 months, p = 0.020
     """
     return compare(study, [estimator], **given_options(locals(), *OPTION_KINDS))
 

@@ -52,6 +52,14 @@ def write_plan(
 
     Raises:
         InputError: If a plan cannot hold the analysis, as with a scikit-learn classifier for a learner.
+
+    Example:
+        >>> import bayes_rmst as br
+        >>> table = br.read_table("examples/data/colon2.csv")
+        >>> study = br.Study(table, time="month", event="status", arm="arm", tau=60, covariates="node4")
+        >>> br.write_plan(br.estimate(study, "km", seed=1), "plan.toml", data="examples/data/colon2.csv")
+        >>> br.run_plan("plan.toml").study["seed"]
+        1
     """
     if not isinstance(result, Result) or result.source is None:
         raise InputError(

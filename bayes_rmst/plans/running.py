@@ -39,6 +39,15 @@ def run_plan(
 
     Returns:
         The result. If the plan has sensitivity analyses, their results are in its `sensitivity`.
+
+    Example:
+        >>> import bayes_rmst as br
+        >>> table = br.read_table("examples/data/colon2.csv")
+        >>> study = br.Study(table, time="month", event="status", arm="arm", tau=60, covariates="node4")
+        >>> result = br.estimate(study, "km")
+        >>> br.write_plan(result, "plan.toml", data="examples/data/colon2.csv")
+        >>> br.run_plan("plan.toml").rows == result.rows
+        True
     """
     plan = read_plan(Path(path).expanduser())
     plan.check_purpose("analyze")

@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
 
 from bayes_rmst.models.support.errors import InputError, counted
+from bayes_rmst.results.display.answer import named
 from bayes_rmst.results.display.layout import printable
 from bayes_rmst.results.display.numbers import MARK, in_unit
 
@@ -97,7 +98,7 @@ def wrapped(text: object, width: int) -> str:
 def versus(arm: str, study: Mapping[str, Any]) -> str:
     """A contrast's name. A long reference is not spelled out over every panel."""
     reference = study["reference"]
-    return f"{arm} vs {reference if len(reference) <= LONGEST_REFERENCE else 'the reference'}"
+    return f"{named(arm)} vs {named(reference) if len(reference) <= LONGEST_REFERENCE else 'the reference'}"
 
 
 def time_label(study: Mapping[str, Any]) -> str:

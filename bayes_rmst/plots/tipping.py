@@ -16,6 +16,7 @@ from bayes_rmst.models.support.validation import check_choice
 from bayes_rmst.plots import canvas
 from bayes_rmst.plots.canvas import COLOURS, GREY, INK, MARKERS, SMALL, Panels, versus
 from bayes_rmst.plots.plotted_records import chosen, column, table_of
+from bayes_rmst.results.display.answer import named
 from bayes_rmst.results.display.numbers import in_unit, marked, percent, probability
 from bayes_rmst.results.result import Result
 from bayes_rmst.results.row import posterior_estimators
@@ -60,14 +61,16 @@ def tipping_curve(
         one.margins(x=0.02)
         canvas.log_x(one)
         canvas.title(one, versus(label, study) + (": harm" if conclusion == "harm" else ""), len(axes))
-    y = f"{in_unit('RMST difference', study)}, with {percent(study)} interval"
+    y = in_unit("RMST difference", study)
     if show == "probability":
         y = _probability(options, conclusions.values())
     canvas.axis_labels(axes, _delta_label(options["delta_arm"]) if len(axes) < 3 else "Delta", y)
     entries = []
     for k, name in enumerate(names):
         text = canvas.estimator_label(name, result.failed_checks.get(name))
-        if show == "probability" and name not in posterior_estimators(result.rows):
+        if show == "estimate":
+            text += f", with {percent(study)} interval"
+        elif name not in posterior_estimators(result.rows):
             text += " (1 - one-sided p)"
         entries.append((Line2D([], [], **canvas.style(k)), text))
     canvas.legend(axes, entries, outside=ax is None)
@@ -113,7 +116,7 @@ def tipping_map(
         what = "1 - one-sided p for harm" if conclusion == "harm" else "1 - one-sided p"
     estimator_label = canvas.estimator_label(name, result.failed_checks.get(name))
     canvas.title(ax, f"{what} by {estimator_label}: {versus(label, study)}")
-    canvas.axis_labels([ax], _delta_label(options["delta_arm"]), f"Delta in {study['reference']}")
+    canvas.axis_labels([ax], _delta_label(options["delta_arm"]), f"Delta in {named(study['reference'])}")
     limit = f"{options['threshold']:g}"
     entries = [
         (Patch(**_HOLDS), f"at least {limit}: holds"),
@@ -163,5 +166,5 @@ def _probability(options: Record, conclusions: Collection[str]) -> str:
 
 
 def _delta_label(arms: list[str]) -> str:
-    named = listing(arms)
-    return f"Delta: hazard ratio after drop-out in {named if len(named) <= 40 else 'the shifted arms'}"
+    names = listing([named(arm) for arm in arms])
+    return f"Delta: hazard ratio after drop-out in {names if len(names) <= 40 else 'the shifted arms'}"

@@ -47,6 +47,15 @@ def write_report(
         sensitivity: Sensitivity analyses of the same study, to be reported with the analysis. By default
             those of the plan, if the result is a plan's.
         title: The heading, such as the trial's name.
+
+    Example:
+        >>> import bayes_rmst as br
+        >>> table = br.read_table("examples/data/colon2.csv")
+        >>> study = br.Study(table, time="month", event="status", arm="arm", tau=60, covariates="node4")
+        >>> from pathlib import Path
+        >>> br.write_report(br.estimate(study, "km"), "colon.html", title="Colon trial")
+        >>> "Colon trial" in Path("colon.html").read_text("utf-8")
+        True
     """
 
     check_output(path, OutputKind.REPORT)

@@ -33,6 +33,12 @@ class Priors:
         difference_sd: Its SD. This density multiplies the posterior that the scales above give.
         slopes: The mean and SD of a covariate's log hazard ratio in the event model, per unit of its column.
             A level of a factor is named as in sex[M], and is set against the commonest level.
+
+    Example:
+        >>> import bayes_rmst as br
+        >>> priors = br.Priors.sceptical(6)  # a gain above 6 has a chance of 5%
+        >>> print(f"mean {priors.difference_mean:.1f}, SD {priors.difference_sd:.2f}")
+        mean 0.0, SD 3.65
     """
 
     level: float = 2.0

@@ -86,6 +86,13 @@ class Study:
 
     Raises:
         InputError: With the column, the rows, the cause and the remedy.
+
+    Example:
+        >>> import bayes_rmst as br
+        >>> table = br.read_table("examples/data/colon.csv")
+        >>> study = br.Study(table, time="time", event="status", arm="rx", reference="Obs", tau=1825)
+        >>> study.arms
+        ('Obs', 'Lev', 'Lev+5FU')
     """
 
     __slots__ = ("_contents",)

@@ -1,8 +1,8 @@
 """The examples of a page of the manual, and what they print.
 
 A `python` block is an example, and a `text` block right after it is its output. In a `console` block, each
-command follows `$ `, and the lines below it are its output. An `sh` block is not run. Only standard output
-is shown.
+command follows `$ `, and the lines below it are its output. Only standard output is shown. An `sh` block is
+for commands that install the package, take minutes or need other machines, and is not run with its page.
 """
 
 import json
@@ -18,6 +18,7 @@ from helpers.shown_output import paired
 
 ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+TUTORIAL = ROOT / "docs/tutorial.md"
 _BLOCK = re.compile(
     r"(?P<comments>(?:^<!--[^\n]*-->\n+)*)^```(?P<language>\w*)\n(?P<body>.*?)^```$", re.MULTILINE | re.DOTALL
 )

@@ -59,6 +59,13 @@ def check_prior(
         source: A study; or a posterior or result, whose own prior is then checked.
         seed: The seed of the draws. By default that of the posterior.
         level: The level of the intervals. By default that of the result, or 0.95.
+
+    Example:
+        >>> import bayes_rmst as br
+        >>> table = br.read_table("examples/data/colon2.csv")
+        >>> study = br.Study(table, time="month", event="status", arm="arm", tau=60, covariates="node4")
+        >>> br.check_prior(study, priors=br.Priors.sceptical(6), seed=1).passed
+        True
     """
     options = given_options(locals(), BayesOptions)
     origin = StartingPoint.of(source)
@@ -85,6 +92,14 @@ def check_prior_sensitivity(source: Posterior | Result) -> Check:
     """How far each RMST difference of `bayes` moves when the prior or the likelihood is raised to a power.
 
     It fails if the prior matters: against the data (a conflict) or in their stead (a strong prior).
+
+    Example:
+        >>> import bayes_rmst as br
+        >>> table = br.read_table("examples/data/colon2.csv")
+        >>> study = br.Study(table, time="month", event="status", arm="arm", tau=60, covariates="node4")
+        >>> posterior = br.sample_posterior(study, seed=1, chains=2)
+        >>> br.check_prior_sensitivity(posterior).passed
+        True
     """
     return _issued(power_scaling(StartingPoint.of(source).posterior_to_check()))
 
@@ -93,6 +108,14 @@ def check_fit(source: Posterior | Result, *, level: float | None = None) -> Chec
     """Each arm's Kaplan-Meier curves of the event and of censoring, against trials drawn from the posterior.
 
     It fails if, in some window of time, an observed curve strays further than the simulated ones do.
+
+    Example:
+        >>> import bayes_rmst as br
+        >>> table = br.read_table("examples/data/colon2.csv")
+        >>> study = br.Study(table, time="month", event="status", arm="arm", tau=60, covariates="node4")
+        >>> posterior = br.sample_posterior(study, seed=1, chains=2)
+        >>> br.check_fit(posterior).passed
+        True
     """
     origin = StartingPoint.of(source)
     return _issued(posterior_predictive(origin.posterior_to_check(), origin.level(level)))
@@ -102,6 +125,14 @@ def check_positivity(source: Posterior | Result, *, level: float | None = None) 
     """Each subject's chance of staying uncensored up to tau, from the censoring posterior.
 
     It fails if some subjects have next to none, so that the model must speak for them.
+
+    Example:
+        >>> import bayes_rmst as br
+        >>> table = br.read_table("examples/data/colon2.csv")
+        >>> study = br.Study(table, time="month", event="status", arm="arm", tau=60, covariates="node4")
+        >>> posterior = br.sample_posterior(study, seed=1, chains=2)
+        >>> br.check_positivity(posterior).passed
+        True
     """
     origin = StartingPoint.of(source)
     return _issued(positivity(origin.posterior_to_check(), origin.level(level)))
@@ -111,6 +142,18 @@ def with_checks(result: Result) -> Result:
     """The result with the tables and warnings of the four usual checks. Its estimates stay as they are.
 
     The table "checks" says which of them passed. Saved files, plots and reports get all the tables.
+
+    Example:
+        >>> import bayes_rmst as br
+        >>> table = br.read_table("examples/data/colon2.csv")
+        >>> study = br.Study(table, time="month", event="status", arm="arm", tau=60, covariates="node4")
+        >>> result = br.with_checks(br.estimate(study, "bayes", seed=1, chains=2))
+        >>> result.table("checks")[["check", "passed"]]
+                                check  passed
+        0      Prior predictive check    True
+        1           Prior sensitivity    True
+        2  Posterior predictive check    True
+        3                  Positivity    True
     """
     checked = add_checks(result)
     emit(message for message in checked.messages if message not in result.messages)

@@ -66,6 +66,17 @@ def compare_models(
         models: Posteriors or results of the same subjects, by name. After the first, a model may instead be
             the options in which it differs from the first, such as `{"baseline": "constant"}`.
         process: Whether to compare the models of the "event" or of "censoring".
+
+    Example:
+        >>> import bayes_rmst as br
+        >>> table = br.read_table("examples/data/colon2.csv")
+        >>> study = br.Study(table, time="month", event="status", arm="arm", tau=60, covariates="node4")
+        >>> posterior = br.sample_posterior(study, seed=1, chains=2)
+        >>> check = br.compare_models({"spline": posterior, "constant": {"baseline": "constant"}})
+        >>> check.table()[["model", "verdict"]]
+              model verdict
+        0    spline    best
+        1  constant   worse
     """
     check = compare_models_silently(models, process)
     emit(check.messages)

@@ -67,6 +67,13 @@ def check_sampler(
         replicates: The number of trials.
         seed: The seed of all draws.
         progress: Show progress on standard error.
+
+    Example:
+        >>> import bayes_rmst as br
+        >>> table = br.read_table("examples/data/colon2.csv")
+        >>> study = br.Study(table, time="month", event="status", arm="arm", tau=60, covariates="node4")
+        >>> br.check_sampler(study, replicates=20, seed=1).passed  # a real check needs hundreds
+        True
     """
     chosen = options_from(BayesOptions, locals())
     check_count("replicates", replicates, least=20)

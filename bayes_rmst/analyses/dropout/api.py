@@ -99,6 +99,17 @@ def sensitivity(
 
     Raises:
         InputError: For a delta that is not positive or an unknown arm, before any sampling.
+
+    Example:
+        >>> import bayes_rmst as br
+        >>> table = br.read_table("examples/data/stroke500.csv")
+        >>> study = br.Study(table, time="time", event="event", arm="arm", tau=180, covariates="w1")
+        >>> result = br.sensitivity(study, delta=[1, 5], delta_estimators="delta_adjusted", seed=1)
+        >>> for delta in (1, 5):
+        ...     row = result.row("rmst_difference", estimator="delta_adjusted", delta=delta)
+        ...     print(f"delta {delta}: {row.estimate:.1f} days")
+        delta 1: 7.4 days
+        delta 5: -3.8 days
     """
     keywords = given_options(locals(), DropoutOptions, *OPTION_KINDS)
     result = sensitivity_silently(source, estimators=estimators, **keywords)

@@ -129,6 +129,14 @@ def power(
     Args:
         scenario: A built-in scenario's name, or a `Scenario`.
         estimators: The estimators' names. By default the scenario's.
+
+    Example:
+        >>> import bayes_rmst as br
+        >>> found = br.power("small-trial", n=[100, 300], estimators="km", replicates=40, seed=1)
+        >>> found.to_frame()[["n", "power", "power_mcse"]].round(2)
+             n  power  power_mcse
+        0  100   0.45        0.08
+        1  300   0.70        0.07
     """
     options = given_options(locals(), PowerOptions, *OPTION_KINDS)
     if "level" in options:

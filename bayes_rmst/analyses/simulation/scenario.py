@@ -43,6 +43,13 @@ class Scenario:
         null: The same design without an effect, from which `power` takes the type I error.
         name: A name for the output.
         description: A line for the output.
+
+    Example:
+        >>> import bayes_rmst as br
+        >>> scenario = br.Scenario.named("small-trial")
+        >>> table = scenario.draw(100, seed=1)
+        >>> len(table), br.Study(table, **scenario.study).tau
+        (100, 104.0)
     """
 
     generate: Callable[[int, np.random.Generator], Any]

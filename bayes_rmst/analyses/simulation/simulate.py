@@ -84,6 +84,13 @@ def simulate(
     Args:
         scenario: A built-in scenario's name, or a `Scenario`.
         estimators: The estimators' names. By default the scenario's.
+
+    Example:
+        >>> import bayes_rmst as br
+        >>> found = br.simulate("small-trial", estimators="km", replicates=100, seed=1)
+        >>> row = found.row("km")
+        >>> print(f"coverage {row.coverage:.2f}, Monte Carlo error {row.coverage_mcse:.2f}")
+        coverage 0.98, Monte Carlo error 0.01
     """
     options = given_options(locals(), SimulationOptions, *OPTION_KINDS)
     experiment = Experiment(scenario, estimators, SimulationOptions, options)

@@ -77,6 +77,15 @@ def read_table(
 
     Raises:
         InputError: The file is missing, damaged, too large or ambiguous.
+
+    Example:
+        >>> import bayes_rmst as br
+        >>> br.read_table("examples/data/colon.csv")[["rx", "time", "status"]].head(3)
+                   rx  time  status
+        line
+        2     Lev+5FU  1521       1
+        3     Lev+5FU  3087       0
+        4         Obs   963       1
     """
     reading = options_from(Reading, locals())
     source = read_data_file(path, reading, [text] if isinstance(text, str) else text)

@@ -35,6 +35,14 @@ def save(result: "Result | Posterior", path: PathLike) -> None:
     Args:
         result: What `compare`, `estimate`, `sensitivity` or `sample_posterior` returned.
         path: The file to write, by custom ending in .nc.
+
+    Example:
+        >>> import bayes_rmst as br
+        >>> table = br.read_table("examples/data/colon2.csv")
+        >>> study = br.Study(table, time="month", event="status", arm="arm", tau=60, covariates="node4")
+        >>> br.save(br.estimate(study, "km"), "colon.nc")
+        >>> br.load("colon.nc").source.tau
+        60.0
     """
     check_output(path, OutputKind.SAVED)
     if isinstance(result, Result):
@@ -74,6 +82,15 @@ def load(
 
     Raises:
         InputError: The file is missing, damaged, of another kind or of a later format.
+
+    Example:
+        >>> import bayes_rmst as br
+        >>> table = br.read_table("examples/data/colon2.csv")
+        >>> study = br.Study(table, time="month", event="status", arm="arm", tau=60, covariates="node4")
+        >>> result = br.estimate(study, "km")
+        >>> br.save(result, "colon.nc")
+        >>> br.load("colon.nc").rows == result.rows
+        True
     """
     file = Path(path).expanduser()
     record, groups = netcdf.read(file)

@@ -141,6 +141,7 @@ def test_the_plots_and_the_report_speak_of_harm(fitted):
     tips = f"{harmful.tables['tipping_points'][-1]['delta']:.3g}"
     curve, cells = plots.tipping_curve(harmful, show="probability"), plots.tipping_map(harmful)
     assert curve.get_ylabel() == "Probability of harm"
+    assert curve.get_xlabel().endswith("drop-out in arm 1") and cells.get_ylabel() == "Delta in arm 0"
     assert curve.texts[0].get_text().endswith(f"tips at {tips}")
     assert not cells.patches[0].get_hatch()  # at delta = 1 the conclusion holds
     (sentence,) = sensitivity_answer(harmful.rows, harmful.marked_tables, harmful.study)

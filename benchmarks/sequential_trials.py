@@ -22,7 +22,7 @@ EXAMPLE = {
     "target_power": 0.9,
     "looks": [26, 32],
 }
-TRIALS, ALPHA = 2000, 0.025
+TRIALS, ALPHA, SEED = 2000, 0.025, 2026
 
 
 def main(folder, jobs=None):
@@ -32,7 +32,7 @@ def main(folder, jobs=None):
             **EXAMPLE,
             variance_explained=explained,
             replicates=TRIALS,
-            seed=1,
+            seed=SEED,
             jobs=jobs and int(jobs),
             checkpoint=Path(folder) / f"{name}.jsonl",
         )

@@ -69,8 +69,10 @@ def _commands_with_flags() -> dict[str, tuple[Callable[..., None], tuple[str, st
     simulation = _without(
         analysis, "tau", "cox", "details", "save", "dry_run", *EXTRAS, "historical", "historical_weight"
     )
-    sequential = _without(analysis, "tau", *FINAL_ONLY, "bootstrap", "details", "save", "dry_run")
-    designing = _without(sequential, "unit", "level", "historical", "historical_weight")
+    sequential = _without(analysis, "tau", "details", "save", "dry_run")
+    designing = _without(
+        sequential, *FINAL_ONLY, "bootstrap", "unit", "level", "historical", "historical_weight"
+    )
     showing = [
         setting for setting in analysis if setting.name in ("format", "table", "details", "report", "checks")
     ]

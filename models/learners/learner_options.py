@@ -5,7 +5,6 @@ from dataclasses import dataclass, fields
 from importlib.util import find_spec
 from typing import Any, Literal, Protocol, get_args, runtime_checkable
 
-from bayes_rmst.models.learners.identity import without_addresses
 from bayes_rmst.models.support.errors import InputError, flag
 from bayes_rmst.models.support.validation import check_choice, check_count, check_number
 
@@ -78,6 +77,8 @@ class Learners:
 
     def record(self) -> dict[str, Any]:
         """The options as plain values."""
+        from bayes_rmst.models.learners.identity import without_addresses  # `--help` must not wait for NumPy
+
         values = {field.name: getattr(self, field.name) for field in fields(self)}
         return values | {name: without_addresses(repr(each)) for name, each in self.classifiers().items()}
 

@@ -100,6 +100,7 @@ def _rows_until(subjects: Subjects, end: Floats) -> Subjects:
         subjects,
         rows=subjects.rows[keep] if len(subjects.rows) else subjects.rows,
         row_subject=subjects.row_subject[keep],
+        row_position=subjects.row_position[keep],
         row_start=subjects.row_start[keep],
         row_stop=np.minimum(subjects.row_stop, of_row)[keep],
         row_censorable=None if subjects.row_censorable is None else subjects.row_censorable[keep],

@@ -160,7 +160,8 @@ def monitor_trial(
 
     names = [entry.name for entry in chosen]
     messages += _messages_of_looks(study, looks, times.cuts, [*names, predicted] if prediction else names)
-    messages += [*_entry_messages(study, plan, times, looks[-1]), *said, *_notes(monitor, names, looks[-1])]
+    messages += [*_entry_messages(study, plan, times, looks[-1]), *said]
+    messages += _notes(monitor, plan, names, looks[-1])
     latest = engine.result_of(looks[-1].analysis, [looks[-1].fits[name] for name in names])
     settings = _settings(study, plan, times, taus, names, looks[-1], sampled=with_model)
     return Interim(
@@ -183,11 +184,22 @@ def _monitored(
             f"Interim looks compare two arms, and the study has {quoted(study.arms)}. Choose two with "
             f"{flag('where')}, and share {flag('alpha')} between the comparisons."
         )
+    if study.keywords["strategy"] == "while_on_treatment":
+        raise InputError(
+            f"Interim looks cannot monitor {flag('strategy')} while_on_treatment: they test the RMST "
+            "difference, and its estimand is the time lost to one cause. Monitor under another strategy."
+        )
     if engine.requested_estimators(estimators) is None:
         raise InputError(f"A trial is monitored with planned estimators. Name them in {flag('estimators')}.")
     chosen, messages = engine.choose_estimators(study, estimators)
     if plan.threshold is not None and not any(entry.has_draws for entry in chosen):
         raise InputError(f"{flag('threshold')} is for a posterior. Add bayes to {flag('estimators')}.")
+    if study.causes:
+        text = (
+            f"With {flag('competing')}, the looks test the time free of any of the causes "
+            f"{quoted(study.causes)}. No single cause's risk or time lost is monitored."
+        )
+        messages.append(warning("causes_not_monitored", text))
     if study.subgroups:
         text = (
             "Subgroups are not monitored: the looks analyse the whole trial as if there were no "
@@ -199,10 +211,9 @@ def _monitored(
 
 def _schedule(study: Study, plan: InterimOptions, final: CutTime | None, taus: Sequence[float]) -> Schedule:
     grows = len(set(taus)) > 1
-    if grows and (final is None or plan.planned_se is not None):
+    if grows and final is None:
         raise InputError(
-            f"Tau grows between the looks, so alpha is spent by calendar time. Give {flag('final_cut')}, and "
-            f"leave out {flag('planned_se')}."
+            f"Tau grows between the looks, so alpha is spent by calendar time. Give {flag('final_cut')}."
         )
     if plan.planned_se is None and final is None:
         raise InputError(
@@ -218,7 +229,7 @@ def _schedule(study: Study, plan: InterimOptions, final: CutTime | None, taus: S
         rule=plan,
         final_cut=None if final is None else final.time,
         planned_n=plan.planned_n,
-        planned_se=plan.planned_se,
+        planned_se=None if grows else plan.planned_se,
         by_calendar=grows,
     )
 
@@ -237,8 +248,8 @@ def _no_prediction(study: Study, plan: InterimOptions, taus: Sequence[float], cu
         return warning("no_prediction", text)
     if taus[-1] > taus[cuts - 1]:
         text = (
-            f"{none}: the final tau, {taus[-1]:g}, lies beyond that of the latest look, so the hazards up to "
-            "it would come from the prior alone. The looks stand."
+            f"{none}: the final tau, {taus[-1]:g}, lies beyond that of the latest look, and the hazards are not "
+            "extrapolated to it. The looks stand."
         )
         return warning("no_prediction", text)
     return None
@@ -336,10 +347,13 @@ def _entry_messages(study: Study, plan: InterimOptions, times: EntryTimes, lates
     return messages
 
 
-def _notes(monitor: Monitor, names: Sequence[str], latest: Look) -> list[Message]:
-    plan, messages = monitor.schedule, []
-    if plan.by_calendar:
+def _notes(monitor: Monitor, plan: InterimOptions, names: Sequence[str], latest: Look) -> list[Message]:
+    messages = []
+    if monitor.schedule.by_calendar:
         messages.append(note("growing_tau", GROWING_TAU))
+        if plan.planned_se is not None:
+            text = f"Tau grows, so alpha is spent by calendar time, and {flag('planned_se')} is not used."
+            messages.append(warning("unused_planned_se", text))
     elif plan.planned_se is None:
         text = "Information is projected at each cut, from Kaplan-Meier's variance and the entries to come."
         messages.append(note("information_projected", text))
@@ -355,7 +369,7 @@ def _notes(monitor: Monitor, names: Sequence[str], latest: Look) -> list[Message
             text = (
                 "A posterior keeps the type I error only as far as it behaves like the TMLE, which an "
                 "informative prior or borrowing prevents."
-                if plan.rule.threshold is None
+                if plan.threshold is None
                 else "A threshold does not control the type I error until it is calibrated by simulation."
             )
             messages.append(note("posterior_rule", f"{text} `design` simulates it.").about(name))
@@ -394,6 +408,7 @@ def _settings(
         "margin": options.reporting.margin,
         "unit": study.unit,
         "endpoint": study.endpoint,
+        "causes": study.causes,
         "study": {name: value for name, value in keywords.items() if value != ()},
         "options": {name: value for name, value in recorded.items() if name not in ("seed", "bootstrap")},
         "checksum": study.describe()["checksum"],

@@ -1,6 +1,6 @@
 """A trial as it stood on a date: only those who had entered, and only what had happened to them."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -19,7 +19,7 @@ from bayes_rmst.models.support.limits import NEAR_TIE
 REACHES_CUT = 0.005
 # How the file was to be read. The rows that are cut have been read already.
 _READ_ALREADY = dict.fromkeys(
-    ("event_value", "dropout_value", "origin", "date_order", "param", "analysis_set", "where")
+    ("event_value", "competing", "dropout_value", "origin", "date_order", "param", "analysis_set", "where")
 )
 
 
@@ -34,7 +34,7 @@ class Cut:
     Attributes:
         subject: Each subject's number, which is the same at every cut.
         entry: The calendar time at which each one's follow-up began.
-        followed: Who is censored only for now, and has not dropped out.
+        followed: Who is censored only for now: not by drop-out, nor by an intercurrent event.
     """
 
     time: float
@@ -83,18 +83,25 @@ class Calendar:
         is_last = np.diff(who, append=-1) != 0
         table = self._rows.iloc[kept].copy()
         table[keywords["time"]] = np.where(is_last, follow_up[who], subjects.row_stop[kept])
-        table[keywords["event"]] = (is_last & event[who]).astype(int)
+        cause, has_ended = np.where(is_over, subjects.cause, 0), event
+        if subjects.intercurrent_time is not None:
+            had_one = subjects.intercurrent_time <= available + slack
+            table[keywords["intercurrent"]] = np.where(had_one, subjects.intercurrent_time, np.nan)[who]
+            if keywords["strategy"] != "treatment_policy":
+                # The study of the cut applies the strategy anew, to follow-up that is censored there.
+                cause, has_ended = np.where(had_one, 0, cause), event | had_one
+        table[keywords["event"]], coding = _coded(np.where(is_last, cause[who], 0), subjects.causes)
         if keywords["dropout"] is None:
             dropout &= subjects.time < available - REACHES_CUT * tau
         else:
             table[keywords["dropout"]] = (is_last & dropout[who]).astype(int)
-        keywords = dict(keywords, tau=tau)
+        keywords = dict(keywords, tau=tau, **coding)
         try:
             study = Study(table, **keywords)
         except InputError as error:
             raise InputError(f"At the cut {label}: {error}") from None
         subject = np.flatnonzero(entered)[subject_order(study)]
-        return Cut(time, study, subject, self.entry[subject], ~(event | dropout)[subject])
+        return Cut(time, study, subject, self.entry[subject], ~(has_ended | dropout)[subject])
 
     def with_plain_events(self, historical: pd.DataFrame) -> pd.DataFrame:
         """A table of historical controls, with its events coded as those of a cut are."""
@@ -141,6 +148,14 @@ class Calendar:
                     f"{tau:.6g}, so there is no RMST yet. Leave that look out, or give {flag('tau')} a value "
                     "for each look, fixed in advance. Tau is never shortened for you."
                 )
+
+
+def _coded(cause: Ints, labels: Sequence[str]) -> tuple[np.ndarray, dict[str, Any]]:
+    """A column of events, and the keywords that read it. A cause that nobody has had yet is left out."""
+    competing = [labels[code - 1] for code in np.unique(cause) if code > 1]
+    if not competing:
+        return cause, {}
+    return np.array(["censored", *labels])[cause], {"event_value": [labels[0]], "competing": competing}
 
 
 def _unused_name(name: str, columns: Collection[str]) -> str:

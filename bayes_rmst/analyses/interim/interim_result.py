@@ -112,8 +112,9 @@ def interim_answer(interim: Interim) -> list[str]:
     interval = ""
     if look["lower"] is not None:
         interval = f" (repeated interval {number(look['lower'], places)} to {number(look['upper'], places)})"
+    rmst = "RMST free of any cause" if settings["causes"] else "RMST"
     sentences.append(
-        f"Up to {with_unit(format(look['tau'], 'g'), settings)}, the RMST of {look['arm']} less that of "
+        f"Up to {with_unit(format(look['tau'], 'g'), settings)}, the {rmst} of {look['arm']} less that of "
         f"{look['reference']} is {with_unit(number(look['estimate'], places), settings)}{interval}, with "
         f"{look['information']:.0%} of the information."
     )

@@ -5,7 +5,7 @@ A look is settled from the data at its own cut and from the looks before it, and
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from scipy.special import ndtr, ndtri
@@ -246,7 +246,7 @@ def projected_information(cut: Cut, final_cut: float, planned_n: int | None) -> 
     Greenwood's term of time t is A(t)^2 d / (n (n - d)), with A(t) the area from t to tau. It falls in
     proportion to N(t), the number of subjects who entered at least t before the cut.
     """
-    sample = cut.study.sample.unrounded
+    sample = replace(cut.study.sample.unrounded, cause=None, causes=())
     risk_sets, times = RiskSets.of(sample, "event"), sample.grid.times
     area = tail_sum(risk_sets.product_limit() * sample.grid.area_weights(sample.grid.tau), axis=1)
     terms = (area**2 * ratio(risk_sets.hazard(), risk_sets.survivors())).sum(axis=0)

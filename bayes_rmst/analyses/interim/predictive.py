@@ -219,7 +219,7 @@ def _failed_checks(cut: Cut, name: str, gap: float) -> Sequence[Message]:
         found.append(
             failed_check("stand_in_differs", "the simulated analysis differs from the planned", text)
         )
-    censored = ~sample.event
+    censored = ~sample.event if sample.intercurrent is None else ~sample.event & ~sample.intercurrent
     lost = censored & ~cut.followed
     if (
         cut.study.keywords["dropout"] is None

@@ -1,7 +1,7 @@
 """The model checks. Each plot takes the check itself, or a result that went through `with_checks`."""
 
 from collections.abc import Mapping
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -48,11 +48,14 @@ def prior_rmst(source: Checked, *, ax: Axes | None = None) -> Axes:
 def fit_check(
     source: Checked,
     *,
-    process: Literal["event", "censoring"] = "event",
+    process: str = "event",
     arm: object = None,
     ax: Panels = None,
 ) -> Panels:
-    """Kaplan-Meier's curve of the event or of drop-out among the posterior's trials; a panel per arm."""
+    """Kaplan-Meier's curve of the event or of drop-out among the posterior's trials; a panel per arm.
+
+    `process` is "event" or "censoring"; where the study has them, also "intercurrent" or one like "cause 2".
+    """
     records = table_of(source, "predictive_curves")
     (name,) = chosen("process", process, distinct(records, "process"))
     return _ribbons(where(records, process=name), source.study, "simulated trials", arm, ax)
@@ -119,8 +122,15 @@ def _ribbons(records: list[Record], study: Mapping[str, Any], kind: str, arm: ob
         one.step(times, column(own, "observed"), where="post", color=INK, linewidth=1.3)
         one.set_xlim(0, study["tau"])
         canvas.title(one, label, len(axes))
-    what = "the event" if records[0]["process"] == "event" else "drop-out"
-    canvas.axis_labels(axes, time_label(study), f"Share without {what}")
+    labels = {
+        "event": canvas.survival_label(study),
+        "censoring": "Share without drop-out",
+        "intercurrent": "Share without the intercurrent event",
+    }
+    process = records[0]["process"]
+    canvas.axis_labels(
+        axes, time_label(study), labels.get(process, f"Share without {process}, were it alone")
+    )
     entries: list[tuple[Any, str]] = [
         (Line2D([], [], color=INK), "Kaplan-Meier"),
         (Patch(facecolor=COLOURS[0], alpha=0.36), f"{kind}, 50%"),

@@ -112,6 +112,22 @@ def _prior_on_reported_difference(draws: HazardDraws) -> DifferencePrior | None:
     return corrected if shift.max() > NEGLIGIBLE_SHIFT else None
 
 
+def sample_causes(
+    models: tuple[BayesHazardModel, ...], options: BayesOptions, execution: Execution
+) -> CompetingDraws:
+    """The paired draws of the competing causes' models."""
+    return CompetingDraws(tuple(sample_model(model, options, execution) for model in models))
+
+
+def sample_process(
+    study: Study, options: BayesOptions, process: Process, execution: Execution
+) -> HazardPosterior:
+    """The draws of the event, with all its causes, or of drop-out."""
+    if process == "event" and study.causes:
+        return sample_causes(build_cause_models(study, options), options, execution)
+    return sample_chosen(chosen_model(study, options, process), options, execution)
+
+
 class Mcmc:
     """The draws of a study's models. Those that are not given are sampled when they are first asked for.
 
@@ -189,8 +205,9 @@ class Mcmc:
         if process in self.drawn:
             return self.drawn[process]
         if process == "event" and self.study.causes:
-            by_cause = (sample_model(model, self.options, self.execution) for model in self.cause_models)
-            return self.drawn.setdefault(process, CompetingDraws(tuple(by_cause)))
+            return self.drawn.setdefault(
+                process, sample_causes(self.cause_models, self.options, self.execution)
+            )
         return self.drawn.setdefault(
             process, sample_chosen(self.model(process), self.options, self.execution)
         )

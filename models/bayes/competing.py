@@ -87,6 +87,19 @@ class CompetingDraws(HazardPosterior):
     def log_likelihood(self, subjects: Ints) -> Floats:
         return np.sum([draws.log_likelihood(subjects) for draws in self.by_cause], axis=0)
 
+    def offset_optimism(self) -> Floats:
+        return np.sum([draws.offset_optimism() for draws in self.by_cause], axis=0)
+
+    def simulate_failures(
+        self, draw: int, arm: int, subjects: Ints, rng: np.random.Generator, first: Ints | None = None
+    ) -> Ints:
+        """The turn of each subject's first cause, or one past the last for never. `first` is a grid index."""
+        turns = [
+            draws.simulate_failures(draw, arm, subjects, rng, first) * len(self.by_cause) + cause
+            for cause, draws in enumerate(self.by_cause)
+        ]
+        return np.min(turns, axis=0)
+
     def factored(self, arm: int, subjects: Ints, ends: Ints | None = None) -> FactoredHazards:
         """The hazards in the form that the compiled loops take. Each cause has periods of its own."""
         parts = [draws.factored(arm, subjects) for draws in self.by_cause]

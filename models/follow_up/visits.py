@@ -156,7 +156,6 @@ def _lost_changes(sample: Sample, visits: Ints) -> tuple[float, float]:
     """
     subject, _, index = _changes(sample)
     next_visit = np.append(visits, 0)[np.searchsorted(visits, index)]
-    share = float(
-        (sample.dropped[subject] & (sample.last[subject] < next_visit)).sum() / max(len(subject), 1)
-    )
+    left = sample.dropped | sample.interrupted
+    share = float((left[subject] & (sample.last[subject] < next_visit)).sum() / max(len(subject), 1))
     return share, share**2 * np.sqrt(len(np.unique(subject))) / 2

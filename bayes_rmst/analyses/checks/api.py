@@ -1,6 +1,7 @@
 """The checks as users call them: on a posterior, or on a result that holds one."""
 
 from collections.abc import Mapping
+from functools import partial
 from typing import Any, Literal
 
 import numpy as np
@@ -12,6 +13,7 @@ from bayes_rmst.analyses.checks.prior_sensitivity import power_scaling
 from bayes_rmst.analyses.posterior import Posterior
 from bayes_rmst.analyses.starting_point import StartingPoint
 from bayes_rmst.models.bayes.bayes_options import BayesOptions
+from bayes_rmst.models.bayes.competing import CompetingDraws
 from bayes_rmst.models.bayes.draws import HazardDraws
 from bayes_rmst.models.bayes.hazard_posterior import HazardPosterior
 from bayes_rmst.models.bayes.priors import Priors
@@ -24,7 +26,7 @@ from bayes_rmst.models.support.execution import Execution
 from bayes_rmst.models.support.keywords import INHERITED, given_options
 from bayes_rmst.models.support.messages import emit
 from bayes_rmst.models.support.signatures import takes_options
-from bayes_rmst.posterior.mcmc import chosen_model
+from bayes_rmst.posterior.mcmc import build_cause_models, chosen_model
 from bayes_rmst.results.result import Result
 
 
@@ -72,14 +74,8 @@ def check_prior(
     level = origin.level(level)
     if isinstance(source, Study):
         chosen = BayesOptions(**options)
-        model, seed = chosen_model(source, chosen), Execution(seed=seed).seed
-
-        def prior_draws(count: int, rng: np.random.Generator) -> HazardPosterior:
-            if isinstance(model, UserModel):
-                return UserDraws.from_prior(model, rng, draws=count)
-            return HazardDraws.from_prior(model, rng, draws=count)
-
-        return _issued(prior_predictive(source, prior_draws, chosen, seed, level))
+        prior_draws = partial(_prior_draws, source, chosen)
+        return _issued(prior_predictive(source, prior_draws, chosen, Execution(seed=seed).seed, level))
     posterior = origin.posterior_to_check()
     if options:
         raise InputError(f"A fitted posterior keeps its prior. Give a Study to try {quoted(options)}.")
@@ -107,7 +103,8 @@ def check_prior_sensitivity(source: Posterior | Result) -> Check:
 def check_fit(source: Posterior | Result, *, level: float | None = None) -> Check:
     """Each arm's Kaplan-Meier curves of the event and of censoring, against trials drawn from the posterior.
 
-    It fails if, in some window of time, an observed curve strays further than the simulated ones do.
+    It fails if, in some window of time, an observed curve strays further than the simulated ones do. Each
+    competing cause has curves of its own, and so has an intercurrent event that censors.
 
     Example:
         >>> import bayes_rmst as br
@@ -178,6 +175,18 @@ def add_checks(result: Result) -> Result:
     ]
     tables = {name: records for check in checks for name, records in check.tables.items()}
     return result.extended({"checks": verdicts, **tables}, [m for check in checks for m in check.messages])
+
+
+def _prior_draws(
+    study: Study, options: BayesOptions, count: int, rng: np.random.Generator
+) -> HazardPosterior:
+    if study.causes:
+        models = build_cause_models(study, options)
+        return CompetingDraws(tuple(HazardDraws.from_prior(model, rng, draws=count) for model in models))
+    model = chosen_model(study, options)
+    if isinstance(model, UserModel):
+        return UserDraws.from_prior(model, rng, draws=count)
+    return HazardDraws.from_prior(model, rng, draws=count)
 
 
 def _own_prior(posterior: Posterior, seed: int | None, level: float) -> Check:

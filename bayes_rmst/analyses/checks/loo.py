@@ -22,7 +22,7 @@ from bayes_rmst.models.support.keywords import option_names, refuse_unknown
 from bayes_rmst.models.support.messages import Message, emit, note, warning
 from bayes_rmst.models.support.records import Record
 from bayes_rmst.models.support.validation import check_choice
-from bayes_rmst.posterior.mcmc import chosen_model, sample_chosen
+from bayes_rmst.posterior.mcmc import build_cause_models, chosen_model, sample_process
 from bayes_rmst.posterior.sampled_models import SampledModels
 from bayes_rmst.results.result import Result
 
@@ -130,8 +130,7 @@ def _get_or_sample(model: Any, first: Posterior, process: Process) -> HazardPost
     if isinstance(model, Mapping):
         refuse_unknown(model, option_names(BayesOptions))
         options = replace(first.options, **model)
-        built = chosen_model(first.study, options, process)
-        draws: HazardPosterior = sample_chosen(built, options, Execution(seed=first.seed))
+        draws = sample_process(first.study, options, process, Execution(seed=first.seed))
     else:
         draws = _posterior(model).mcmc.get_or_sample(process)
     if draws.has_no_dropouts:
@@ -143,7 +142,10 @@ def _get_or_sample(model: Any, first: Posterior, process: Process) -> HazardPost
 def check_alternative(posterior: SampledModels, changes: Mapping[str, Any]) -> None:
     """Refuse, without sampling, an event model with these changes that could not be compared."""
     options = replace(posterior.options, **changes)
-    chosen_model(posterior.study, options)
+    if posterior.study.causes:
+        build_cause_models(posterior.study, options)
+    else:
+        chosen_model(posterior.study, options)
     _require_draws(options.chains * options.draws)
 
 
@@ -159,9 +161,10 @@ def _subjects(study: Study) -> pd.DataFrame:
     sample = study.sample
     own = np.flatnonzero(sample.observed)
     columns = {name: getattr(sample, name)[own] for name in ("time", "event", "dropped", "weight")}
+    columns["cause"] = sample.event[own] if sample.cause is None else sample.cause[own]
     table = pd.DataFrame({"arm": np.array(study.arms)[sample.arm[own]], **columns})
     order = (
-        table.assign(id=study.subject_ids[own].astype(str)).sort_values(["arm", "time", "event", "id"]).index
+        table.assign(id=study.subject_ids[own].astype(str)).sort_values(["arm", "time", "cause", "id"]).index
     )
     return table.loc[order]
 

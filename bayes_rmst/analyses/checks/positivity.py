@@ -18,9 +18,10 @@ QUANTILES = {"smallest": 0.0, "lower_quartile": 0.25, "median": 0.5, "upper_quar
 
 
 def positivity(posterior: Posterior, level: float) -> Check:
-    """Each arm's chances of staying uncensored up to tau, from the censoring posterior."""
-    study, draws = posterior.study, posterior.mcmc.get_or_sample("censoring").thinned(DRAWS)
-    records: list[Record] = [{"arm": arm} | _chances(draws, a, level) for a, arm in enumerate(study.arms)]
+    """Each arm's chances of staying uncensored up to tau, from the posteriors of all that censors."""
+    study, mcmc = posterior.study, posterior.mcmc
+    models = [mcmc.get_or_sample(name).thinned(DRAWS) for name in reversed(mcmc.censorings)]
+    records: list[Record] = [{"arm": arm} | _chances(models, a, level) for a, arm in enumerate(study.arms)]
     warnings = [
         warning(
             "positivity_in_doubt",
@@ -35,14 +36,14 @@ def positivity(posterior: Posterior, level: float) -> Check:
     return make_check("Positivity", study, posterior.seed, {"positivity": records}, warnings, level=level)
 
 
-def _chances(draws: HazardPosterior, arm: int, level: float) -> Record:
+def _chances(models: list[HazardPosterior], arm: int, level: float) -> Record:
     """The spread over an arm's subjects of their posterior median chance, and the share with a small one."""
-    sample = draws.sample
+    sample = models[0].sample
     end, members = sample.grid.size - 1, sample.members[arm]
     administrative = administrative_survival(sample)[arm, end - 1]
-    medians, below = [], np.zeros(len(draws))
+    medians, below = [], np.zeros(len(models[0]))
     for rows in np.array_split(members, len(members) // SUBJECTS_AT_ONCE + 1):
-        chance = administrative * np.exp(draws.log_survival_at(arm, rows, end - 1))
+        chance = administrative * np.exp(sum(draws.log_survival_at(arm, rows, end - 1) for draws in models))
         medians.append(np.median(chance, axis=0))
         below += (chance < SMALL).sum(axis=1) / len(members)
     lower, upper = Draws(below).interval(level)

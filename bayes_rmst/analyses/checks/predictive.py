@@ -1,17 +1,18 @@
 """Prior and posterior predictive checks: the trial beside trials that the model would have given."""
 
 from collections.abc import Callable
+from functools import partial
 from itertools import pairwise
 
 import numpy as np
 
 from bayes_rmst.analyses.checks.check import Check, censorable_warnings, make_check
-from bayes_rmst.analyses.checks.replicates import kaplan_meier, replicate_trials
+from bayes_rmst.analyses.checks.replicates import kaplan_meier, modelled_curves, replicate_trials
 from bayes_rmst.analyses.posterior import Posterior
 from bayes_rmst.models.bayes.bayes_options import BayesOptions
 from bayes_rmst.models.bayes.hazard_posterior import HazardPosterior
 from bayes_rmst.models.follow_up.grid import Grid
-from bayes_rmst.models.follow_up.risk_sets import Process
+from bayes_rmst.models.follow_up.turns import event_free
 from bayes_rmst.models.study import Study
 from bayes_rmst.models.support.arrays import Floats, Ints, ratio
 from bayes_rmst.models.support.errors import flag
@@ -41,7 +42,8 @@ def prior_predictive(
     """The RMSTs that the event model's prior implies, and how surprising the observed ones are under it."""
     sample, rng = study.sample, stream(seed, "prior predictive check")
     draws = prior_draws(TRIALS, rng)
-    curves, observed = standardised_curves(draws, None), kaplan_meier(sample, "event")
+    curves = event_free(standardised_curves(draws, None), sample.n_causes)
+    observed = kaplan_meier(sample, "event")
     simulated = np.array([kaplan_meier(trial, "event") for trial in replicate_trials(draws, None, rng)])
     area, arms = sample.grid.area_weights(study.tau), np.eye(sample.n_arms)
     quantities = [("rmst", label, arms[a]) for a, label in enumerate(study.arms)]
@@ -69,6 +71,10 @@ def prior_predictive(
     if options.historical is not None:
         text = "The prior predictive check shows the prior before the historical controls are added."
         notes.append(note("prior_before_borrowing", text))
+    if study.causes:
+        notes.append(
+            note("prior_of_any_cause", "The prior predictive check is of the time free of any cause.")
+        )
     tables = {"prior_rmst": records, "prior_curves": _curves(study, "event", curves, observed, level)}
     return make_check("Prior predictive check", study, seed, tables, [*warnings, *notes], level=level)
 
@@ -77,23 +83,27 @@ def posterior_predictive(posterior: Posterior, level: float) -> Check:
     """The observed Kaplan-Meier curves against those of trials simulated from the posterior."""
     study, sample = posterior.study, posterior.study.sample
     event, censoring = posterior.mcmc.get_or_sample("event"), posterior.mcmc.get_or_sample("censoring")
-    simulated: dict[Process, list[Floats]] = {"event": []}
     if censoring.has_no_dropouts:
         about = [
             note("no_dropouts", "Nobody dropped out before tau, so there is no censoring model to check.")
         ]
     else:
-        simulated["censoring"], about = [], censorable_warnings(study)
+        about = censorable_warnings(study)
     rng = stream(posterior.seed, "posterior predictive check")
     # With fewer draws than trials, each draw serves several times.
     chosen = np.arange(TRIALS) * len(event) // TRIALS
-    for trial in replicate_trials(event.take(chosen), censoring.take(chosen), rng):
-        for process, curves in simulated.items():
-            curves.append(kaplan_meier(trial, process))
+    intercurrent = None
+    if sample.interrupted.any():
+        intercurrent = posterior.mcmc.get_or_sample("intercurrent").take(chosen)
+    curves_of = partial(
+        modelled_curves, dropouts=not censoring.has_no_dropouts, interruptions=intercurrent is not None
+    )
+    trials = replicate_trials(event.take(chosen), censoring.take(chosen), rng, intercurrent)
+    simulated = [curves_of(trial) for trial in trials]
     records: list[Record] = []
     bands = []
-    for process in simulated:
-        observed, replicated = kaplan_meier(sample, process), np.array(simulated[process])
+    for process, observed in curves_of(sample).items():
+        replicated = np.array([curves[process] for curves in simulated])
         bands += _curves(study, process, replicated, observed, level)
         records += [
             {"process": process, "arm": arm} | _discrepancy(sample.grid, replicated[:, a], observed[a])
@@ -116,10 +126,12 @@ def posterior_predictive(posterior: Posterior, level: float) -> Check:
     )
 
 
-def _remedy(process: Process, options: BayesOptions) -> str:
+def _remedy(process: str, options: BayesOptions) -> str:
     if process == "event" and options.event_model is not None:
         return "Make event_model= more flexible, and rely on bayes_dr rather than bayes."
-    if process == "event":
+    if process == "intercurrent":
+        return "bayes_dr and the tipping point use this model. Compare them with tmle and delta_adjusted."
+    if process != "censoring":
         return (
             f"Try another {flag('baseline')} or arms that are not {flag('proportional')}, and rely on "
             "bayes_dr rather than bayes."
@@ -168,7 +180,7 @@ def _windows(grid: Grid) -> tuple[Ints, Ints]:
     return start, stop
 
 
-def _curves(study: Study, process: Process, draws: Floats, observed: Floats, level: float) -> list[Record]:
+def _curves(study: Study, process: str, draws: Floats, observed: Floats, level: float) -> list[Record]:
     grid = study.sample.grid
     kept = np.unique(grid.floor(np.linspace(0.0, grid.tau, TIMES_KEPT + 1)))
     tail = (1 - level) / 2

@@ -13,6 +13,7 @@ from bayes_rmst.models.bayes.model import BayesHazardModel
 from bayes_rmst.models.bayes.priors import Priors
 from bayes_rmst.models.bayes.user_functions import HazardFunction
 from bayes_rmst.models.study import Study
+from bayes_rmst.models.study.study import causes_keyword
 from bayes_rmst.models.support.arrays import Floats, Ints
 from bayes_rmst.models.support.errors import InputError, flag, quoted
 from bayes_rmst.models.support.execution import Execution
@@ -119,6 +120,11 @@ def uniformity(counts: Ints) -> float:
 def _refuse_unfit(study: Study, options: BayesOptions) -> None:
     if not isinstance(study, Study):
         raise InputError(f"The study is a {type(study).__name__}. Give a Study, built from the table.")
+    if study.causes:
+        raise InputError(
+            f"check_sampler calibrates the model of a single event, so it cannot honour "
+            f"{causes_keyword(study)}. Leave that out to calibrate one cause's model, or use `simulate`."
+        )
     if options.historical is not None or np.ptp(study.sample.weight[study.sample.observed]) > 0:
         raise InputError(
             f"Trials cannot be simulated from a likelihood with {flag('weights')} or {flag('historical')}. "

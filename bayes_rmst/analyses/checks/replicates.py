@@ -12,23 +12,38 @@ from bayes_rmst.models.support.arrays import Floats
 
 
 def replicate_trials(
-    event: HazardPosterior, censoring: HazardPosterior | None, rng: np.random.Generator
+    event: HazardPosterior,
+    censoring: HazardPosterior | None,
+    rng: np.random.Generator,
+    intercurrent: HazardPosterior | None = None,
 ) -> Iterator[Sample]:
     """One trial per draw. Censoring that no model describes follows each arm's own Kaplan-Meier curve."""
     sample = event.sample
     end = sample.grid.size - 1
     unmodelled = sample if censoring is not None else replace(sample, dropout=np.zeros(sample.n, bool))
+    if intercurrent is None:
+        unmodelled = replace(unmodelled, intercurrent=None)
     staying = administrative_survival(unmodelled)
     for d in range(len(event)):
-        death, leaving, closing = np.full((3, sample.n), end + 1)
+        death, cause, interruption, leaving, closing = np.full((5, sample.n), end + 1)
         for arm, rows in enumerate(sample.members):
-            death[rows] = event.simulate_failures(d, arm, rows, rng)
+            death[rows], cause[rows] = np.divmod(event.simulate_failures(d, arm, rows, rng), sample.n_causes)
+            if intercurrent is not None:
+                interruption[rows] = intercurrent.simulate_failures(d, arm, rows, rng)
             if censoring is not None:
                 leaving[rows] = censoring.simulate_failures(d, arm, rows, rng)
             closing[rows] = np.searchsorted(-staying[arm], -rng.random(len(rows)))
-        # At a tie the event comes first, then drop-out, then the end of the study.
-        last = np.minimum.reduce([death, leaving, closing]).clip(max=end)
-        yield replace(sample, time=sample.grid.times[last], event=death == last, dropout=leaving == last)
+        # At a tie the event comes first, then an intercurrent event, then drop-out, then the study's end.
+        last = np.minimum.reduce([death, interruption, leaving, closing]).clip(max=end)
+        interrupted = (interruption == last) & (death > last)
+        yield replace(
+            sample,
+            time=sample.grid.times[last],
+            event=death == last,
+            dropout=(leaving == last) & ~interrupted,
+            cause=np.where(death == last, cause + 1, 0) if sample.causes else None,
+            intercurrent=None if intercurrent is None else interrupted,
+        )
 
 
 def administrative_survival(sample: Sample) -> Floats:
@@ -40,3 +55,17 @@ def administrative_survival(sample: Sample) -> Floats:
 def kaplan_meier(sample: Sample, process: Process) -> Floats:
     """Each arm's curve of the event or of drop-out, shape (arms, K + 1)."""
     return RiskSets.of(sample, process).product_limit()
+
+
+def modelled_curves(sample: Sample, *, dropouts: bool, interruptions: bool) -> dict[str, Floats]:
+    """Kaplan-Meier's curves of all that has a model. A competing cause's are those of its own hazard."""
+    event = RiskSets.of(sample, "event")
+    curves = {"event": event.product_limit()}
+    if sample.causes:
+        for label, own in zip(sample.causes, event.by_cause(), strict=True):
+            curves[f"cause {label}"] = own.product_limit()
+    if interruptions:
+        curves["intercurrent"] = kaplan_meier(sample.leaving_at_intercurrent, "censoring")
+    if dropouts:
+        curves["censoring"] = kaplan_meier(sample, "censoring")
+    return curves

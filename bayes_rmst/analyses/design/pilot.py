@@ -11,6 +11,7 @@ from bayes_rmst.analyses.posterior import new_workspace
 from bayes_rmst.analyses.simulation import measures
 from bayes_rmst.models.fit import TAU, Fit
 from bayes_rmst.models.study import Study
+from bayes_rmst.models.study.study import causes_keyword
 from bayes_rmst.models.study.units import are_different_units
 from bayes_rmst.models.support.arrays import Floats
 from bayes_rmst.models.support.errors import InputError, flag
@@ -75,8 +76,9 @@ def _at_tau(pilot: object, tau: float) -> Study:
         raise InputError(f"{flag('pilot')} is a {type(pilot).__name__}. Give a Study with its covariates.")
     for keyword in pilot.design_keywords:
         if keyword != "dropout":
+            given = causes_keyword(pilot) if keyword == "competing" else flag(keyword)
             raise InputError(
-                f"A pilot with {flag(keyword)} cannot show the gain in a simply randomised trial. Leave that "
+                f"A pilot with {given} cannot show the gain in a simply randomised trial. Leave that "
                 f"out, or give {flag('variance_explained')}."
             )
     if not pilot.sample.designs["event"].names:

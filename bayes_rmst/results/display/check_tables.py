@@ -40,7 +40,9 @@ def _prior_sensitivity(records: list[Record], study: Mapping[str, Any]) -> Table
         [r["arm"], r["diagnosis"] or "none", number(r["prior"], 3), number(r["likelihood"], 3)]
         for r in records
     ]
-    title = "Power-scaling sensitivity of the RMST difference (0.05 or more is sensitive)"
+    cause = records[0].get("cause")
+    what = "RMST difference" if cause is None else f"difference in time lost to cause {cause}"
+    title = f"Power-scaling sensitivity of the {what} (0.05 or more is sensitive)"
     return Table(["arm", "problem", "to the prior", "to the likelihood"], rows, title, labels=2)
 
 

@@ -31,6 +31,7 @@ def main(folder, jobs=None):
         design = br.design(
             **EXAMPLE,
             variance_explained=explained,
+            estimators=name,
             replicates=TRIALS,
             seed=SEED,
             jobs=jobs and int(jobs),

@@ -99,12 +99,12 @@ def prepare(
 def run(analysis: Analysis, horizons: Floats | None = None) -> list[Fit]:
     """Each estimator's fit at the horizons, of which tau is the last; by default at the reported ones."""
     work = analysis.work
-    of_grid = _grid_check(work.study, analysis.estimators, () if horizons is None else horizons.tolist())
-    horizons_apart = horizons
     if horizons is None:
+        of_grid = _grid_check(work.study, analysis.estimators)
         horizons = reported_horizons(work.study.sample, work.options.reporting)
-    if horizons_apart is None:
         horizons_apart = horizons[-1:]  # no curve is drawn of an estimand that is fitted apart
+    else:
+        of_grid, horizons_apart = _grid_check(work.study, analysis.estimators, horizons.tolist()), horizons
     fits: dict[str, Fit] = {}
     for name, school in SCHOOLS.items():
         if entries := [entry for entry in analysis.estimators if entry.school == name]:

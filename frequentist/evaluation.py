@@ -45,7 +45,7 @@ class Answer:
         # A subgroup's estimates depend on its own subjects alone.
         padded = [np.zeros((sample.n, own.shape[1])) for own in subgroups]
         for code, own in enumerate(subgroups):
-            padded[code][sample.subgroup == code] = own
+            padded[code][sample.in_subgroup(code)] = own
         return np.hstack([everybody, *padded])
 
 
@@ -56,9 +56,7 @@ def evaluate(
     sample = nuisances.sample
     scopes = [("", nuisances, job.horizons)]
     for code, label in enumerate(job.subgroups):
-        within = Nuisances(
-            sample.take(np.asarray(sample.subgroup == code)).with_own_overlap(), job.learners, nuisances.seed
-        )
+        within = Nuisances(sample.of_subgroup(code).with_own_overlap(), job.learners, nuisances.seed)
         scopes.append((f"In subgroup {label!r}: ", within, job.horizons[-1:]))
     for _, scope, _ in scopes:
         if min(scope.sample.follow_up_limit(arm) for arm in range(sample.n_arms)) < sample.grid.tau:

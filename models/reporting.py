@@ -5,6 +5,9 @@ from typing import Literal
 
 from bayes_rmst.models.support.validation import check_choice, check_number
 
+# The options that add tables to an analysis at tau. No other kind of analysis has a use for them.
+FURTHER_TABLES = ("curves", "pairwise", "cox")
+
 
 @dataclass(frozen=True, kw_only=True)
 class Reporting:
@@ -36,3 +39,8 @@ class Reporting:
     def direction(self) -> int:
         """1 if a higher RMST is the benefit, else -1."""
         return 1 if self.benefit == "longer" else -1
+
+
+def one_sided_alpha(level: float) -> float:
+    """The alpha of the test that a two-sided interval of this level makes on one side."""
+    return round((1 - Reporting(level=level).level) / 2, 12)

@@ -13,9 +13,7 @@ from bayes_rmst.models.learners.learner_options import (
     TreatmentLearnerName,
 )
 from bayes_rmst.models.study import Study
-from bayes_rmst.models.support.keywords import (
-    given_options,
-)
+from bayes_rmst.models.support.keywords import given_options
 from bayes_rmst.models.support.messages import emit
 from bayes_rmst.models.support.signatures import takes_options
 from bayes_rmst.options import DEFAULT_ESTIMATORS, OPTION_KINDS, AnalysisOptions

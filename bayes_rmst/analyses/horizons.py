@@ -24,6 +24,7 @@ from bayes_rmst.models.learners.learner_options import (
     SklearnClassifier,
     TreatmentLearnerName,
 )
+from bayes_rmst.models.reporting import FURTHER_TABLES
 from bayes_rmst.models.study import Study
 from bayes_rmst.models.support.arrays import Floats
 from bayes_rmst.models.support.errors import InputError, flag
@@ -159,7 +160,7 @@ def horizon_summary(
     keywords = given_options(locals(), *OPTION_KINDS)
     origin = StartingPoint.of(source)
     horizons = checked_horizons(origin.study, tau, start)
-    for keyword in ("curves", "pairwise", "cox"):
+    for keyword in FURTHER_TABLES:
         if keywords[keyword]:
             raise InputError(f"{flag(keyword)} has no part in a summary by horizon. Use it with compare.")
     analysis = engine.prepare(origin.workspace(keywords), estimators)

@@ -8,10 +8,9 @@ from bayes_rmst.models.support.arrays import Floats
 from bayes_rmst.models.support.errors import InputError
 from bayes_rmst.models.support.records import Record, distinct, where
 from bayes_rmst.options import AnalysisOptions
+from bayes_rmst.posterior.treatment_weights import WEIGHT_OPTIONS
 from bayes_rmst.results.result import Result
 from bayes_rmst.results.row import posterior_estimators
-
-_PROPENSITY_OPTIONS = ("treatment_learner", "treatment_probability", "truncate", "folds", "seed")
 
 
 def is_kaplan_meier(estimator: str) -> bool:
@@ -51,7 +50,7 @@ def curves_of(result: Result, estimator: str, estimand: str) -> list[Record]:
 
 def propensity_scores(result: Result) -> Floats:
     """Each subject's probability of each arm, from the treatment model with the result's options."""
-    options = {name: result.study["options"].get(name) for name in _PROPENSITY_OPTIONS}
+    options = {name: result.study["options"].get(name) for name in (*WEIGHT_OPTIONS, "seed")}
     if result.source is None or options["treatment_learner"] not in (None, "logistic", "forest"):
         raise InputError(
             "The treatment model cannot be fitted again, as the result keeps no data or no classifier. "

@@ -11,6 +11,8 @@ from bayes_rmst import __version__
 from bayes_rmst.cli import commands
 from bayes_rmst.cli.flags import with_flags
 from bayes_rmst.cli.output import Output
+from bayes_rmst.io.readers.formats import READABLE
+from bayes_rmst.models.reporting import FURTHER_TABLES
 from bayes_rmst.models.support.errors import InputError, quoted
 from bayes_rmst.plans.schema import EXTRAS, FINAL_ONLY, SETTINGS
 from bayes_rmst.plans.settings import Setting, settings_of
@@ -18,7 +20,7 @@ from bayes_rmst.plans.settings import Setting, settings_of
 _ABOUT = """Restricted mean survival time contrasts: Bayesian, beside the TMLE.
 
 bayes-rmst analyze trial.csv --time time --event status --arm rx --tau 1825"""
-_DATA = ("FILE", "The data: CSV, TSV, Excel, SAS, Stata, SPSS, R, Parquet or Dataset-JSON.")
+_DATA = ("FILE", f"The data: {READABLE}.")
 _DATA_OR_SAVED = ("FILE", "The data, or a result from --save, whose draws are then used again.")
 _SCENARIO = ("SCENARIO", "A name from `bayes-rmst scenarios`, or a data file to resample.")
 _SAVED = ("FILE", "A result from --save.")
@@ -83,7 +85,7 @@ def _commands_with_flags() -> dict[str, tuple[Callable[..., None], tuple[str, st
             _DATA_OR_SAVED,
             [
                 *_flags_of("sensitivity"),
-                *_without(analysis, "curves", "pairwise", "cox", "horizons", "window_start"),
+                *_without(analysis, *FURTHER_TABLES, "horizons", "window_start"),
             ],
         ),
         "simulate": (commands.simulate, _SCENARIO, [*_flags_of("simulate"), *simulation]),

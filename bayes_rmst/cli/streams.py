@@ -6,6 +6,7 @@ import sys
 import textwrap
 
 from bayes_rmst.models.support.errors import InputError
+from bayes_rmst.results.display.layout import printable
 
 
 def prepare_streams() -> None:
@@ -29,7 +30,7 @@ def write_stdout(text: str, *, is_data: bool = False) -> None:
 
 def write_stderr(message: str) -> None:
     """Write a message: wrapped for a terminal, and on one line for a log. No label can steer the terminal."""
-    text = "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in message)
+    text = printable(message)
     if sys.stderr.isatty():
         width = min(shutil.get_terminal_size().columns, 100)
         text = textwrap.fill(

@@ -8,7 +8,7 @@ from bayes_rmst.analyses.interim.interim_options import StoppingRule
 from bayes_rmst.io.readers.data_file import read_data_file
 from bayes_rmst.io.readers.reading_options import Reading
 from bayes_rmst.models.bayes.priors import Priors
-from bayes_rmst.models.reporting import Reporting
+from bayes_rmst.models.reporting import one_sided_alpha
 from bayes_rmst.models.study import Study
 from bayes_rmst.models.study.declarations import LABEL_COLUMNS, REQUIRED
 from bayes_rmst.models.support.errors import InputError, listing
@@ -57,7 +57,7 @@ def stopping_rule(plan: Plan, command: str) -> Values:
     """
     rule = given_options(plan.design | getattr(plan, command), StoppingRule)
     if "level" in plan.analysis:
-        rule.setdefault("alpha", round((1 - Reporting(level=plan.analysis["level"]).level) / 2, 12))
+        rule.setdefault("alpha", one_sided_alpha(plan.analysis["level"]))
     return rule
 
 

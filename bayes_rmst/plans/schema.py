@@ -10,12 +10,13 @@ from bayes_rmst.analyses.interim.interim_options import InterimOptions, Stopping
 from bayes_rmst.analyses.simulation.simulation_options import PowerOptions, SimulationOptions
 from bayes_rmst.delta.dropout_options import DropoutOptions
 from bayes_rmst.frequentist.inference.inference_options import Inference
+from bayes_rmst.io.readers.formats import READABLE
 from bayes_rmst.io.readers.reading_options import Reading
 from bayes_rmst.models.bayes.bayes_options import BayesOptions
 from bayes_rmst.models.bayes.priors import Priors
 from bayes_rmst.models.bayes.user_functions import FUNCTION_OPTIONS
 from bayes_rmst.models.learners.learner_options import Learners
-from bayes_rmst.models.reporting import Reporting
+from bayes_rmst.models.reporting import FURTHER_TABLES, Reporting
 from bayes_rmst.models.study import Study
 from bayes_rmst.models.study.declarations import DECLARED, SEVERAL_COLUMNS
 from bayes_rmst.models.support.execution import Execution
@@ -29,7 +30,7 @@ RUNTIME_ONLY = ("jobs", "scheduler", "progress", "checkpoint")
 BAYESIAN_PANELS = ("Bayesian models", "Priors")
 EXTRAS = ("checks", "alternatives", "horizons", "window_start")
 # Further tables of an analysis, which neither a design nor an interim look has.
-FINAL_ONLY = ("curves", "pairwise", "cox", *EXTRAS)
+FINAL_ONLY = (*FURTHER_TABLES, *EXTRAS)
 NAMES = Shape(str, one=False, many=True)
 
 
@@ -111,13 +112,7 @@ def _as_declared(settings: list[Setting]) -> list[Setting]:
 
 SETTINGS: dict[str, list[Setting]] = {
     "data": [
-        Setting(
-            "file",
-            "data",
-            "Data file",
-            Shape(Path),
-            "CSV, TSV, Excel, SAS, Stata, SPSS, R, Parquet or Dataset-JSON.",
-        ),
+        Setting("file", "data", "Data file", Shape(Path), f"{READABLE}."),
         *settings_of(Reading, "data", "Data file"),
     ],
     "study": _study(),

@@ -4,6 +4,7 @@ from bayes_rmst.analyses.simulation.power import power
 from bayes_rmst.analyses.simulation.results import Power, Simulation
 from bayes_rmst.analyses.simulation.scenario import Scenario
 from bayes_rmst.analyses.simulation.simulate import simulate
+from bayes_rmst.models.reporting import one_sided_alpha
 from bayes_rmst.models.support.errors import InputError, listing
 from bayes_rmst.models.support.messages import note
 from bayes_rmst.plans.inputs import analysis_keywords, build_study
@@ -34,5 +35,5 @@ def run_simulation(
     if command == "simulate":
         return provenance.stamped(simulate(scenario, **keywords))
     if "level" in keywords:  # from the plan of an analysis
-        keywords.setdefault("alpha", round((1 - keywords.pop("level")) / 2, 12))
+        keywords.setdefault("alpha", one_sided_alpha(keywords.pop("level")))
     return provenance.stamped(power(scenario, **keywords))

@@ -12,24 +12,10 @@ from bayes_rmst.models.support.errors import InputError, suggestion
 from bayes_rmst.plans.settings import Setting, Shape
 
 _WANTED = {bool: "true or false", int: "a whole number", float: "a number", str: "text", Path: "a path"}
-_TABLE_SUFFIXES = (
-    *(
-        ".csv",
-        ".tsv",
-        ".txt",
-        ".dat",
-        ".xlsx",
-        ".xlsm",
-        ".xlsb",
-        ".xls",
-        ".ods",
-        ".gz",
-        ".zip",
-        ".xz",
-        ".bz2",
-    ),
-    *(".xpt", ".sas7bdat", ".dta", ".sav", ".zsav", ".parquet", ".rds", ".rda", ".rdata"),
-    *(".json", ".ndjson", ".dsjc"),
+_TABLE_SUFFIX = re.compile(
+    r"\.(csv|tsv|txt|dat|xls[xmb]?|ods|xpt|sas7bdat|dta|z?sav|parquet|rds|rda|rdata|json|ndjson|dsjc"
+    r"|gz|zip|xz|bz2)",
+    re.IGNORECASE,
 )
 
 
@@ -118,7 +104,7 @@ def checked(setting: Setting, value: Any, name: str, folder: Path) -> Any:
     if not (shape.one or shape.many):
         raise InputError(f"{name} is {value!r}. Give pairs of a label and a value, as in A=1,B=2.")
     item = _scalar(value, shape, name, folder)
-    if setting.name == "population" and Path(item).suffix.lower() in _TABLE_SUFFIXES:
+    if setting.name == "population" and _TABLE_SUFFIX.fullmatch(Path(item).suffix):
         return _path(item, folder)  # the one setting that is either a label or a file
     return item if shape.one else (item,)
 

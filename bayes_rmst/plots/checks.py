@@ -13,11 +13,10 @@ from bayes_rmst.models.estimands import ESTIMANDS
 from bayes_rmst.models.support.records import Record, distinct, where
 from bayes_rmst.plots import canvas
 from bayes_rmst.plots.canvas import COLOURS, INK, LITERAL, PALE, SMALL, Panels, time_label
-from bayes_rmst.plots.contrasts import estimate_text
 from bayes_rmst.plots.intervals import Interval, draw_intervals
 from bayes_rmst.plots.plotted_records import chosen, column, table_of
 from bayes_rmst.results.display.check_tables import headline_ranks
-from bayes_rmst.results.display.numbers import decimals_for, percent, probability
+from bayes_rmst.results.display.numbers import decimals_for, estimate_text, percent, probability
 from bayes_rmst.results.result import Result
 
 Checked = Check | Result

@@ -1,6 +1,7 @@
 """The records that a plot is drawn from, and what to say when a result lacks them."""
 
 from collections.abc import Iterable, Sequence
+from typing import TypeVar
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from bayes_rmst.models.support.records import Record
 from bayes_rmst.results.base import BaseResult
 from bayes_rmst.results.result import Result
 
+Kind = TypeVar("Kind")
 _WITH_CHECKS = "Give what {} returns, or a result that went through with_checks (--checks)."
 _REMEDIES = {
     "subgroups": f"Name the subgroups' column with {flag('by')}.",
@@ -31,6 +33,13 @@ def table_of(source: object, name: str) -> list[Record]:
     if not isinstance(source, BaseResult) or not source.tables.get(name):
         raise InputError(f"This {type(source).__name__} has no table {name!r} to plot. {_REMEDIES[name]}")
     return source.tables[name]
+
+
+def returned_by(maker: str, kind: type[Kind], source: object) -> Kind:
+    """The source, if it is of the kind that this function returns."""
+    if not isinstance(source, kind):
+        raise InputError(f"This plot needs what {maker} returns, not a {type(source).__name__}.")
+    return source
 
 
 def result_of(source: object) -> Result:

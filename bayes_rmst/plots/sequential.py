@@ -9,19 +9,22 @@ from matplotlib.ticker import PercentFormatter
 from bayes_rmst.analyses.design.assumptions import ARMS
 from bayes_rmst.analyses.design.design_result import Design
 from bayes_rmst.analyses.interim.interim_result import Interim, cut_label, places_of
-from bayes_rmst.models.support.errors import InputError
 from bayes_rmst.models.support.records import where
 from bayes_rmst.models.support.validation import check_choice
 from bayes_rmst.plots import canvas
 from bayes_rmst.plots.canvas import COLOURS, GREY, INK, LITERAL, PALE, SMALL
 from bayes_rmst.plots.intervals import Interval, draw_intervals
-from bayes_rmst.plots.plotted_records import chosen, column
+from bayes_rmst.plots.plotted_records import chosen, column, returned_by
 from bayes_rmst.results.display.numbers import estimate_text, in_unit
 
 
 def design_curves(design: Design, *, ax: Axes | None = None) -> Axes:
     """The assumed survival of both arms. The shaded area between them is the RMST difference."""
-    records, tau, own_figure = _design(design).tables["curves"], design.looks[-1]["tau"], ax is None
+    records, tau, own_figure = (
+        returned_by("design", Design, design).tables["curves"],
+        design.looks[-1]["tau"],
+        ax is None,
+    )
     (ax,) = canvas.panels(ax, 1, 3.4)
     times, curves = column(records, "time"), [column(records, arm) for arm in ARMS]
     entries: list[tuple[Any, str]] = [
@@ -43,7 +46,9 @@ def design_power(design: Design, *, against: Literal["n", "tau"] = "n", ax: Axes
 
     Against tau it is the power of the final analysis alone, with the design's size and duration.
     """
-    records = _design(design).tables[f"power_by_{check_choice('against', against, ('n', 'tau'))}"]
+    records = returned_by("design", Design, design).tables[
+        f"power_by_{check_choice('against', against, ('n', 'tau'))}"
+    ]
     own_figure, x = ax is None, column(records, against)
     (ax,) = canvas.panels(ax, 1, 3.4)
     lines = {"power": "adjusted" if design.variance_explained else "Kaplan-Meier"}
@@ -67,7 +72,7 @@ def design_power(design: Design, *, against: Literal["n", "tau"] = "n", ax: Axes
 
 def boundaries(interim: Interim, *, estimator: str | None = None, ax: Axes | None = None) -> Axes:
     """One estimator's z at each look, against its boundary. By default it is the first estimator's."""
-    name = chosen("estimator", estimator, _interim(interim).settings["estimators"])[0]
+    name = chosen("estimator", estimator, returned_by("interim", Interim, interim).settings["estimators"])[0]
     looks, prediction, own_figure = where(interim.looks, estimator=name), interim.prediction or {}, ax is None
     (ax,) = canvas.panels(ax, 1, 3.2)
     information, z = column(looks, "information"), column(looks, "z")
@@ -98,7 +103,7 @@ def boundaries(interim: Interim, *, estimator: str | None = None, ax: Axes | Non
 
 def repeated_intervals(interim: Interim, *, ax: Axes | None = None) -> Axes:
     """Each estimator's RMST difference at each look, with its repeated interval. The line is the null."""
-    settings, places = _interim(interim).settings, places_of(interim)
+    settings, places = returned_by("interim", Interim, interim).settings, places_of(interim)
     sections = {
         f"Cut {cut_label(cut)}": [
             Interval(
@@ -123,15 +128,3 @@ def _chance_axis(ax: Axes, x: str, y: str) -> None:
     ax.yaxis.set_major_formatter(PercentFormatter(1.0))
     ax.grid(axis="y", color=PALE, linewidth=0.6)
     canvas.axis_labels([ax], x, y)
-
-
-def _design(source: object) -> Design:
-    if not isinstance(source, Design):
-        raise InputError(f"This plot needs what design returns, not a {type(source).__name__}.")
-    return source
-
-
-def _interim(source: object) -> Interim:
-    if not isinstance(source, Interim):
-        raise InputError(f"This plot needs what interim returns, not a {type(source).__name__}.")
-    return source

@@ -15,7 +15,7 @@ from bayes_rmst.models.support.validation import check_choice
 from bayes_rmst.plots import canvas
 from bayes_rmst.plots.canvas import GREY, MARKERS, PALE
 from bayes_rmst.plots.intervals import Interval, draw_intervals
-from bayes_rmst.plots.plotted_records import column
+from bayes_rmst.plots.plotted_records import column, returned_by
 from bayes_rmst.results.display.numbers import decimals_for, marked, number
 
 Measure = Literal["coverage", "bias", "rmse", "se_ratio", "relative_efficiency", "rejection_rate"]
@@ -96,9 +96,7 @@ def power(
 
 
 def _rows(source: object, measure: str, kind: type[Simulation | Power], maker: str) -> list[Record]:
-    if not isinstance(source, kind):
-        raise InputError(f"This plot needs what {maker} returns, not a {type(source).__name__}.")
-    records = [asdict(row) for row in source.rows]
+    records = [asdict(row) for row in returned_by(maker, kind, source).rows]
     if all(record[measure] is None for record in records):
         raise InputError(
             f"No estimator has a value of {measure!r} to plot. The printed table shows what there is."

@@ -195,7 +195,7 @@ def _along_paths(models: SampledModels, paths: LongitudinalDraws, subgroup: int 
 def _corrected_subgroup(models: SampledModels, subgroup: int) -> Floats:
     sample, event = models.study.sample, models.mcmc.get_or_sample("event")
     plain = standardised_curves(event, models.bootstrap, subgroup_target(sample, subgroup))
-    weight = np.where(sample.subgroup == subgroup, models.treatment.weight, 0.0)
+    weight = np.where(sample.in_subgroup(subgroup), models.treatment.weight, 0.0)
     curves = plain + corrections(event, models.bootstrap, weight, models.once(censoring_weights))
     return ended(_widened(curves, FewUnits.of(sample, subgroup), models), sample, subgroup)
 

@@ -34,7 +34,7 @@ class FewUnits:
         """Those of everybody, or of a subgroup's own units. Without clusters or strata nothing changes."""
         if sample.grid.first_release or not (is_clustered(sample) or sample.stratum is not None):
             return cls(np.ones(sample.n_arms), np.inf)
-        inside = np.ones(sample.n, bool) if subgroup is None else np.asarray(sample.subgroup == subgroup)
+        inside = sample.in_subgroup(subgroup)
         leverage = Leverage.of(sample, ("event", "treatment"), groups=[inside])
         unit = np.arange(sample.n) if sample.cluster is None else sample.cluster
         counts = np.array([len(np.unique(unit[rows[inside[rows]]])) for rows in sample.members])

@@ -90,14 +90,14 @@ def _steps(curves: Floats) -> Floats:
 
 def subgroup_target(sample: Sample, subgroup: int | None) -> Floats:
     """Each subject's weight in the target population, or in one subgroup's part of it."""
-    return sample.target if subgroup is None else np.where(sample.subgroup == subgroup, sample.target, 0.0)
+    return np.where(sample.in_subgroup(subgroup), sample.target, 0.0)
 
 
 def curve_ends(sample: Sample, subgroup: int | None = None) -> Ints:
     """The turn at which each arm's curve ends, as Kaplan-Meier's does; past the last if it goes on to tau."""
     if sample.grid.first_release:
         return np.full(sample.n_arms, sample.grid.size)
-    return (sample if subgroup is None else sample.take(np.asarray(sample.subgroup == subgroup))).turn_ends
+    return sample.of_subgroup(subgroup).turn_ends
 
 
 def ended(curves: Floats, sample: Sample, subgroup: int | None = None) -> Floats:

@@ -26,7 +26,7 @@ def _fit(models: SampledModels, entry: Estimator, horizons: Floats) -> Fit:
     subgroups = [
         drawn.subgroup_curves(code) @ functionals[:, -1].T for code in range(len(models.study.subgroups))
     ]
-    weighting, subgroup = drawn.weighting, models.study.sample.subgroup
+    weighting, members = drawn.weighting, map(models.study.sample.in_subgroup, range(len(subgroups)))
     return Fit.of_outcomes(
         estimator=entry.name,
         estimates=Draws(np.tensordot(drawn.curves, functionals, (2, 2))),
@@ -38,7 +38,5 @@ def _fit(models: SampledModels, entry: Estimator, horizons: Floats) -> Fit:
         diagnostics=drawn.diagnostics,
         messages=(*drawn.all_messages, *models.mcmc.messages),
         weighting=weighting,
-        subgroup_weightings=()
-        if weighting is None
-        else tuple(weighting.among(np.asarray(subgroup == code)) for code in range(len(subgroups))),
+        subgroup_weightings=() if weighting is None else tuple(map(weighting.among, members)),
     )

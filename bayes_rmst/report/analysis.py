@@ -52,14 +52,8 @@ def analysis_page(result: Result, others: list[Sensitivity], title: str | None) 
     """The report of an analysis and of the `others` beside it. It may itself be one of sensitivity."""
     study, works = result.study, Bibliography()
     results: list[Result] = [result, *others]
-    body, appendix = (
-        [
-            Section(
-                "Baseline characteristics", [*_baseline(result), effective_numbers(result.diagnostics, study)]
-            )
-        ],
-        [],
-    )
+    baseline = [*_baseline(result), effective_numbers(result.diagnostics, study)]
+    body, appendix = [Section("Baseline characteristics", baseline)], []
     if isinstance(result, Sensitivity):
         answer = sensitivity_answer(result.rows, result.marked_tables, study)
         estimator, others = result.tables["tipping_points"][0]["estimator"], [result, *others]

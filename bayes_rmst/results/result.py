@@ -225,6 +225,11 @@ class Result(BaseResult):
     def _brief_parts(self, *, warnings: bool) -> list[Part]:
         if not self.rows:
             return self._parts(warnings=warnings)
+        way = "--details" if on_command_line() else "to_text(details=True)"
+        hint = f"{way} adds the other estimands, the diagnostics and further notes."
+        return [*self._main_parts(warnings=warnings), hint]
+
+    def _main_parts(self, *, warnings: bool) -> list[Part]:
         notes = note_lines(message for message in self.messages if message.code not in _NOTES_IN_DETAILS)
         parts = [
             *self._answer(),
@@ -234,9 +239,8 @@ class Result(BaseResult):
             *remark_parts({}, notes, self.warnings if warnings else ()),
         ]
         for heading, result in self._numbered_sensitivity():
-            parts += [heading, *result._brief_parts(warnings=warnings)[:-1]]
-        way = "--details" if on_command_line() else "to_text(details=True)"
-        return [*parts, f"{way} adds the other estimands, the diagnostics and further notes."]
+            parts += [heading, *result._main_parts(warnings=warnings)]
+        return parts
 
     def _numbered_sensitivity(self) -> list[tuple[str, "Result"]]:
         count = len(self.sensitivity)

@@ -52,6 +52,16 @@ class DeltaRow(Row):
     assumption: str = "ignorable"
 
 
+def without_subgroup(record: Record) -> Record:
+    """The fields of a row, from a record of the table "subgroups"."""
+    return {key: value for key, value in record.items() if key != "subgroup"}
+
+
+def failed_with(own: str | None, other: str, others_label: str | None) -> str | None:
+    """The label of a number that sets one estimator against another, and fails with either."""
+    return "; ".join(filter(None, (own, others_label and f"{other}: {others_label}"))) or None
+
+
 def name_under(estimator: str, assumption: str) -> str:
     """The `estimator` of a sensitivity analysis's row, such as "bayes_worst_case"."""
     return estimator if assumption in ("delta", "ignorable") else f"{estimator}_{assumption}"
@@ -79,10 +89,10 @@ def with_failed_checks(
     def marked(record: Record) -> Record:
         if "estimator" not in record or "failed_check" in record:
             return record
-        labels = [failed.get(record["estimator"])]
-        if (other := record.get("against", "")) in failed:
-            labels.append(f"{other}: {failed[other]}")
-        return record | {"failed_check": "; ".join(filter(None, labels)) or None}
+        other = record.get("against", "")
+        return record | {
+            "failed_check": failed_with(failed.get(record["estimator"]), other, failed.get(other))
+        }
 
     return {name: [marked(record) for record in records] for name, records in tables.items()}
 

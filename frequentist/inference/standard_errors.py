@@ -75,7 +75,7 @@ def _leverage(inputs: Inputs, values: Values, subgroups: int) -> Leverage:
     if entry.regresses:
         roles = ("event",)
     pooled = entry.pools_arms or entry.regresses
-    groups = [np.ones(sample.n, bool), *(np.asarray(sample.subgroup == code) for code in range(subgroups))]
+    groups = [sample.in_subgroup(code) for code in (None, *range(subgroups))]
     return inputs.nuisances.once(
         ("leverage", roles, pooled),
         lambda: Leverage.of(sample, roles, pooled=pooled, groups=groups),

@@ -1,6 +1,6 @@
 """The validated arrays that every model and estimator works on: the long form, in compact shape."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Literal
@@ -273,6 +273,18 @@ class Sample:
     @cached_property
     def _on_exact_grid(self) -> "Sample":
         return self.on_exact_grid()
+
+    def in_subgroup(self, code: int | None) -> Bools:
+        """Who is in the subgroup with this code. None stands for everybody."""
+        return np.ones(self.n, bool) if code is None else np.asarray(self.subgroup == code)
+
+    def of_subgroup(self, code: int | None) -> "Sample":
+        """The subjects of a subgroup, or everybody."""
+        return self if code is None else self.take(self.in_subgroup(code))
+
+    def distinct_designs(self, roles: Sequence[Role]) -> list[DesignMatrix]:
+        """The terms of these models, once for the models that share them."""
+        return list({self.designs[role].names: self.designs[role] for role in roles}.values())
 
     def take(self, keep: Bools) -> "Sample":
         """The kept subjects, on the same grid and in the same order."""

@@ -21,7 +21,7 @@ def check_adequacy(assembly: Assembly, spec: Specification, messages: list[Messa
     _check_follow_up(sample, spec, messages)
     for code, label in enumerate(assembly.subgroups):
         where = f" within the subgroup {spec.by} = {label!r}"
-        _check_follow_up(sample.take(np.asarray(sample.subgroup == code)), spec, messages, where)
+        _check_follow_up(sample.of_subgroup(code), spec, messages, where)
     if sample.stratum is not None:
         _check_strata(assembly, messages)
     if sample.cluster is not None:

@@ -2,10 +2,11 @@
 
 import inspect
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from enum import StrEnum
 from pathlib import Path
+from typing import Any
 
 from bayes_rmst.models.support.errors import AnalysisWarning
 
@@ -37,6 +38,12 @@ class Message:
     estimators: tuple[str, ...]
     text: str
     label: str = ""
+
+    @classmethod
+    def from_record(cls, record: Mapping[str, Any]) -> "Message":
+        """The message whose fields a file has kept as plain values."""
+        code, severity, estimators = record["code"], Severity(record["severity"]), tuple(record["estimators"])
+        return cls(code, severity, estimators, record["text"], record["label"])
 
     def __str__(self) -> str:
         return f"{', '.join(self.estimators)}: {self.text}" if self.estimators else self.text

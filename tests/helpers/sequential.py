@@ -43,7 +43,7 @@ def as_it_stood(table, cut):
 
 
 def monitored(table, estimators="km", study=None, **options):
-    """Looks at 18 and 22 with no prediction, unless the options say otherwise. Warnings stay in the result."""
+    """Looks at 18 and 22 with no prediction, unless the options say otherwise. The result keeps warnings."""
     plan = {"cuts": [18, 22], "final_cut": 42, "planned_n": len(table), "predictive_draws": 0, "seed": 1}
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", br.AnalysisWarning)

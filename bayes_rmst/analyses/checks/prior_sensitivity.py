@@ -23,7 +23,7 @@ _MEANINGS = {
 
 
 def power_scaling(posterior: Posterior) -> Check:
-    """How each difference in RMST or time lost moves when the prior or the likelihood is raised to a power."""
+    """How each difference in RMST or time lost moves when the prior or likelihood is raised to a power."""
     study, draws = posterior.study, posterior.mcmc.get_or_sample("event")
     log_prior, log_likelihood = draws.stated_log_prior(), draws.total_log_likelihood()
     curves = standardised_curves(draws, posterior.bootstrap)

@@ -7,6 +7,7 @@ import numpy as np
 
 from bayes_rmst.analyses.checks.check import Check, censorable_warnings, make_check
 from bayes_rmst.analyses.checks.replicates import replicate_trials
+from bayes_rmst.analyses.posterior import check_study
 from bayes_rmst.models.bayes.bayes_options import BayesOptions
 from bayes_rmst.models.bayes.draws import HazardDraws
 from bayes_rmst.models.bayes.model import BayesHazardModel
@@ -17,9 +18,7 @@ from bayes_rmst.models.study.study import causes_keyword
 from bayes_rmst.models.support.arrays import Floats, Ints
 from bayes_rmst.models.support.errors import InputError, flag, quoted
 from bayes_rmst.models.support.execution import Execution
-from bayes_rmst.models.support.keywords import (
-    options_from,
-)
+from bayes_rmst.models.support.keywords import options_from
 from bayes_rmst.models.support.messages import Message, emit, warning
 from bayes_rmst.models.support.progress import progress_bar
 from bayes_rmst.models.support.records import Record
@@ -118,8 +117,7 @@ def uniformity(counts: Ints) -> float:
 
 
 def _refuse_unfit(study: Study, options: BayesOptions) -> None:
-    if not isinstance(study, Study):
-        raise InputError(f"The study is a {type(study).__name__}. Give a Study, built from the table.")
+    check_study(study)
     if study.causes:
         raise InputError(
             f"check_sampler calibrates the model of a single event, so it cannot honour "

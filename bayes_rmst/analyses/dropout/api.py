@@ -25,6 +25,7 @@ from bayes_rmst.models.learners.learner_options import (
     SklearnClassifier,
     TreatmentLearnerName,
 )
+from bayes_rmst.models.reporting import FURTHER_TABLES
 from bayes_rmst.models.study import Study
 from bayes_rmst.models.support.errors import flag
 from bayes_rmst.models.support.keywords import INHERITED, given_options, option_names, options_from
@@ -134,7 +135,7 @@ def prepare_sensitivity(
 ) -> tuple[engine.Analysis, Shifts]:
     """The checked analysis, and which arm is shifted by what. Nothing is estimated."""
     reporting = work.options.reporting
-    idle = [flag(name) for name in ("curves", "pairwise", "cox") if getattr(reporting, name)]
+    idle = [flag(name) for name in FURTHER_TABLES if getattr(reporting, name)]
     work = at_tau_only(work)
     shifts = Shifts.of(work.study, options, work.options.reporting)
     # An estimator that exists only here may also be named among the further ones.

@@ -10,7 +10,7 @@ from bayes_rmst.results.display.answer import difference_sentence
 from bayes_rmst.results.display.estimates import difference_of
 from bayes_rmst.results.display.layout import Items, Part, Table
 from bayes_rmst.results.display.numbers import decimals_for, in_unit, marked, number, probability, span
-from bayes_rmst.results.row import DeltaRow, name_under, posterior_estimators
+from bayes_rmst.results.row import DeltaRow, name_under, posterior_estimators, without_subgroup
 
 MOST_MAP_COLUMNS = 7
 _LIMITS_OF_DELTA = ("worst_case", "best_case", "delta_prior")
@@ -59,14 +59,10 @@ def sensitivity_parts(
         tables.get("tipping_map", []), tables.get("tipping_boundary", []), posterior_estimators(rows)
     )
     records = tables.get("subgroups", [])
-    for label in dict.fromkeys(record["subgroup"] for record in records):
-        own = [
-            {k: v for k, v in record.items() if k != "subgroup"}
-            for record in records
-            if record["subgroup"] == label
-        ]
+    for label in distinct(records, "subgroup"):
+        own = [DeltaRow(**without_subgroup(record)) for record in where(records, subgroup=label)]
         for cause in (None, *(study.get("causes") or ())):
-            parts += _differences([DeltaRow(**record) for record in own], study, f", subgroup {label}", cause)
+            parts += _differences(own, study, f", subgroup {label}", cause)
     return parts
 
 

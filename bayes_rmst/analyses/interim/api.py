@@ -248,8 +248,8 @@ def _no_prediction(study: Study, plan: InterimOptions, taus: Sequence[float], cu
         return warning("no_prediction", text)
     if taus[-1] > taus[cuts - 1]:
         text = (
-            f"{none}: the final tau, {taus[-1]:g}, lies beyond that of the latest look, and the hazards are not "
-            "extrapolated to it. The looks stand."
+            f"{none}: the final tau, {taus[-1]:g}, lies beyond that of the latest look, and the hazards are "
+            "not extrapolated to it. The looks stand."
         )
         return warning("no_prediction", text)
     return None

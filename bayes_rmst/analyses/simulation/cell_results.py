@@ -101,7 +101,7 @@ class CellResults:
         for name, estimates in self.of.items():
             fit = record["fits"][name]
             estimates.add(replicate, fit.get("causes", {}).get(self.cause, fit), self.target)
-        messages = [_message(**fields) for fields in record["messages"]]
+        messages = [Message.from_record(fields) for fields in record["messages"]]
         self.warnings.add(replicate, [message for message in messages if message.severity != Severity.NOTE])
         self.notes += [message for message in messages if message.severity == Severity.NOTE]
 
@@ -117,10 +117,6 @@ class CellResults:
             for name in estimators
         ]
         return pd.concat(frames).sort_values("replicate", kind="stable")
-
-
-def _message(code: str, severity: str, estimators: Sequence[str], text: str, label: str) -> Message:
-    return Message(code, Severity(severity), tuple(estimators), text, label)
 
 
 class Tally:

@@ -12,7 +12,7 @@ from bayes_rmst import engine
 from bayes_rmst.analyses.posterior import new_workspace
 from bayes_rmst.analyses.simulation.cell_results import CellResults
 from bayes_rmst.analyses.simulation.checkpoint import Checkpoint, comparable, fingerprint
-from bayes_rmst.analyses.simulation.performance import BENCHMARK, UNADJUSTED
+from bayes_rmst.analyses.simulation.performance import UNADJUSTED
 from bayes_rmst.analyses.simulation.replicate import Cell, Replicator
 from bayes_rmst.analyses.simulation.run import Run
 from bayes_rmst.analyses.simulation.scenario import Scenario, check_arms, only_one_number, resolve
@@ -32,7 +32,7 @@ from bayes_rmst.models.support.records import Record
 from bayes_rmst.models.support.validation import check_choice
 from bayes_rmst.options import DEFAULT_ESTIMATORS, AnalysisOptions
 from bayes_rmst.results.row import cause_label
-from bayes_rmst.results.summary.summarise import package_versions
+from bayes_rmst.results.summary.summarise import BENCHMARK, package_versions
 
 # A trial's Monte Carlo error averages out over trials, so it needs fewer draws than an analysis.
 SAMPLING = {"chains": 1, "tune": 150, "draws": 1000}

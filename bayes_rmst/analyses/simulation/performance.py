@@ -11,8 +11,9 @@ from bayes_rmst.analyses.simulation.results import Performance
 from bayes_rmst.models.estimands import ALL_ESTIMANDS
 from bayes_rmst.models.support.arrays import Bools
 from bayes_rmst.models.support.records import Record
+from bayes_rmst.results.summary.summarise import BENCHMARK
 
-UNADJUSTED, BENCHMARK = "km", "tmle"
+UNADJUSTED = "km"
 
 
 def performance(cell_results: CellResults, name: str, truth: float) -> Performance:

@@ -34,10 +34,7 @@ from bayes_rmst.models.learners.learner_options import (
 )
 from bayes_rmst.models.support.arrays import Floats
 from bayes_rmst.models.support.errors import InputError, flag
-from bayes_rmst.models.support.keywords import (
-    INHERITED,
-    given_options,
-)
+from bayes_rmst.models.support.keywords import INHERITED, given_options
 from bayes_rmst.models.support.messages import Message, emit, note
 from bayes_rmst.models.support.records import Record
 from bayes_rmst.models.support.signatures import takes_options

@@ -72,9 +72,8 @@ class Resampler:
 
     def incidence(self, cause: int, times: Floats) -> Floats:
         """Each arm's cumulative incidence of the cause with this code."""
-        return 1 - replace(self, event_time=np.where(self.cause == cause, self.event_time, np.inf)).survival(
-            times
-        )
+        of_cause = replace(self, event_time=np.where(self.cause == cause, self.event_time, np.inf))
+        return 1 - of_cause.survival(times)
 
     def gain(self, stretch: float, tau: float) -> float:
         return float(

@@ -158,10 +158,8 @@ class Scenario:
         return f"Scenario({self.name!r}, n={self.n}, tau={self.study['tau']:g}, estimand={self.estimand!r})"
 
     def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {
-            "study": dict(self.study),
-            "options": dict(self.options),
-        }  # proxies do not pickle
+        # Proxies do not pickle.
+        return vars(self) | {"study": dict(self.study), "options": dict(self.options)}
 
 
 @cache

@@ -18,10 +18,7 @@ from bayes_rmst.models.learners.learner_options import (
     SklearnClassifier,
     TreatmentLearnerName,
 )
-from bayes_rmst.models.support.keywords import (
-    INHERITED,
-    given_options,
-)
+from bayes_rmst.models.support.keywords import INHERITED, given_options
 from bayes_rmst.models.support.messages import emit
 from bayes_rmst.models.support.signatures import takes_options
 from bayes_rmst.options import OPTION_KINDS

@@ -121,7 +121,7 @@ def _without_units(body: TextGrid, log: FileLog) -> TextGrid:
     if any(_NUMERAL.fullmatch(cell) for cell in first):
         return body
     numeric = [j for j in below if all(_NUMERAL.fullmatch(cell) for cell in below[j])]
-    units = [first[j] for j in numeric if first[j].upper() not in ("", ".", "NA", "N/A", "NAN", "NULL")]
+    units = [first[j] for j in numeric if first[j].upper() not in ("", *map(str.upper, USUAL))]
     if len(numeric) < 2 or not units:
         return body
     log.warn(

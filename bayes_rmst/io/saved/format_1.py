@@ -164,7 +164,7 @@ def _median_limits_differ(study: Study, result: Mapping[str, Any]) -> bool:
 
 def _curves_past_the_data(study: Study) -> list[str]:
     sample = study.sample
-    subgroups = [sample.take(np.asarray(sample.subgroup == code)) for code in range(len(study.subgroups))]
+    subgroups = [sample.of_subgroup(code) for code in range(len(study.subgroups))]
     ends = np.min([scope.curve_ends for scope in (sample, *subgroups)], axis=0)
     ended = [arm for arm, end in zip(study.arms, ends, strict=True) if end < sample.grid.size]
     return (

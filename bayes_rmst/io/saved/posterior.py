@@ -34,7 +34,7 @@ from bayes_rmst.models.follow_up.risk_sets import Process
 from bayes_rmst.models.study import Study
 from bayes_rmst.models.support.errors import InputError
 from bayes_rmst.models.support.execution import Execution
-from bayes_rmst.models.support.messages import Message, Severity, uncoded, warning_lines
+from bayes_rmst.models.support.messages import Message, uncoded, warning_lines
 from bayes_rmst.models.support.records import to_jsonable
 from bayes_rmst.posterior.borrowing import Borrowing
 from bayes_rmst.posterior.longitudinal import follows_paths
@@ -167,7 +167,4 @@ def _messages(settings: dict[str, Any]) -> tuple[Message, ...]:
     """The propensity score's messages. Release 0.1.0 saved only their texts."""
     if "treatment_messages" not in settings:
         return uncoded(settings["treatment"]["warnings"])
-    return tuple(
-        Message(saved["code"], Severity(saved["severity"]), (), saved["text"], saved["label"])
-        for saved in settings["treatment_messages"]
-    )
+    return tuple(map(Message.from_record, settings["treatment_messages"]))

@@ -13,7 +13,7 @@ from bayes_rmst.models.study.declarations import DECLARED
 from bayes_rmst.models.study.parsing.frames import is_table
 from bayes_rmst.models.study.study import saved_study
 from bayes_rmst.models.support.errors import InputError
-from bayes_rmst.models.support.messages import Message, Severity, emit
+from bayes_rmst.models.support.messages import Message, emit
 from bayes_rmst.models.support.records import to_jsonable
 from bayes_rmst.models.support.writing import OutputKind, PathLike, check_output
 from bayes_rmst.results.result import Result
@@ -145,7 +145,7 @@ def _result(record: dict[str, Any], study: Study | None, posterior: Any) -> Any:
         posterior=posterior,
         sensitivity=tuple(_result(each, study, posterior) for each in record["sensitivity"]),
         # Release 0.1.0 saved only the texts.
-        messages=tuple(_message(**message) for message in record.get("messages", ())),
+        messages=tuple(map(Message.from_record, record.get("messages", ()))),
     )
 
 
@@ -156,10 +156,6 @@ def _with_later_keywords(recorded: dict[str, Any], study: Study | None) -> dict[
         return recorded
     described = study.describe()
     return recorded | {keyword: described[keyword] for keyword in absent}
-
-
-def _message(code: str, severity: str, estimators: list[str], text: str, label: str) -> Message:
-    return Message(code, Severity(severity), tuple(estimators), text, label)
 
 
 def _study_parts(study: Study) -> tuple[dict[str, Any], Groups]:

@@ -16,11 +16,12 @@ from bayes_rmst.models.bayes.hazard_posterior import Parameters
 from bayes_rmst.models.bayes.user.draws import UserDraws
 from bayes_rmst.models.bayes.user.model import UserModel
 from bayes_rmst.models.bayes.user_functions import FUNCTION_OPTIONS, AbsentFunction, HazardFunction
+from bayes_rmst.models.fit import Weighting
 from bayes_rmst.models.follow_up.risk_sets import Process
 from bayes_rmst.models.study import Study
 from bayes_rmst.models.support.errors import InputError
-from bayes_rmst.models.support.messages import Message, Severity
-from bayes_rmst.models.support.records import to_jsonable
+from bayes_rmst.models.support.messages import Message
+from bayes_rmst.models.support.records import Record, to_jsonable
 from bayes_rmst.posterior.convergence import Convergence
 from bayes_rmst.posterior.estimators import CurveDraws
 
@@ -99,6 +100,7 @@ def curve_datasets(posterior: Posterior) -> dict[str, xr.Dataset]:
             "divergences": drawn.convergence.divergences,
             "messages": [asdict(message) for message in drawn.messages],
             "diagnostics": drawn.further_diagnostics,
+            "weighting": None if drawn.weighting is None else asdict(drawn.weighting),
         }
         datasets[f"curves_{name}"] = xr.Dataset(
             {"curves": (CURVE_DIMENSIONS, np.stack([drawn.curves, *subgroups]))},
@@ -117,13 +119,24 @@ def restore_curves(posterior: Posterior, datasets: Mapping[str, xr.Dataset]) -> 
         about, curves = json.loads(saved.attrs["json"]), saved["curves"].values
         if curves.shape != shape:
             raise ValueError("the grid, the arms or the draws differ")
-        messages = tuple(
-            Message(said["code"], Severity(said["severity"]), (), said["text"], said["label"])
-            for said in about["messages"]
-        )
+        messages = tuple(map(Message.from_record, about["messages"]))
         grid = study.sample.grid.smoothed(np.array(about["smooth_share"] or 0.0))
         convergence = Convergence.of(study, curves[0], grid, options.chains, about["divergences"])
         drawn = CurveDraws(
-            curves[0], grid, curves[1:].__getitem__, convergence, messages, about["diagnostics"]
+            curves[0],
+            grid,
+            curves[1:].__getitem__,
+            convergence,
+            messages,
+            about["diagnostics"],
+            _weighting(about.get("weighting")),
         )
         posterior.keep(entry.function, drawn)
+
+
+def _weighting(record: Record | None) -> Weighting | None:
+    """The weights that the judge needs, to fail the same checks as it did before saving."""
+    if record is None:
+        return None
+    arrays: Record = {name: np.array(record[name], float) for name in ("of_arms", "staying")}
+    return Weighting(**record | arrays)

@@ -14,10 +14,10 @@ from bayes_rmst.models.reporting import Reporting
 from bayes_rmst.models.study import Study
 from bayes_rmst.models.support.environment import RECORDED_PACKAGES, installed_versions
 from bayes_rmst.models.support.messages import Message, note, warning
-from bayes_rmst.models.support.records import Record, to_jsonable
+from bayes_rmst.models.support.records import Record, to_jsonable, where
 from bayes_rmst.models.uncertainty import Wald
 from bayes_rmst.results.result import Result
-from bayes_rmst.results.row import Row, failed_checks_of, with_failed_checks
+from bayes_rmst.results.row import Row, failed_checks_of, failed_with, with_failed_checks, without_subgroup
 from bayes_rmst.results.summary.fit_tables import tables_of
 from bayes_rmst.results.summary.rows import estimand_rows, undefined_warnings
 
@@ -102,8 +102,7 @@ def _diagnostics(fit: Fit) -> Mapping[str, Any]:
 def _subgroup_warnings(records: list[Record], study: Study) -> list[Message]:
     warnings = []
     for label in study.subgroups:
-        own = [dict(record) for record in records if record["subgroup"] == label]
-        rows = [Row(**{key: value for key, value in record.items() if key != "subgroup"}) for record in own]
+        rows = [Row(**without_subgroup(record)) for record in where(records, subgroup=label)]
         warnings += [
             message.within(f"In subgroup {label!r}") for message in undefined_warnings(rows, study.tau)
         ]
@@ -130,8 +129,8 @@ def _agreement(rows: Sequence[Row]) -> list[Record]:
             "width_ratio": None,
         }
         if row.cause is not None:
-            labels = [row.failed_check, other.failed_check and f"{BENCHMARK}: {other.failed_check}"]
-            record |= {"failed_check": "; ".join(filter(None, labels)) or None, "cause": row.cause}
+            failed = failed_with(row.failed_check, BENCHMARK, other.failed_check)
+            record |= {"failed_check": failed, "cause": row.cause}
         if other.p_value is not None:
             mine, theirs = asdict(row), asdict(other)
             record["distance_in_se"] = (mine["estimate"] - theirs["estimate"]) / theirs["se"]

@@ -42,7 +42,7 @@ class Judge:
         if not fit.has_estimate:
             return replace(fit, messages=(*fit.messages, *of_covariates))
         found = self._scope_messages(fit, roles, None, explained=_fails(of_covariates))
-        messages = (*self._with_causes(fit.messages, roles), *of_covariates, *found)
+        messages = (*self._with_levels_named(fit.messages, roles), *of_covariates, *found)
         in_subgroups = tuple(
             tuple(
                 message.within(f"In subgroup {label!r}")
@@ -117,9 +117,7 @@ class Judge:
         return [column for column in self._columns if column.roles.intersection(roles)] if roles else []
 
     def _scope(self, subgroup: int | None) -> Sample:
-        if subgroup is None:
-            return self.sample
-        return self._once(subgroup, lambda: self.sample.take(np.asarray(self.sample.subgroup == subgroup)))
+        return self._once(subgroup, partial(self.sample.of_subgroup, subgroup))
 
     def _adjusting_roles(self, entry: Estimator, fit: Fit) -> list[Role]:
         """The estimator's models that hold covariates. Only their covariates can harm it."""
@@ -146,7 +144,7 @@ class Judge:
         """The leaks of these columns or, if they have none, of each of these models' terms together."""
         sample, dropout_given = self.sample, "dropout" in self.study.design_keywords
         found = self._of_columns(columns, leaks.baseline_leaks, sample, dropout_given=dropout_given)
-        for design in [] if found else _distinct_designs(sample, roles):
+        for design in [] if found else sample.distinct_designs(roles):
             found += self._once(("jointly", design.names), partial(leaks.joint_leaks, design, sample))
         return found
 
@@ -206,7 +204,7 @@ class Judge:
         weighted = weighting is not None and "treatment" in weighting.smallest
         model_variance = weighting is not None and weighting.model_variance
         comparing = [role for role in roles if role != "censoring"] or roles
-        for design in _distinct_designs(self._scope(subgroup), comparing):
+        for design in self._scope(subgroup).distinct_designs(comparing):
             found = self._representation(subgroup, design)
             if found is None:
                 text = f"No propensity score can be fitted on {quoted(design.names)}. Use fewer covariates."
@@ -215,7 +213,7 @@ class Judge:
                 return failures
         return []
 
-    def _with_causes(self, messages: Sequence[Message], roles: Sequence[Role]) -> list[Message]:
+    def _with_levels_named(self, messages: Sequence[Message], roles: Sequence[Role]) -> list[Message]:
         """The messages, with the levels named beside each warning of a coefficient that ran away."""
 
         def explained(message: Message) -> Message:
@@ -267,10 +265,6 @@ def horizon_messages(study: Study, fit: Fit, horizon: float) -> list[Message]:
         return counts.few_events(study.sample, horizon)
     found = counts.few_events(study.sample, horizon, study.causes.index(fit.cause))
     return [message.within(f"For cause {fit.cause!r}") for message in found]
-
-
-def _distinct_designs(sample: Sample, roles: Sequence[Role]) -> list[DesignMatrix]:
-    return list({sample.designs[role].names: sample.designs[role] for role in roles}.values())
 
 
 def _fails(messages: Sequence[Message]) -> bool:

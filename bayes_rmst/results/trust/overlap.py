@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from bayes_rmst.models.follow_up.risk_sets import RiskSets
 from bayes_rmst.models.follow_up.sample import DesignMatrix, Sample
 from bayes_rmst.models.learners.learner_options import Learners
 from bayes_rmst.models.learners.nuisances import Nuisances
@@ -178,9 +179,10 @@ def unfollowed_kinds(column: CovariateColumn, sample: Sample) -> list[Message]:
             if rows.sum() < FEWEST_OF_A_KIND:
                 continue
             last = time[rows].max()
-            unseen = (
-                sample.share[seen][kind].sum() * _last_survival(time[rows], event[rows]) * (1 - last / tau)
+            spells = RiskSets.from_times(
+                sample.unrounded.grid, time[rows], event[rows], np.empty((rows.sum(), 0))
             )
+            unseen = sample.share[seen][kind].sum() * spells.product_limit()[0, -1] * (1 - last / tau)
             if unseen > UNSEEN_AREA:
                 text = (
                     f"In arm {label!r}, none of the {counted(rows.sum(), 'subject')} whose covariate "
@@ -198,9 +200,3 @@ def _kinds_without(followed: Bools, column: CovariateColumn) -> list[tuple[int, 
     codes, top = np.flatnonzero(followed).tolist(), len(followed) - 1
     ends = [(0, codes[0] - 1), (codes[-1] + 1, top)] if codes else []
     return [(low, high) for low, high in ends if low <= high]
-
-
-def _last_survival(time: Floats, event: Bools) -> float:
-    """Kaplan-Meier's curve at its end."""
-    order = np.lexsort((~event, time))
-    return float(np.prod(1 - event[order] / np.arange(len(time), 0, -1)))

@@ -86,7 +86,7 @@ def weight_diagnostics(weighting: Weighting, sample: Sample) -> Record:
 def standardised_means(sample: Sample, roles: Sequence[Role], weight: Floats) -> dict[str, Floats]:
     """Per term of these models, each arm's mean in SDs of all subjects: before weighting, and after."""
     means: dict[str, Floats] = {}
-    for design in {sample.designs[role].names: sample.designs[role] for role in roles}.values():
+    for design in sample.distinct_designs(roles):
         x, spread = design.matrix, design.matrix[sample.observed].std(axis=0)
         stages = [
             [w[rows] @ x[rows] / w[rows].sum() for rows in sample.members] for w in (sample.weight, weight)

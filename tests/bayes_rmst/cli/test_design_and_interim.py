@@ -52,7 +52,10 @@ def test_looks_as_json_and_from_their_plan(run):
     assert all(look.keys() >= keys for look in found["looks"])
     assert found["looks"][1]["estimate"] == pytest.approx(53.594661)  # R's survfit
     again = run("interim --plan plan.toml --format json").json
-    assert (again["looks"], again["predictive_probability"]) == (found["looks"], found["predictive_probability"])
+    assert (again["looks"], again["predictive_probability"]) == (
+        found["looks"],
+        found["predictive_probability"],
+    )
     later = run("interim --plan plan.toml --cuts 900,1100,1900 --format json")
     assert later.json["looks"][:2] == found["looks"] and "departs" not in later.err
 

@@ -143,6 +143,8 @@ def test_a_saved_result_opens_without_its_functions_and_takes_them_again(result,
     br.save(br.load(tmp_path / "first.nc"), path := tmp_path / "again.nc")
     loaded = br.load(path)
     assert loaded.rows == result.rows == loaded.posterior.summary().rows
+    weights = result.diagnostics["bayes_dr"]["weights"]
+    assert loaded.posterior.summary().diagnostics["bayes_dr"]["weights"] == weights
     for group in ("posterior", "event_parameters", "censoring_parameters"):
         assert loaded.posterior.idata[group].equals(result.posterior.idata[group])
     br.write_report(loaded, tmp_path / "report.html")

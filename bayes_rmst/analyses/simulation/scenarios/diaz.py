@@ -45,9 +45,8 @@ class Stroke:
         event_time = 1 + _periods_survived(rng, EVENT_LOGIT, w @ self.slopes)
         w = np.where(rng.random((n, 1)) < self.redrawn, rng.standard_normal((n, 5)), w)
         arm = coin(rng, 0.5, n)
-        delay = np.round(
-            rng.chisquare(MEAN_DELAY, n)
-        )  # drawn in the null too, which then has the same subjects
+        # It is drawn in the null too, which then has the same subjects.
+        delay = np.round(rng.chisquare(MEAN_DELAY, n))
         if self.effect:
             event_time += np.where(arm == 1, delay, 0.0)
         risk = np.full(n, -5.5)

@@ -15,9 +15,9 @@ import bayes_rmst as br
 from bayes_rmst.analyses.design.assumptions import Assumptions
 from bayes_rmst.analyses.design.design_options import DesignOptions
 from bayes_rmst.analyses.design.sizing import Sequential
-from bayes_rmst.models.reporting import Reporting
 from bayes_rmst.analyses.interim.boundaries import alpha_spent, spending_boundaries, stopping_chances
 from bayes_rmst.analyses.interim.interim_options import StoppingRule
+from bayes_rmst.models.reporting import Reporting
 from helpers.sequential import DESIGN, running_trial
 from helpers.trials import study_of
 

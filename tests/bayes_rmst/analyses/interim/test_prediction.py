@@ -18,7 +18,8 @@ def test_the_normal_formulas():
 
 
 @pytest.mark.parametrize(
-    ("estimator", "n", "explained", "z"), [("km", 4000, None, 0.8), ("km", 4000, None, 2), ("tmle", 2000, 0.3, 1.5)]
+    ("estimator", "n", "explained", "z"),
+    [("km", 4000, None, 0.8), ("km", 4000, None, 2), ("tmle", 2000, 0.3, 1.5)],
 )
 def test_a_large_trial_has_the_normal_limit(estimator, n, explained, z):
     design = br.design(**ASSUMED, n=n, variance_explained=explained, dropout_hazard=0.01)

@@ -54,7 +54,9 @@ def test_a_look_is_the_analysis_of_the_file_as_it_stood(table, study):
     assert 0.7 < correlation(result) < 1
 
 
-@pytest.mark.parametrize("population", ["overlap", 1, PLAIN[["x"]].head(100)], ids=["overlap", "arm", "table"])
+@pytest.mark.parametrize(
+    "population", ["overlap", 1, PLAIN[["x"]].head(100)], ids=["overlap", "arm", "table"]
+)
 def test_a_target_population(population):
     study = {"covariates": "x", "population": population}
     assert_is_the_analysis(monitored(TRIAL, "aipw", study), TRIAL, study)
@@ -77,7 +79,10 @@ def test_a_cause_that_first_occurs_after_the_cut():
 def test_a_prediction_treats_an_intercurrent_event_as_its_strategy_does(strategy):
     first = (TRIAL["rescue"] < TRIAL["time"]) | ((TRIAL["rescue"] == TRIAL["time"]) & (TRIAL["event"] == 0))
     recoded, is_event = TRIAL.copy(), int(strategy == "composite")
-    recoded.loc[first, "time"], recoded.loc[first, ["event", "left"]] = TRIAL["rescue"], (is_event, 1 - is_event)
+    recoded.loc[first, "time"], recoded.loc[first, ["event", "left"]] = (
+        TRIAL["rescue"],
+        (is_event, 1 - is_event),
+    )
     study = {"dropout": "left", "intercurrent": "rescue", "strategy": strategy}
     result = monitored(TRIAL, study=study, predictive_draws=500)
     by_hand = monitored(recoded, study={"dropout": "left"}, predictive_draws=500)
@@ -134,7 +139,11 @@ def test_a_trial_whose_rest_cannot_be_simulated_has_looks_but_no_prediction(tabl
 @pytest.mark.parametrize(
     ("study", "estimators", "message"),
     [
-        ({"intercurrent": "rescue", "strategy": "while_on_treatment"}, "km", "cannot monitor .*while_on_treatment"),
+        (
+            {"intercurrent": "rescue", "strategy": "while_on_treatment"},
+            "km",
+            "cannot monitor .*while_on_treatment",
+        ),
         ({"arm": "region"}, "km", "compare two arms"),
         ({"cluster": "site"}, "km", "With cluster.*Give planned_se"),
         ({}, "all", "planned estimators"),

@@ -115,7 +115,7 @@ def with_error(
 
 def _fit(study: Study, name: str, answer: Answer, joint: Wald, findings: Findings) -> Fit:
     inputs, values = answer.parts[0]
-    arms, size, measures = study.sample.n_arms, values.estimates.size, 2 + 2 * len(study.causes)
+    arms, size, measures = study.sample.n_arms, values.estimates.size, study.sample.n_measures
     return Fit.of_outcomes(
         estimator=name,
         estimates=joint.linear(lambda x: x[..., :size].reshape(*x.shape[:-1], arms, measures, -1)),

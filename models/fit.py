@@ -10,7 +10,7 @@ import numpy as np
 from bayes_rmst.models.estimands import CAUSE_ESTIMANDS, ESTIMANDS, RMST
 from bayes_rmst.models.follow_up.grid import Grid
 from bayes_rmst.models.follow_up.sample import Role, Sample
-from bayes_rmst.models.follow_up.turns import without_cause
+from bayes_rmst.models.follow_up.turns import measures_of
 from bayes_rmst.models.reporting import Reporting
 from bayes_rmst.models.support.arrays import Bools, Floats
 from bayes_rmst.models.support.messages import Message, failed_check, failure_label
@@ -35,16 +35,24 @@ def select(values: Uncertain, axes: tuple[str, ...], **positions: int) -> Uncert
     return values.linear(lambda x: x[index])
 
 
-def outcome_of(values: Uncertain, cause: int | None, ceilings: Floats) -> Uncertain:
-    """The two measures of survival free of any cause, or of 1 - F for one, from those of all the outcomes.
+def split_outcomes(values: Uncertain, causes: Sequence[str], ceilings: Floats) -> list[Uncertain]:
+    """The two measures of survival free of any cause, and then those of each cause's 1 - F.
 
-    `ceilings` has their largest values. Its first axis is the measures', and it lines up with the last axes.
+    `values` runs through the outcomes of `turn_functionals`. `ceilings` has the measures' largest values: its
+    first axis is theirs, and it lines up with the last axes of `values`.
     """
-    first = 0 if cause is None else 2 * (cause + 1)
-    index: Any = (..., slice(first, first + 2), *[slice(None)] * (ceilings.ndim - 1))
-    if cause is None:
+
+    def part(cause: int | None) -> Uncertain:
+        index: Any = (..., measures_of(cause), *[slice(None)] * (ceilings.ndim - 1))
         return values.linear(lambda x: x[index])
-    return values.linear(lambda x: -x[index]).subtracted_from(without_cause(cause) * ceilings)
+
+    outcomes = [part(None)]
+    if causes:
+        outcomes.append(part(0))  # 1 - F already; the other causes' parts are -F
+    for cause in range(1, len(causes)):
+        incidence = part(cause).linear(np.negative)
+        outcomes.append(incidence.subtracted_from(ceilings))
+    return outcomes
 
 
 @dataclass(frozen=True, eq=False)
@@ -124,26 +132,27 @@ class Fit:
     ) -> "Fit":
         """The fit from values whose axis "measure" runs through the outcomes of `turn_functionals`."""
         ceilings = np.array([horizons, np.ones(len(horizons))])
-
-        def of(cause: int | None) -> dict[str, Any]:
-            return {
-                "estimates": outcome_of(estimates, cause, ceilings),
-                "horizons": horizons,
-                "subgroups": None if subgroups is None else outcome_of(subgroups, cause, ceilings[:, TAU]),
-            }
-
+        whole = split_outcomes(estimates, causes, ceilings)
+        within: Sequence[Uncertain | None] = [None] * len(whole)
+        if subgroups is not None:
+            within = split_outcomes(subgroups, causes, ceilings[:, TAU])
         own = tuple(
-            cls(estimator, **of(cause), estimands=tuple(CAUSE_ESTIMANDS), cause=label)
-            for cause, label in enumerate(causes)
+            cls(
+                estimator,
+                whole[j],
+                horizons,
+                subgroups=within[j],
+                estimands=tuple(CAUSE_ESTIMANDS),
+                cause=label,
+            )
+            for j, label in enumerate(causes, start=1)
         )
-        return cls(estimator, **of(None), causes=own, **fields)
+        return cls(estimator, whole[0], horizons, subgroups=within[0], causes=own, **fields)
 
     @classmethod
     def without_estimate(cls, estimator: str, sample: Sample, horizons: Floats, reason: str) -> "Fit":
         """The fit of an estimator that could not be computed."""
-        nothing = Wald.without_error(
-            np.full((sample.n_arms, 2 + 2 * len(sample.causes), len(horizons)), np.nan)
-        )
+        nothing = Wald.without_error(np.full((sample.n_arms, sample.n_measures, len(horizons)), np.nan))
         failed = (failed_check("no_estimate", NO_ESTIMATE, reason),)
         return cls.of_outcomes(estimator, nothing, horizons, None, sample.causes, messages=failed)
 

@@ -84,9 +84,8 @@ def horizon_draws(
     analysis = engine.prepare(work, [check_choice("estimator", estimator, with_draws())])
     (fit,) = engine.run(analysis, _times(study, horizons, start))
     by_outcome = [_in_window(own, horizons, start) for own in fit.outcomes]
-    measures = np.concatenate([own.values for own in by_outcome if isinstance(own, Draws)], axis=-2)
-    measures = np.moveaxis(measures, -1, 1)
-    dataset = estimand_draws(study, measures, horizons - start, posterior.options.chains, "tau", horizons)
+    outcomes = [np.moveaxis(own.values, -1, 1) for own in by_outcome if isinstance(own, Draws)]
+    dataset = estimand_draws(study, outcomes, horizons - start, posterior.options.chains, "tau", horizons)
     emit([*fit.signed_messages, *analysis.messages])
     return dataset.assign_attrs(
         estimator=estimator,

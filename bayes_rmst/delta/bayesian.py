@@ -53,7 +53,7 @@ def _added(
 ) -> Floats:
     """What each of `shifts.columns` adds to its arm's RMST and survival; shape (draws, columns, 2)."""
     if dropout.has_no_dropouts:
-        return np.zeros((len(event), len(shifts.columns), 2 + 2 * len(shifts.causes)))
+        return np.zeros((len(event), len(shifts.columns), event.sample.n_measures))
     target, ends = subgroup_target(event.sample, subgroup), curve_ends(event.sample, subgroup)
     patterns = CovariatePatterns.of(target, event, dropout)
     subjects = patterns.representatives

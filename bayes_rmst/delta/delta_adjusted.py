@@ -56,7 +56,7 @@ def delta_adjusted_surface(work: Workspace, shifts: Shifts) -> Surface:
     return Surface(
         NAME,
         shifts,
-        values.linear(lambda x: x.reshape(*x.shape[:-1], -1, len(shifts.columns), 2 + 2 * len(study.causes))),
+        values.linear(lambda x: x.reshape(*x.shape[:-1], -1, len(shifts.columns), study.sample.n_measures)),
         diagnostics=found.diagnostics,
         messages=tuple(found.messages),
     )

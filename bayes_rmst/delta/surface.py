@@ -9,7 +9,8 @@ import numpy as np
 
 from bayes_rmst.delta.shifts import KNOTS, Shift, Shifts
 from bayes_rmst.models.estimands import RMST
-from bayes_rmst.models.fit import Fit, outcome_of
+from bayes_rmst.models.fit import Fit, split_outcomes
+from bayes_rmst.models.follow_up.turns import measure_count, measures_of
 from bayes_rmst.models.support.arrays import Floats
 from bayes_rmst.models.support.messages import Message, failure_label
 from bayes_rmst.models.support.records import Record
@@ -47,18 +48,17 @@ class Surface:
         """The surface of survival free of any cause, and then that of each cause's 1 - F."""
         # A margin is a gain in the RMST, and says nothing of one cause.
         of_causes = replace(self.shifts, reporting=replace(self.shifts.reporting, margin=None))
+        by_outcome = split_outcomes(self.values, self.shifts.causes, np.array([tau, 1.0]))
         return [
             Surface(
                 self.estimator,
-                self.shifts if cause is None else of_causes,
-                outcome_of(self.values, cause, np.array([tau, 1.0])),
+                self.shifts if fit.cause is None else of_causes,
+                values,
                 messages=fit.messages,
                 subgroup_messages=fit.subgroup_messages,
                 cause=fit.cause,
             )
-            for cause, fit in zip(
-                [None, *range(len(self.shifts.causes))], self.ignorable(tau).outcomes, strict=True
-            )
+            for values, fit in zip(by_outcome, self.ignorable(tau).outcomes, strict=True)
         ]
 
     def failed_check_in(self, scope: int) -> str | None:
@@ -129,10 +129,10 @@ class Surface:
 
 def not_below_zero(values: Floats) -> Floats:
     """The values with the RMST and survival at 0 or above. The first cause makes up the difference."""
-    raised, values = np.maximum(-values[..., :2], 0.0), values.copy()
-    values[..., :2] += raised
-    if values.shape[-1] > 2:
-        values[..., 2:4] += raised
+    raised, values = np.maximum(-values[..., measures_of(None)], 0.0), values.copy()
+    values[..., measures_of(None)] += raised
+    if values.shape[-1] > measure_count(1):
+        values[..., measures_of(0)] += raised
     return values
 
 

@@ -21,7 +21,7 @@ from bayes_rmst.plots.intervals import Interval, draw_intervals
 from bayes_rmst.plots.plotted_records import analysis_of, chosen, result_of, table_of
 from bayes_rmst.results.display.numbers import decimals_to_tell, estimate_text, percent, with_unit
 from bayes_rmst.results.result import Result
-from bayes_rmst.results.row import cause_label, posterior_estimators
+from bayes_rmst.results.row import cause_label, causes_of, posterior_estimators
 from bayes_rmst.results.summary.summarise import BENCHMARK
 
 
@@ -123,7 +123,7 @@ def _forest(
 ) -> Axes:
     known = ESTIMANDS
     if cause is not None:
-        cause, known = cause_label(cause, study.get("causes") or ()), CAUSE_ESTIMANDS
+        cause, known = cause_label(cause, causes_of(study)), CAUSE_ESTIMANDS
         estimand = "rmtl_difference" if estimand == "rmst_difference" else estimand
         suffix = f" of cause {cause}{suffix}"
     wanted = known[check_choice("estimand", estimand, known)]

@@ -8,6 +8,7 @@ import numpy as np
 from bayes_rmst.models.bayes.libraries import quiet_import
 from bayes_rmst.models.estimands import RMST, SURVIVAL
 from bayes_rmst.models.follow_up.grid import Grid
+from bayes_rmst.models.follow_up.turns import measures_of
 from bayes_rmst.models.study import Study
 from bayes_rmst.models.support.arrays import Floats
 from bayes_rmst.models.support.errors import flag
@@ -77,8 +78,8 @@ class Convergence:
             for a, arm in enumerate(study.arms[1:])
         }
         of_causes = tuple(
-            ConvergenceStats.of(gains[:, a, first + measure], chains, span)
-            for first in range(2, gains.shape[-1], 2)
+            ConvergenceStats.of(gains[:, a, measures_of(cause)][:, measure], chains, span)
+            for cause in range(len(study.causes))
             for _, measure, span in differences
             for a in range(gains.shape[1])
         )

@@ -1,6 +1,6 @@
 """Draws of the estimands with their labels, as xarray data that ArviZ takes."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -11,15 +11,16 @@ from bayes_rmst.models.bayes.hazard_posterior import HazardPosterior
 from bayes_rmst.models.bayes.libraries import quiet_import
 from bayes_rmst.models.bayes.longitudinal import LongitudinalDraws
 from bayes_rmst.models.estimands import CAUSE_ESTIMANDS, ESTIMANDS
-from bayes_rmst.models.follow_up.turns import without_cause
+from bayes_rmst.models.fit import split_outcomes
 from bayes_rmst.models.study import Study
 from bayes_rmst.models.support.arrays import Floats
+from bayes_rmst.models.uncertainty import Draws
 from bayes_rmst.posterior.estimators import CurveDraws
 from bayes_rmst.posterior.gformula import at_tau
 
 
 def estimand_draws(
-    study: Study, measures: Floats, span: Floats | float, chains: int, axis: str, labels: Any
+    study: Study, outcomes: Sequence[Floats], span: Floats | float, chains: int, axis: str, labels: Any
 ) -> xr.Dataset:
     """Every estimand in every draw. A ratio is NaN in the draws where it is undefined.
 
@@ -27,7 +28,7 @@ def estimand_draws(
 
     Args:
         study: Gives the arms.
-        measures: The RMST and survival, shape (draws, labels, arms, 2); then those of each cause's 1 - F.
+        outcomes: The RMST and survival, shape (draws, labels, arms, 2); then those of each cause's 1 - F.
         span: The largest RMST that is possible, for all labels or for each.
         chains: The number of chains.
         axis: The name of the second axis.
@@ -35,7 +36,7 @@ def estimand_draws(
     """
     variables: dict[str, tuple[tuple[str, ...], Floats]] = {}
     for name, estimand in ESTIMANDS.items():
-        values = measures[..., estimand.measure]
+        values = outcomes[0][..., estimand.measure]
         if estimand.contrast:
             values = estimand.evaluate(values[..., 1:], values[..., :1], np.reshape(span, (-1, 1)))
         variables[name] = (axis, "contrast" if estimand.contrast else "arm"), values
@@ -43,7 +44,7 @@ def estimand_draws(
     if study.causes:
         coords["cause"] = study.causes
         for name, estimand in CAUSE_ESTIMANDS.items():
-            values = np.moveaxis(measures[..., 2 + estimand.measure :: 2], -1, -2)
+            values = np.stack([own[..., estimand.measure] for own in outcomes[1:]], axis=-2)
             own = values[..., 1:] if estimand.contrast else values
             dims = axis, "cause", "contrast" if estimand.contrast else "arm"
             variables[f"cause_{name}"] = (
@@ -58,10 +59,10 @@ def posterior_group(
 ) -> xr.Dataset:
     """Every estimand at tau and each arm's curve, from each estimator's draws of the curves."""
     grid, stacked = study.sample.grid, np.stack([own.survival for own in drawn.values()], axis=1)
-    measures = np.stack([at_tau(own.curves, own.grid) for own in drawn.values()], axis=1)
-    for cause in range(len(study.causes)):
-        measures[..., 2 + 2 * cause : 4 + 2 * cause] += without_cause(cause) * np.array([study.tau, 1.0])
-    estimands = estimand_draws(study, measures, study.tau, chains, "estimator", list(drawn))
+    measures = Draws(np.stack([at_tau(own.curves, own.grid) for own in drawn.values()], axis=1))
+    by_outcome = split_outcomes(measures, study.causes, np.array([study.tau, 1.0]))
+    outcomes = [own.values for own in by_outcome if isinstance(own, Draws)]
+    estimands = estimand_draws(study, outcomes, study.tau, chains, "estimator", list(drawn))
     whole = by_chain({"curve": (("estimator", "arm", "time"), stacked)}, chains, time=grid.times)
     return estimands.assign(curve=whole["curve"]).assign_attrs(
         reference=study.reference, tau=study.tau, seed=str(seed)

@@ -35,7 +35,7 @@ from bayes_rmst.results.display.numbers import MARK, percent
 from bayes_rmst.results.display.sections import diagnostic_lines, effective_numbers, failed_check_key
 from bayes_rmst.results.display.tables import further_tables
 from bayes_rmst.results.result import Result
-from bayes_rmst.results.row import posterior_estimators
+from bayes_rmst.results.row import causes_of, posterior_estimators
 
 SHORT_TABLE = 6
 MOST_ARMS_IN_BASELINE = 4
@@ -128,7 +128,7 @@ def _other_estimators(result: Result) -> Iterator[Block]:
     yield SmallPrint(" ".join([*said, _mark_key(result)]).strip())
     marks = _MARKS if posterior_estimators(result.rows) else ""
     yield picture(f"The RMST difference by each estimator. {marks}".strip(), plots.forest, result)
-    for cause in study.get("causes") or ():
+    for cause in causes_of(study):
         yield from brief_differences(result.rows, study, cause)
 
 

@@ -30,6 +30,7 @@ from bayes_rmst.results.display.tables import further_tables
 from bayes_rmst.results.row import (
     Row,
     cause_label,
+    causes_of,
     cox_model_name,
     failed_checks_of,
     failed_checks_of_causes,
@@ -82,7 +83,7 @@ class Result(BaseResult):
 
         With competing risks, a row is of survival free of any cause unless a `cause` is given.
         """
-        causes = self.study.get("causes") or ()
+        causes = causes_of(self.study)
         if cause is None and causes and estimand in CAUSE_ESTIMANDS.keys() - ESTIMANDS.keys():
             raise InputError(f"Each cause has its own {estimand}. Give cause= one of {quoted(causes)}.")
         label = None if cause is None else cause_label(cause, causes)
@@ -203,7 +204,7 @@ class Result(BaseResult):
         parts: list[Part] = [*summary.to_tables(title, most_arms=MOST_ARMS_PRINTED, short=True)]
         parts.append(tests_sentence(self.tables, study))
         if len(study["estimators"]) > 1:
-            for cause in (None, *(study.get("causes") or ())):
+            for cause in (None, *causes_of(study)):
                 parts += brief_differences(self.rows, study, cause)
         asked_for = {
             name: table for name, table in self.marked_tables.items() if name not in _TABLES_IN_DETAILS

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 from bayes_rmst.models.study.parsing.columns import match_label
 from bayes_rmst.models.support.errors import InputError, suggestion
@@ -100,6 +101,11 @@ def with_failed_checks(
 def failed_checks_of(rows: Iterable[Row]) -> dict[str, str]:
     """The label of each estimator that failed a check, other than one that concerns a single cause."""
     return {row.estimator: row.failed_check for row in rows if row.failed_check and row.cause is None}
+
+
+def causes_of(study: Mapping[str, Any]) -> tuple[str, ...]:
+    """The labels of the causes in a result's description of its study; none if nothing competes."""
+    return tuple(study.get("causes") or ())
 
 
 def cause_label(wanted: object, causes: Sequence[str]) -> str:

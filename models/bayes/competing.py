@@ -136,7 +136,7 @@ class CompetingDraws(HazardPosterior):
         ends: Ints | None = None,
     ) -> Floats:
         if (deltas == 1).all():
-            return np.zeros((len(deltas), 2 + 2 * len(self.by_cause), len(self)))
+            return np.zeros((len(deltas), self.sample.n_measures, len(self)))
         if self.has_random_intercepts or not isinstance(dropout, HazardDraws):
             return super().summed_shifts(dropout, arm, subjects, weights, deltas, ends)
         return self._by_subject(dropout, (arm, arm), subjects, weights, deltas, ends)

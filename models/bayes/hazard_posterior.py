@@ -196,7 +196,7 @@ class HazardPosterior(ABC):
         `ends` has the grid index from which each arm's hazard is 1 whatever the model says, or K + 1.
         """
         area = self.grid.area_weights(self.grid.tau)
-        total = np.zeros((len(deltas), 2 + 2 * len(self.sample.causes), len(self)))
+        total = np.zeros((len(deltas), self.sample.n_measures, len(self)))
         for _, leaving, step in self._leaving(dropout, arm, subjects, weights, ends):
             total += added_by_deltas(leaving, step, area, deltas)
         return total
@@ -206,7 +206,7 @@ class HazardPosterior(ABC):
     ) -> Floats:
         """The same where the drop-outs get the reference arm's hazard; shape (1, 2, draws)."""
         area = self.grid.area_weights(self.grid.tau)
-        total = np.zeros((1, 2 + 2 * len(self.sample.causes), len(self)))
+        total = np.zeros((1, self.sample.n_measures, len(self)))
         for rows, leaving, step in self._leaving(dropout, arm, subjects, weights, ends):
             total += added_by_jump(leaving, step, self._steps(0, rows, ends), area)
         return total

@@ -10,6 +10,7 @@ import numpy as np
 from bayes_rmst.models.follow_up.grid import Grid, SavedPlaces
 from bayes_rmst.models.follow_up.overlap import Overlap
 from bayes_rmst.models.follow_up.placement import last_at_risk
+from bayes_rmst.models.follow_up.turns import measure_count
 from bayes_rmst.models.support.arrays import Bools, Floats, Ints
 
 Role = Literal["event", "censoring", "treatment"]
@@ -127,6 +128,11 @@ class Sample:
     def n_turns(self) -> int:
         """The length of a curve on which the causes take turns at each grid time; see `turns.py`."""
         return self.n_causes * self.grid.size
+
+    @property
+    def n_measures(self) -> int:
+        """The number of values that an estimator gives for an arm at a horizon; 2 with one cause."""
+        return measure_count(self.n_causes)
 
     @cached_property
     def observed(self) -> Bools:

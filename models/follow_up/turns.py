@@ -55,8 +55,8 @@ def from_incidences(by_cause: Floats) -> Floats:
 def turn_functionals(functionals: Floats, causes: int) -> Floats:
     """Weights over the turns for each outcome, shape (outcomes, ..., turns), from weights on the grid times.
 
-    The first outcome is survival free of any cause, S. With several causes, each one's part of it follows:
-    1 - F for the first, and -F for the others. Those parts add up to S; `without_cause` completes them.
+    The first outcome is survival free of any cause, S. With several causes, each one's part of it follows.
+    As S = 1 - F_1 - F_2 - ..., those parts are 1 - F for the first cause, and -F for each of the others.
     """
     if causes == 1:
         return functionals[None]
@@ -68,6 +68,13 @@ def turn_functionals(functionals: Floats, causes: int) -> Floats:
     return np.concatenate([after_last_turn(functionals, causes)[None], parts[..., 1:]])
 
 
-def without_cause(cause: int) -> float:
-    """What must be added to the part of a cause (from 0) to give 1 - F, as a share of its range."""
-    return 0.0 if cause == 0 else 1.0
+def measure_count(causes: int) -> int:
+    """How many values a horizon has: the area and the height of each outcome of `turn_functionals`."""
+    outcomes = 1 if causes == 1 else 1 + causes
+    return 2 * outcomes
+
+
+def measures_of(cause: int | None) -> slice:
+    """Where among them are the two of survival free of any cause, or of the part of one (from 0)."""
+    outcome = 0 if cause is None else 1 + cause
+    return slice(2 * outcome, 2 * outcome + 2)

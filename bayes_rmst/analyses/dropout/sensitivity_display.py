@@ -10,7 +10,7 @@ from bayes_rmst.results.display.answer import difference_sentence
 from bayes_rmst.results.display.estimates import difference_of
 from bayes_rmst.results.display.layout import Items, Part, Table
 from bayes_rmst.results.display.numbers import decimals_for, in_unit, marked, number, probability, span
-from bayes_rmst.results.row import DeltaRow, name_under, posterior_estimators, without_subgroup
+from bayes_rmst.results.row import DeltaRow, causes_of, name_under, posterior_estimators, without_subgroup
 
 MOST_MAP_COLUMNS = 7
 _LIMITS_OF_DELTA = ("worst_case", "best_case", "delta_prior")
@@ -49,7 +49,7 @@ def sensitivity_parts(
         for point in reached(tables["tipping_points"])
     ]
     parts = [*_differences(rows, study, ""), Items(statements, "Tipping points")]
-    for cause in study.get("causes") or ():
+    for cause in causes_of(study):
         points = reached(where(tables.get("cause_tipping_points", []), cause=cause))
         said = [
             marked(f"{point['estimator']}: {point['statement']}", point["failed_check"]) for point in points
@@ -61,7 +61,7 @@ def sensitivity_parts(
     records = tables.get("subgroups", [])
     for label in distinct(records, "subgroup"):
         own = [DeltaRow(**without_subgroup(record)) for record in where(records, subgroup=label)]
-        for cause in (None, *(study.get("causes") or ())):
+        for cause in (None, *causes_of(study)):
             parts += _differences(own, study, f", subgroup {label}", cause)
     return parts
 

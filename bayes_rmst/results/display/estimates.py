@@ -19,7 +19,7 @@ from bayes_rmst.results.display.numbers import (
     probability,
     span,
 )
-from bayes_rmst.results.row import Row, posterior_estimators
+from bayes_rmst.results.row import Row, causes_of, posterior_estimators
 
 MOST_SIDE_BY_SIDE = 4
 LABEL_WIDTH = 15
@@ -40,7 +40,7 @@ def difference_of(cause: str | None) -> tuple[str, str]:
 
 def estimates_tables(rows: Sequence[Row], study: Mapping[str, Any]) -> list[Table]:
     """Every row: a table for survival, and one for each competing cause."""
-    causes = study.get("causes") or ()
+    causes = causes_of(study)
     titles = {None: "Free of any cause" if causes else ""} | {cause: f"Cause {cause}" for cause in causes}
     return [
         replace(_estimates_table([row for row in rows if row.cause == cause], study, cause), title=title)

@@ -5,6 +5,7 @@ from typing import Any
 
 from bayes_rmst.results.display.layout import Items, Part, Table
 from bayes_rmst.results.display.numbers import MARK
+from bayes_rmst.results.row import causes_of
 
 STRATEGIES = {
     "treatment_policy": "treatment-policy",
@@ -77,7 +78,7 @@ def design_lines(study: Mapping[str, Any]) -> list[str]:
 
 def competing_text(study: Mapping[str, Any]) -> str:
     """The values of the event's column that compete with it, within a sentence; empty if there are none."""
-    others = list(study.get("causes") or ())[1:]
+    others = list(causes_of(study))[1:]
     if study.get("strategy") == "while_on_treatment":
         others = others[:-1]
     return f"{study['event']} = {' or '.join(others)}" if others else ""

@@ -26,7 +26,7 @@ from bayes_rmst.results.display.numbers import (
     percent,
     probability,
 )
-from bayes_rmst.results.row import Row
+from bayes_rmst.results.row import Row, causes_of
 
 NOT_REACHED = "NR"
 ABBREVIATIONS = {"confidence": "CI", "credible": "CrI"}
@@ -78,7 +78,7 @@ class SummaryTable:
             if cells := hazard_ratio_texts(tables.get("cox", []), adjusted=adjusted):
                 lines.append(Line(*labels, cells, "confidence"))
         failed = dict.fromkeys(r.get("failed_check") for r in [*records[:1], *tables.get("cox", [])])
-        for cause in study.get("causes") or ():
+        for cause in causes_of(study):
             own = where(records, cause=cause)
             lines += (replace(line, cause=cause) for line in _of_cause(study, own, cause))
             if own and own[0]["failed_check"] not in failed:

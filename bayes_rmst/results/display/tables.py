@@ -10,6 +10,7 @@ from bayes_rmst.results.display.companion_tables import baseline_table, cox_tabl
 from bayes_rmst.results.display.estimates import difference_of
 from bayes_rmst.results.display.layout import Table
 from bayes_rmst.results.display.numbers import decimals_for, in_unit, marked, number, probability, span
+from bayes_rmst.results.row import causes_of
 
 CURVE_TIMES_SHOWN = 4
 HEADING_WIDTH = 40
@@ -21,7 +22,7 @@ def further_tables(tables: Mapping[str, list[Record]], study: Mapping[str, Any])
     """The printed form of each table that has one. The records have been through `with_failed_checks`."""
     printed = []
     for name, build in _BUILDERS.items():
-        for cause in (None, *(study.get("causes") or ())):
+        for cause in (None, *causes_of(study)):
             records = [record for record in tables.get(name, []) if record.get("cause") == cause]
             if name in _DIFFERENCE_ONLY:
                 records = where(records, estimand=difference_of(cause)[0])

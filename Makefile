@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN = $(VENV)/bin
 SOURCES = bayes_rmst frequentist models tests examples benchmarks setup.py
 
-.PHONY: demo test test-quick lint docs release-manual bench clean
+.PHONY: demo test test-slow test-quick lint docs release-manual bench clean
 
 demo: $(VENV)/.has-package
 	$(BIN)/bayes-rmst analyze examples/data/colon.csv --time time --event status --arm rx --reference Obs \
@@ -12,6 +12,9 @@ demo: $(VENV)/.has-package
 
 test: $(VENV)/.has-test
 	$(BIN)/python -m pytest -q -n auto --maxprocesses 4 --dist worksteal
+
+test-slow: $(VENV)/.has-test
+	$(BIN)/python -m pytest -q -n auto --maxprocesses 4 --dist worksteal -m slow
 
 test-quick: $(VENV)/.has-test
 	$(BIN)/python -m pytest -q -n auto --maxprocesses 4 -m quick

@@ -151,6 +151,8 @@ def _try_estimators(
 ) -> None:
     """Refuse, before the long work, an estimator that cannot be monitored."""
     entries = [CATALOGUE[name] for name in experiment.estimators if name not in experiment.posteriors]
+    if not entries:
+        return
     trial = MonitoredTrial({}, (), experiment.arms, experiment.seed, schedule, looks[-1:])
     try:
         study = cell.study(experiment.seed, 0)

@@ -205,10 +205,12 @@ def named_cells(column: pd.Series, values: object, keyword: str) -> list[str]:
     plain = [plain_code(cell) for cell in cells]
     if yes_label(cells) == "true":
         wanted = [{"1": "true", "0": "false"}.get(value, value) for value in wanted]
-    if not wanted or any(value not in plain for value in wanted):
+    absent = [value for value in wanted if value not in plain]
+    if absent or not wanted:
+        given = f"names {quoted(absent)}" if len(wanted) > 1 else f"is {values!r}"
         choices = f"Its codes and labels: {labels.meanings()}." if labels.by_code else ""
         raise InputError(
-            f"{flag(keyword)} is {values!r}, which column {column.name!r} never holds. "
+            f"{flag(keyword)} {given}, which column {column.name!r} never holds. "
             f"Choose from {quoted(cells, 20)}. {choices}".strip()
         )
     return [cells[plain.index(code)] for code in dict.fromkeys(wanted)]

@@ -160,18 +160,18 @@ def test_adjustment_scales_the_size():
 
 
 def test_a_pilot_shows_the_share_that_its_covariate_explains():
-    # Without censoring, min(T, tau) is x plus noise of the same variance.
+    # Without censoring, min(T, tau) has the variance 9 from x, and (14^2 - 1) / 12 from the noise.
     rng = np.random.default_rng(0)
-    x, noise = rng.integers(2, size=(2, 2000))
-    table = {"time": 4 + 10 * x + 10 * noise, "event": 1, "arm": np.arange(2000) % 2, "x": x}
+    x, noise = rng.integers(2, size=2000), rng.integers(14, size=2000)
+    table = {"time": 5 + 6 * x + noise, "event": 1, "arm": np.arange(2000) % 2, "x": x}
     design = br.design(**DESIGN, pilot=study_of(table, tau=24, covariates="x"), seed=1)
-    assert design.variance_explained == pytest.approx(0.5, abs=3 * 0.5 * math.sqrt(2 / 2000))
+    assert design.variance_explained == pytest.approx(9 / 25.25, abs=3 * 0.5 * math.sqrt(2 / 2000))
     assert design.n_exact == close((1 - design.variance_explained) * 930.1197)
 
 
 @pytest.mark.parametrize(
     ("keywords", "message"),
-    [({}, "nothing to adjust for"), ({"covariates": "x", "cluster": "site"}, "A pilot with cluster")],
+    [({}, "nothing to adjust for"), ({"covariates": "x", "cluster": "site"}, "A pilot with --cluster")],
 )
 def test_a_pilot_that_cannot_show_a_gain_is_refused(keywords, message):
     with pytest.raises(br.InputError, match=message):

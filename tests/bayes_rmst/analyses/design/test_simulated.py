@@ -8,7 +8,7 @@ from bayes_rmst.analyses.design.simulated import MonitoredTrial
 from helpers.cluster import local_cluster
 from helpers.sequential import DESIGN
 
-SMALL = {"median": 10, "hazard_ratio": 0.5, "accrual": 24, "duration": 36, "tau": 12, "looks": 18, "n": 200}
+SMALL = {"median": 10, "hazard_ratio": 0.55, "accrual": 24, "duration": 36, "tau": 12, "looks": 18, "n": 240}
 RUN = {"seed": 1, "jobs": 1}
 
 
@@ -43,7 +43,7 @@ def test_simulated_trials_behave_as_the_formula_says():
     assert within_chance(early["stopping"], design.looks[0]["stopping"], 100)
     assert early["stopping"] + late["stopping"] == pytest.approx(whole["power"])
     assert whole["expected_duration"] == pytest.approx(36 - 18 * early["stopping"])
-    assert whole["expected_n"] == pytest.approx(200 - 50 * early["stopping"], abs=2)
+    assert whole["expected_n"] == pytest.approx(240 - 60 * early["stopping"], abs=2)
     assert "In 100 simulated trials with the effect and as many without" in str(design)
 
 
@@ -63,6 +63,7 @@ def test_a_checkpoint_adds_only_the_new_trials_and_refuses_other_looks(tmp_path,
         br.design(**SMALL | {"looks": 20}, replicates=4, **run)
 
 
+@pytest.mark.slow
 def test_a_cluster_gives_the_same_trials():
     with local_cluster(1) as cluster:
         there = br.design(**SMALL, replicates=4, seed=1, scheduler=cluster.scheduler_address)

@@ -76,7 +76,7 @@ def test_nothing_after_a_cut_changes_its_look(study, options):
 def test_a_repeated_interval_is_the_analysis_at_the_nominal_level():
     (look,) = monitored(TRIAL, cuts=22).looks
     level = 1 - 2 * norm.sf(look["z_boundary"])
-    row = run(study_of(as_it_stood(TRIAL, 22), tau=TAU), "km", level=level).row("km", "rmst_difference")
+    row = run(study_of(as_it_stood(TRIAL, 22), tau=TAU), "km", level=level).row()
     assert (look["lower"], look["upper"]) == pytest.approx((row.lower, row.upper))
 
 

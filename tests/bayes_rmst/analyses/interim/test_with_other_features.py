@@ -22,7 +22,7 @@ QUICK = {"draws": 200, "tune": 150, "chains": 1}
 def assert_is_the_analysis(result, table, study, **options):
     for look in result.looks:
         stood = study_of(as_it_stood(table, look["cut"]), tau=TAU, **study)
-        row = run(stood, look["estimator"], **options).row(look["estimator"], "rmst_difference")
+        row = run(stood, look["estimator"], **options).row()
         assert (look["estimate"], look["se"]) == pytest.approx((row.estimate, row.se), rel=1e-7)
 
 
@@ -133,7 +133,7 @@ def test_borrowing_reaches_the_posterior_and_a_threshold_decides():
 def test_a_trial_whose_rest_cannot_be_simulated_has_looks_but_no_prediction(table, study):
     result = monitored(table, study=study, planned_se=0.3, predictive_draws=100)
     assert result.predictive_probability is None and len(result.looks) == 2
-    assert any(f"the rest of a trial with {next(iter(study))}" in warning for warning in result.warnings)
+    assert any(f"the rest of a trial with --{next(iter(study))}" in warning for warning in result.warnings)
 
 
 @pytest.mark.parametrize(
@@ -145,9 +145,9 @@ def test_a_trial_whose_rest_cannot_be_simulated_has_looks_but_no_prediction(tabl
             "cannot monitor .*while_on_treatment",
         ),
         ({"arm": "region"}, "km", "compare two arms"),
-        ({"cluster": "site"}, "km", "With cluster.*Give planned_se"),
+        ({"cluster": "site"}, "km", "With --cluster.*Give --planned-se"),
         ({}, "all", "planned estimators"),
-        ({"covariates": "x"}, "gformula_cox", "'gformula_cox' has no influence values"),
+        ({"covariates": "x"}, "ipcw_km", "'ipcw_km' has no influence values"),
     ],
 )
 def test_refusals(study, estimators, message):

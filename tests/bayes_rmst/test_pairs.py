@@ -97,7 +97,7 @@ def analysed(features):
         options |= {"historical": subjects(400, 3, features).query("arm == 0"), "historical_weight": 0.5}
     if "interim" not in features:
         return br.compare(study, ESTIMATORS, **options)
-    plan = {"cuts": 16, "final_cut": 24, "planned_n": N, "planned_se": 0.12, "predictive_draws": 40}
+    plan = {"cuts": 16, "final_cut": 24, "planned_n": N, "planned_se": 0.12, "predictive_draws": 100}
     return br.interim(study, ESTIMATORS, randomised=table["entry"], **plan, **options)
 
 
@@ -115,7 +115,7 @@ def assert_sound(result, features):
         assert record["estimate"] == pytest.approx(truth, abs=4 * record["se"]), record
     # So few draws may fail the sampler's checks, but nothing else may fail.
     failed = {message.code for message in result.messages if message.severity.value == "failed_check"}
-    assert failed <= {"not_converged"}
+    assert failed <= {"chains_disagree", "few_effective_draws"}
 
 
 def assert_in_word(result, path):

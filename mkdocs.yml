@@ -21,7 +21,8 @@ plugins:
 nav:
   - index.md
   - Starting: [tutorial.md, from-r-and-sas.md, glossary.md]
-  - Using it: [guide.md, files.md, estimators.md, designs.md, sensitivity.md, checks.md, simulation.md, plans.md, reports.md]
+  - Using it: [guide.md, files.md, estimators.md, designs.md, competing-risks.md, sensitivity.md, checks.md,
+               design-and-monitoring.md, simulation.md, plans.md, reports.md]
   - Methods: [bayesian.md, own-model.md, methods.md]
   - Evidence: [calibration.md, performance.md]
   - Reference: [command.md, api.md, architecture.md]

@@ -125,7 +125,7 @@ def interim_answer(interim: Interim) -> list[str]:
         sentences.append(
             f"The predictive probability that {prediction['estimator']} crosses the boundary of the final "
             f"cut, {cut_label(settings['final_cut'])}, is {probability(interim.predictive_probability)} "
-            f"(Monte Carlo error {prediction['mcse']:.3f})."
+            f"(Monte Carlo error {probability(prediction['mcse'])})."
         )
         if prediction["failed_check"]:
             sentences[-1] += f" It failed a check ({prediction['failed_check']})."

@@ -83,6 +83,6 @@ def cumulative_incidence(
     source = "Aalen-Johansen" if name is None else name
     if name is not None and band in BANDS:
         source += f", {percent(study)} {band}"
-    canvas.axis_labels(axes, time_label(study), f"Cumulative incidence\n({source})")
+    canvas.axis_labels(axes, time_label(study), f"Cumulative incidence ({source})")
     canvas.legend(axes, entries, outside=ax is None, loc="upper left")
     return canvas.returned(axes)

@@ -12,6 +12,8 @@ GROUPS = {
     "release": "release.commands",
     "release-bayes": "bayesian_release.figures",
     "peers": "peers.figures",
+    "causes": "causes.figures",
+    "monitoring": "monitoring.figures",
     "posterior": "posterior.figures",
     "analyses": "commands.analyses",
     "workers": "commands.workers",

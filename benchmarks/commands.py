@@ -3,7 +3,7 @@
 import sys
 
 from bayes_rmst.frequentist.entries import FREQUENTIST_ENTRIES
-from benchmarks.measuring import COMMAND, Figure, require_agreement, run
+from benchmarks.measuring import COMMAND, Figure, quickest, require_agreement, run
 
 COLON = "analyze examples/data/colon.csv --time time --event status --arm rx --reference Obs --tau 1825"
 DEMO = f"{COLON} --covariates age,sex,obstruct,adhere,extent,node4 --seed 1"
@@ -12,17 +12,13 @@ VOINOT = (
 )
 
 
-def _quickest(*arguments):
-    return min((run(*arguments) for _ in range(5)), key=lambda each: each.seconds)
-
-
 def start_up():
-    pandas = _quickest(sys.executable, "-c", "import pandas")
+    pandas = quickest(sys.executable, "-c", "import pandas")
     for job, arguments, target in (
         ("--help", "--help", 2),
         ("analyze --estimators km", f"{COLON} --estimators km", 4),
     ):
-        own = _quickest(COMMAND, *arguments.split())
+        own = quickest(COMMAND, *arguments.split())
         ratio, measured = own.seconds / pandas.seconds, f"{own.seconds:.2f} s; {pandas.seconds:.2f} s"
         yield Figure(
             f"`{job}`; `import pandas`",

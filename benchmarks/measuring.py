@@ -68,6 +68,11 @@ def run(*arguments, environment=None, folder=ROOT):
         return Run(seconds, gigabytes, out.read(), usage.ru_utime + usage.ru_stime)
 
 
+def quickest(*arguments, repeats=5):
+    """The quickest of some runs of a command."""
+    return min((run(*arguments) for _ in range(repeats)), key=lambda each: each.seconds)
+
+
 def call(function, *arguments, environment=ONE_THREAD):
     """Run a function of this package in a new process. Its return value comes back as JSON."""
     script = (

@@ -40,13 +40,13 @@ def statsmodels_censoring():
 def figures():
     ours, theirs = call(estimate, "stroke500.csv", "tmle", "rmst_difference"), call(statsmodels_censoring)
     require_agreement("censoring slopes", theirs.value[1], 0, 1e-5)
-    yield _compared("`tmle`, `stroke500.csv`; statsmodels' censoring model alone", ours, theirs, 300)
+    yield compared("`tmle`, `stroke500.csv`; statsmodels' censoring model alone", ours, theirs, 300)
     for package, peer, estimator, estimand, target in (
         ("mets", "resmeanATE", "tmle", "rmst_difference", 1),
         ("riskRegression", "ate", "aiptw_aipcw", "risk_difference", 10),
     ):
         job = f"`{estimator}`, `stroke2000.csv`; `{package}::{peer}`"
-        if not _has_r_package(package):
+        if not has_r_package(package):
             yield Figure(job, f"R with {package} is not installed", "", f"{target}", None)
             continue
         ours = call(estimate, "stroke2000.csv", estimator, estimand)
@@ -55,15 +55,15 @@ def figures():
         require_agreement(job, ours.value[1], theirs.value[1], ours.value[2])
         if package == "riskRegression":  # mets' estimator is a less efficient one, with a larger error
             require_agreement(f"{job}, standard error", ours.value[2], theirs.value[2], 0.1 * ours.value[2])
-        yield _compared(f"{job} ({ours.value[1]:.4g} and {theirs.value[1]:.4g})", ours, theirs, target)
+        yield compared(f"{job} ({ours.value[1]:.4g} and {theirs.value[1]:.4g})", ours, theirs, target)
 
 
-def _compared(job, ours, theirs, target):
+def compared(job, ours, theirs, target):
     ratio = theirs.value[0] / ours.value[0]
     measured = f"{ours.value[0]:.3f} s; {theirs.value[0]:.3g} s"
     return Figure(job, measured, f"{ratio:,.1f} times faster", f"{target}", ratio >= target, ours.gigabytes)
 
 
-def _has_r_package(package):
+def has_r_package(package):
     command = ["Rscript", "-e", f"library({package})"]
     return bool(shutil.which("Rscript")) and subprocess.run(command, capture_output=True).returncode == 0

@@ -70,6 +70,7 @@ def test_the_plot_draws_each_causes_incidence():
     for cause, axes in enumerate(br.plots.cumulative_incidence(result), start=1):
         ends = sorted(line.get_ydata()[-1] for line in axes.get_lines()[:2])
         assert ends == pytest.approx(sorted(result.row("risk", arm=a, cause=cause).estimate for a in (0, 1)))
+        assert axes.get_ylabel().split() in ([], ["Cumulative", "incidence", "(Aalen-Johansen)"])
 
 
 @pytest.mark.parametrize("name", ["competing-wrong-outcome", "competing-rare-cause"])

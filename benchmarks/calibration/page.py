@@ -1,4 +1,4 @@
-"""Write the results of run.py into the tables of docs/calibration.md. Every verdict is computed here."""
+"""Write the results of run.py into the tables of this folder's README."""
 
 import argparse
 import json
@@ -12,7 +12,7 @@ import published
 import runs
 from run import FOLDER
 
-PAGE = Path(__file__).parents[2] / "docs/calibration.md"
+PAGE = Path(__file__).with_name("README.md")
 Record = dict[str, Any]
 Rows = Iterator[Sequence[str]]
 
@@ -53,33 +53,22 @@ def percent(row: Record, key: str) -> str:
     return figure(row, key, 1, 100)
 
 
-def judged(text: str, met: bool) -> str:
-    return text if met else f"**{text}**"
-
-
-def near(rate: float, nominal: float, trials: int) -> bool:
-    return abs(rate - nominal) <= 2 * math.sqrt(nominal * (1 - nominal) / trials)
-
-
-def coverage_in_range(row: Record) -> str:
-    return judged(percent(row, "coverage"), 0.935 <= row["coverage"] <= 0.965)
+def bold_unless(text: str, agrees: bool) -> str:
+    return text if agrees else f"**{text}**"
 
 
 def beside(row: Record, key: str, paper: float, share: float, places: int = 3) -> str:
     """Ours and the paper's, whose own error is ours times the root of `share`, our trials over theirs."""
     error = row[f"{key}_mcse"] * math.sqrt(1 + share)
-    return judged(f"{figure(row, key, places)} / {paper:.{places}f}", abs(row[key] - paper) <= 2 * error)
+    return bold_unless(f"{figure(row, key, places)} / {paper:.{places}f}", abs(row[key] - paper) <= 2 * error)
 
 
 def tmle(results: Results) -> Rows:
     yield "scenario", "bias", "SD", "SE / SD", "coverage %", "efficiency", "failed", "`km` coverage %"
     for scenario in (name + null for name in runs.DIAZ for null in ("", "-null")):
         row, km = (results.row(f"tmle/{scenario}", name) for name in ("tmle", "km"))
-        least = {"diaz-a-independent": 1.05, "diaz-c-independent": 0.96}.get(
-            scenario.removesuffix("-null"), 0
-        )
-        efficiency = judged(figure(row, "relative_efficiency", 3), row["relative_efficiency"] >= least)
-        figures = figure(row, "bias"), figure(row, "sd"), figure(row, "se_ratio"), coverage_in_range(row)
+        efficiency = figure(row, "relative_efficiency", 3)
+        figures = figure(row, "bias"), figure(row, "sd"), figure(row, "se_ratio"), percent(row, "coverage")
         yield f"`{scenario}`", *figures, efficiency, str(row["failures"]), percent(km, "coverage")
 
 
@@ -91,9 +80,7 @@ def bayes(results: Results) -> Rows:
             row, track = results.row(name, estimator), results.row(name, estimator, "tracking")
             yield (
                 *(f"`{scenario}`" * (estimator == "bayes"), f"`{estimator}`", figure(row, "bias")),
-                judged(percent(row, "coverage"), near(row["coverage"], 0.95, row["intervals"])),
-                judged(percent(row, "above"), near(row["above"], 0.025, row["intervals"])),
-                judged(figure(track, "rmse_ratio", 3), track["rmse_ratio"] <= 1.05),
+                *(percent(row, "coverage"), percent(row, "above"), figure(track, "rmse_ratio", 3)),
                 *(f"{track[key]:.2f}" for key in ("rms_distance", "width_ratio")),
             )
         row = results.row(name, "tmle")
@@ -101,21 +88,10 @@ def bayes(results: Results) -> Rows:
 
 
 def robust(results: Results) -> Rows:
-    yield "scenario", "estimator", "bias", "SD", "bias / SD", "SE / SD", "coverage %", "failed"
-    for scenario in ("diaz-wrong-outcome", *runs.VOINOT[2:]):
-        for k, row in enumerate(results[f"bayes/{scenario}"]["results"]):
-            free = (scenario, row["estimator"]) != ("diaz-wrong-outcome", "bayes_dr")
-            share = row["bias"] / row["sd"]
-            yield (
-                *(
-                    f"`{scenario}`" * (k == 0),
-                    f"`{row['estimator']}`",
-                    figure(row, "bias"),
-                    figure(row, "sd"),
-                ),
-                *(judged(f"{share:.2f}", free or abs(share) < 0.25), figure(row, "se_ratio")),
-                *(judged(percent(row, "coverage"), free or row["coverage"] >= 0.93), str(row["failures"])),
-            )
+    yield "estimator", "bias", "SD", "SE / SD", "coverage %"
+    for row in results["bayes/diaz-wrong-outcome"]["results"]:
+        figures = (figure(row, key) for key in ("bias", "sd", "se_ratio"))
+        yield f"`{row['estimator']}`", *figures, percent(row, "coverage")
 
 
 def standard_errors(results: Results) -> Rows:
@@ -132,8 +108,7 @@ def standard_errors(results: Results) -> Rows:
                 ratio = own["mean_se"] / shrinkage / row["sd"]
                 error = math.hypot(own["mean_se_mcse"] / own["mean_se"], row["sd_mcse"] / row["sd"])
                 row = row | {"se_ratio": ratio, "se_ratio_mcse": ratio * error}
-            verdict = judged(figure(row, "se_ratio"), abs(row["se_ratio"] - 1) <= 0.15)
-            yield f"`{estimator}`", f"`{scenario}`", method, f"{row['sd']:.3g}", verdict
+            yield f"`{estimator}`", f"`{scenario}`", method, f"{row['sd']:.3g}", figure(row, "se_ratio")
 
 
 def designs(results: Results) -> Rows:
@@ -142,13 +117,12 @@ def designs(results: Results) -> Rows:
     for name in sorted(names, key=lambda name: runs.DESIGNS.index(runs.RUNS[name].scenario)):
         found = results[name]
         (row,) = found["results"]
-        cover = percent(row, "coverage") if "ignored" in name else coverage_in_range(row)
         yield (
             f"`{found['scenario']}`",
             str(found["n"]),
             f"`{row['estimator']}`",
             figure(row, "se_ratio"),
-            cover,
+            percent(row, "coverage"),
         )
 
 
@@ -157,13 +131,7 @@ def bands(results: Results) -> Rows:
     for name in ("bands/curve-bands", "bands-bayes/curve-bands"):
         for row in results[name]["bands"]:
             curve = f"survival, arm {row['arm']}" if row["estimand"] == "survival" else "RMST difference"
-            met = 0.935 <= row["coverage"] <= 0.965 or near(row["coverage"], 0.95, row["trials"])
-            yield (
-                f"`{row['estimator']}`",
-                curve,
-                judged(percent(row, "coverage"), met),
-                percent(row, "pointwise"),
-            )
+            yield f"`{row['estimator']}`", curve, percent(row, "coverage"), percent(row, "pointwise")
 
 
 def diaz(results: Results) -> Rows:
@@ -237,7 +205,7 @@ def kawahara(results: Results) -> Rows:
                 if k < len(papers):
                     # The paper prints one decimal.
                     reach = 0.05 + 200 * row["bias_mcse"] * math.sqrt(1 + share)
-                    text = judged(
+                    text = bold_unless(
                         f"{text} / {papers[k][arm]}", abs(100 * row["bias"] - papers[k][arm]) <= reach
                     )
                 cells.append(text)

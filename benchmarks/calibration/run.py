@@ -1,4 +1,4 @@
-"""Run the simulations behind docs/calibration.md. It resumes where it stopped.
+"""Run the simulations behind this folder's README. It resumes where it stopped.
 
     python benchmarks/calibration/run.py --jobs 8            # all of them
     python benchmarks/calibration/run.py 'tmle/*' 'bayes/*'  # some

@@ -1,4 +1,4 @@
-"""The simulations behind docs/calibration.md, by name. Every one has the seed 1."""
+"""The simulations behind this folder's README, by name. Every one has the seed 1."""
 
 from dataclasses import dataclass, field
 from itertools import product

@@ -92,7 +92,7 @@ def wrapped(text: object, width: int) -> str:
     label, half = printable(str(text)), LONGEST_LABEL // 2
     if len(label) > LONGEST_LABEL:
         label = f"{label[:half]}…{label[-half:]}"
-    return textwrap.fill(label, width)
+    return textwrap.fill(label, width, break_on_hyphens=False)
 
 
 def versus(arm: str, study: Mapping[str, Any]) -> str:

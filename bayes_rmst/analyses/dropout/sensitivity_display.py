@@ -61,8 +61,8 @@ def sensitivity_parts(
     records = tables.get("subgroups", [])
     for label in distinct(records, "subgroup"):
         own = [DeltaRow(**without_subgroup(record)) for record in where(records, subgroup=label)]
-        for cause in (None, *causes_of(study)):
-            parts += _differences(own, study, f", subgroup {label}", cause)
+        for outcome in (None, *causes_of(study)):
+            parts += _differences(own, study, f", subgroup {label}", outcome)
     return parts
 
 

@@ -112,7 +112,9 @@ def rule_messages(
                 if plan.threshold is None
                 else "A threshold does not control the type I error until it is calibrated by simulation."
             )
-            messages.append(note("posterior_rule", f"{text} `design` simulates it.").about(name))
+            messages.append(
+                note("posterior_rule", f"{text} A simulation of the design shows how far.").about(name)
+            )
         if (verdict.upper < 0) if monitor.options.reporting.direction > 0 else (verdict.lower > 0):
             text = "The latest repeated interval lies wholly on the side of harm. No boundary stops for that."
             messages.append(warning("harm", text).about(name))

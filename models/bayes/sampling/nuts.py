@@ -72,12 +72,14 @@ class Nuts:
         execution: The seed, the cores, and whether to show progress.
         name: The model's name, such as "event model". Each name has its own stream of random numbers.
         cautious: Skip the longest steps, as the posterior is known to be far from normal.
+        shown_as: What the progress bar calls the model, if not by its name.
     """
 
     options: BayesOptions
     execution: Execution
     name: str
     cautious: bool = False
+    shown_as: str | None = None
 
     def sample(self, model: "pm.Model", names: Sequence[str] | None = None) -> Chains:
         """Draws from any PyMC model: of the named variables, or else of its free ones."""
@@ -178,7 +180,7 @@ class Nuts:
 
     def _until_no_divergence(self, prepare: Callable[[], Run]) -> Chains:
         first = self.options.target_accept or ACCEPTANCE_RATES[1 if self.cautious else 0]
-        rng, title = stream(self.execution.seed, self.name), f"Sampling the {self.name}"
+        rng, title = stream(self.execution.seed, self.name), f"Sampling the {self.shown_as or self.name}"
         with one_blas_thread():
             run, started = prepare(), time.perf_counter()
             with progress_bar(title, self._steps, self.execution.progress) as advance:

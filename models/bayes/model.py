@@ -28,7 +28,8 @@ class BayesHazardModel:
     outcomes: the spells that it is fitted to. Their arms are the groups of `Terms`.
     features: the covariates of every row of the sample, also those of an external population.
     difference: the prior on the RMST differences, if one is stated.
-    cause: with competing causes, the position of its own among them, from 0.
+    label: what it is the model of, if there are others of its process. Each label has its own random draws.
+    shown_as: its name for the user, if the label would mislead.
     """
 
     sample: Sample
@@ -36,7 +37,8 @@ class BayesHazardModel:
     terms: Terms
     outcomes: RiskSets
     difference: DifferencePrior | None = None
-    cause: int | None = None
+    label: str | None = None
+    shown_as: str | None = None
 
     @classmethod
     def build(
@@ -60,8 +62,15 @@ class BayesHazardModel:
     ) -> tuple["BayesHazardModel", ...]:
         """A model for each of the competing causes, with its own crude rate, knots and slopes."""
         return tuple(
-            cls(sample, "event", build_terms(sample, own, "event", options, subgroups), own, cause=cause)
-            for cause, own in enumerate(outcomes_of(sample, "event").by_cause())
+            cls(
+                sample,
+                "event",
+                build_terms(sample, own, "event", options, subgroups),
+                own,
+                label=f"cause {position + 1}",  # so that renaming a cause changes no draw
+                shown_as=f"model of cause {sample.causes[position]!r}",
+            )
+            for position, own in enumerate(outcomes_of(sample, "event").by_cause())
         )
 
     @cached_property

@@ -23,19 +23,13 @@ WORTH_THREADS = 10_000
 
 def sample_hazard(model: BayesHazardModel, options: BayesOptions, execution: Execution) -> HazardDraws:
     """Draws from the posterior of an event or a censoring model."""
-    name, shown_as = f"{model.process} model", None
-    if model.cause is not None:
-        # By position, so that renaming a cause changes no draw.
-        name, shown_as = (
-            f"cause {model.cause + 1} model",
-            f"model of cause {model.sample.causes[model.cause]!r}",
-        )
+    name = f"{model.label or model.process} model"
     if model.has_no_dropouts:
         rng = stream(execution.seed, name)
         return HazardDraws.from_prior(model, rng, draws=options.draws, chains=options.chains)
     # With few failures the posterior is far from normal, and long steps are not worth trying.
     few = bool(model.outcomes.happened.sum() < FAILURES_PER_TERM * model.terms.slopes.stop)
-    nuts = Nuts(options, execution, name, cautious=few, shown_as=shown_as)
+    nuts = Nuts(options, execution, name, cautious=few, shown_as=model.shown_as)
     chains = nuts.either(
         partial(_fast_hazard, nuts, model), lambda: nuts.pymc_on_model(model.pymc(), VARIABLES)
     )

@@ -171,11 +171,11 @@ def test_unit_order_and_scale_change_no_answer():
 def test_a_later_analysis_honours_new_options_of_the_weights(option, monkeypatch):
     study, short = study_of(trial(80, dropout=0.05)), {"draws": 50}
     first, fresh = analysed(study, **short), analysed(study, **short, **option)
-    before = first.posterior.curves("bayes_dr")
+    before = first.posterior.curves("bayes_dr").copy()
     forbid_sampling(monkeypatch)
     expected = fresh.row(estimator="bayes_dr").estimate
     assert abs(expected - first.row(estimator="bayes_dr").estimate) > 1e-4
     for source in (first, first.posterior, from_datasets(study, to_datasets(first.posterior))):
         rows = horizon_summary(source, TAU, estimators="bayes_dr", **option).set_index("estimand")
         assert rows.loc["rmst_difference", "estimate"] == pytest.approx(expected, abs=1e-9)
-    assert first.posterior.curves("bayes_dr") is before
+    np.testing.assert_array_equal(first.posterior.curves("bayes_dr"), before)

@@ -104,7 +104,8 @@ def _prediction(interim: Interim) -> list[Block]:
         f"The rest of the trial was simulated {prediction['draws']:,} times, up to "
         f"{prediction['subjects']:,} subjects, from {source}. The share that crossed the final boundary of "
         f"{number(prediction['z_boundary'], 3)} is {probability(prediction['probability'])} (Monte Carlo "
-        f"error {probability(prediction['mcse'])}).{failed} This supposes no further look before the final one.",
+        f"error {probability(prediction['mcse'])}).{failed} This supposes no further look before the "
+        "final one.",
         f"The data are projected to hold {prediction['information']:.0%} of the final information. From "
         f"that, the normal approximation with a flat prior gives {probability(prediction['normal_limit'])}, "
         "and the conditional power, if the effect is just as estimated, is "

@@ -140,16 +140,34 @@ class CoxFit:
         by_jump: (event times, functions). by_slope: (covariates, functions), at fixed jumps.
         Zhang and Schaubel (2011), section 4, with the weights taken as known.
         """
+        by_event_risk, relative, events_mean = self._effect_of_ties(by_jump)
         through_slopes = by_slope[self.used] - self._mean.T @ (by_jump * self.jumps[:, None])
+        through_slopes += (events_mean - self._mean).T @ (by_event_risk * self._events[:, None])
         direction = np.linalg.solve(self._information, through_slopes)
         per_time = by_jump * (self._jump_gain / self._total)[:, None] - self._mean @ direction
         per_row = self._x @ direction
         sums = self._weights.over_times(np.column_stack([self.breslow, per_time * self.breslow[:, None]]))
         contributions = -self._risk[:, None] * (sums[:, 1:] + per_row * sums[:, :1])
         contributions[self._rows] += self._event_weight[self._rows, None] * (
-            per_time[self._slots] + per_row[self._rows]
+            per_time[self._slots] + per_row[self._rows] + by_event_risk[self._slots] * (relative[:, None] - 1)
         )
         return contributions
+
+    def _effect_of_ties(self, by_jump: Floats) -> tuple[Floats, Floats, Floats]:
+        """A jump at tied events also depends on the risks of those who had them.
+
+        Returns, per event time, the functions' derivatives by one event's risk relative to their mean; each
+        event's relative risk; and per event time, the events' covariates, averaged by their risk.
+        """
+        gain = np.where(self.copies > 1, self._jump_gain - ratio(self.jumps, self.breslow), 0.0)
+        risk, times = self._risk[self._rows], len(self.jumps)
+        weighted = self._event_weight[self._rows] * risk
+        leaving = np.bincount(self._slots, weighted, times)
+        events_mean = ratio(
+            sum_by(self._slots, self._x[self._rows] * weighted[:, None], times), leaving[:, None]
+        )
+        relative = risk * ratio(self._events, leaving)[self._slots]
+        return by_jump * (gain / self._total)[:, None], relative, events_mean
 
 
 def fit_cox(spells: RiskSets) -> tuple[CoxFit, Floats]:

@@ -30,6 +30,28 @@ def test_an_influence_value_is_the_derivative_by_the_subject_s_weight(estimator)
         assert plain.flat_influence()[subject] == pytest.approx(slope, abs=2e-6)
 
 
+@pytest.mark.parametrize("estimator", ["gformula", "gformula_s"])
+def test_it_is_that_derivative_under_heavy_ties_too(estimator):
+    table = confounded(1500, seed=1)
+    table["time"] = np.ceil(table["time"])
+    sample = study_of(table, tau=5, covariates=["u", "noise"]).sample
+    job = Job((FREQUENTIST[estimator],), np.array([5.0]), Learners(), ())
+
+    def answer(weight):
+        nuisances = Nuisances(replace(sample, weight=weight, target=weight), Learners(), 1)
+        return evaluate(job, nuisances)[estimator]
+
+    plain, subjects = answer(sample.weight), np.arange(0, 1500, 60)
+    slopes = [
+        (answer(sample.weight + 1e-5 * (np.arange(1500) == i)).flat_estimates() - plain.flat_estimates())
+        / 1e-5
+        for i in subjects
+    ]
+    # The influence values take the number of tied events as fixed, which leaves an error of order 1 / n.
+    error = np.linalg.norm(plain.flat_influence()[subjects] - slopes) / np.linalg.norm(slopes)
+    assert error < 0.005
+
+
 def test_the_bootstrap_agrees_with_the_influence_functions():
     study = study_of(trial(400), tau=20, covariates=["x", "z"])
     names = ["km", "tmle", "aipcw", "aiptw_aipcw", "gformula", "gformula_s", "ipcw_cox", "sequential_aipw"]

@@ -156,6 +156,16 @@ MENDS += [
 ]
 MENDS += [Mend(_NO_OVERLAP, "frequentist/simulate-voinot-obs-informative", "*/failed_check*")]
 
+_TIES = "The Cox G-formula's influence values left out the risks of the tied events"
+_FROM_COX = "*-gformula *-gformula_s *-ipcw_cox *-ipcw_cox_stabilized"
+MENDS += [
+    *_interval_mends(_TIES, f"{_FROM_COX} together-plain together-time_varying", _ERRORS),
+    *_interval_mends(_TIES, _FROM_COX, ["p_margin"]),
+    *_interval_mends(_TIES, _FROM_COX, _ERRORS, ["subgroups"]),
+    *_interval_mends(_TIES, _FROM_COX, ("statistic", "p_value"), ["global_tests", "interactions"]),
+    *_interval_mends(_TIES, "curves_exact-gformula", ("se", "*lower", "*upper"), ["curves", "medians"]),
+]
+
 
 def assert_unchanged(case, differences):
     """Fail on any of the (place, how) that no mend accounts for."""

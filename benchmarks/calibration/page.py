@@ -150,6 +150,10 @@ def voinot(results: Results) -> Rows:
         yield f"`{estimator}`", *(figure(results.row(f"voinot/{s}", estimator), "bias") for s in runs.VOINOT)
 
 
+def _failures(row: Record) -> str:
+    return f", {row['failures']} failed" if row["failures"] else ""
+
+
 def interactions(results: Results) -> Rows:
     yield (
         "scenario",
@@ -161,7 +165,7 @@ def interactions(results: Results) -> Rows:
     )
     for scenario in runs.INTERACTIONS:
         rows = (row for name in ("voinot", "truncated") for row in results[f"{name}/{scenario}"]["results"])
-        yield f"`{scenario}`", *(figure(row, "bias", 3) + "*" * bool(row["failures"]) for row in rows)
+        yield f"`{scenario}`", *(figure(row, "bias", 3) + _failures(row) for row in rows)
 
 
 def zhang2011(results: Results) -> Rows:

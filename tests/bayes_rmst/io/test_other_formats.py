@@ -14,7 +14,7 @@ from bayes_rmst.io.readers.data_file import read_table
 TABLE = pd.DataFrame(
     {
         "USUBJID": ["001", "002", "003"],
-        "TRTP": ["None", "1.0", None],
+        "TRTP": ["None", "1.0", np.nan],
         "AVAL": [1.521, 0.0, np.nan],
         "CNSR": [0, 1, 0],
     }

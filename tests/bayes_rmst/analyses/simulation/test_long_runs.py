@@ -26,6 +26,8 @@ from helpers.scenarios import STUDY, exponential
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="sends POSIX signals")
 
 TESTS = Path(__file__).parents[3]
+# Without the checkout beside it, the folder tests/bayes_rmst would hide an editable installation.
+WITH_HELPERS = [TESTS.parent, TESTS]
 OPTIONS = {"replicates": 6, "seed": 1}
 
 
@@ -41,7 +43,7 @@ def shared(tmp_path_factory):
     """A scheduler with one worker, which has its own folder and another statsmodels."""
     folder = tmp_path_factory.mktemp("worker")
     with_distribution(folder, "statsmodels", "0.0.1")
-    with scheduler_process(folder) as scheduler, worker_process(scheduler.address, folder, [folder, TESTS]):
+    with scheduler_process(folder) as scheduler, worker_process(scheduler.address, folder, [folder, *WITH_HELPERS]):
         scheduler.folder = folder
         yield scheduler
 

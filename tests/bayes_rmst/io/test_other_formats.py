@@ -31,7 +31,9 @@ WRITERS = {
 
 
 def assert_is_table(found):
-    pd.testing.assert_frame_equal(found.reset_index(drop=True), TABLE, check_dtype=False)
+    # Before pandas 3, missing text is None from some formats and NaN from others.
+    found = found.reset_index(drop=True)
+    pd.testing.assert_frame_equal(found.where(found.notna(), np.nan), TABLE, check_dtype=False)
 
 
 def workbook(path, **sheets):

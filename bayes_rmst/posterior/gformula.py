@@ -16,7 +16,7 @@ from bayes_rmst.posterior.correction import within_range
 # many where those few show it to be large, in posterior standard deviations of an arm's RMST.
 FEW, MANY = (50, 100), (1000, 200)
 LARGE_BIAS = 0.15
-DRAWS_PER_BLOCK = 50
+DRAWS_PER_BLOCK = 50  # so few that `mean_log_survival` averages them all
 # A step in the cumulative hazard below this is rounding error.
 NO_HAZARD = 1e-10
 
@@ -74,9 +74,10 @@ def _with_mean_hazards(
     for arm in range(curves.shape[1]):
         mean_log_survival, on_average = np.zeros((len(subjects), curves.shape[2])), np.zeros(curves.shape[2])
         for first in range(0, len(some), DRAWS_PER_BLOCK):
-            log_survival = some.take(slice(first, first + DRAWS_PER_BLOCK)).log_survival(arm, subjects)
-            mean_log_survival += log_survival.sum(axis=0) / len(some)
-            on_average += _steps(share @ np.exp(log_survival)).sum(axis=0) / len(some)
+            block = some.take(slice(first, first + DRAWS_PER_BLOCK))
+            mean_log_survival += block.mean_log_survival(arm, subjects) * (len(block) / len(some))
+            survival = block.summed_survival(arm, subjects, np.repeat(share[:, None], len(block), axis=1))
+            on_average += _steps(survival).sum(axis=0) / len(some)
         at_mean = _steps(share @ np.exp(mean_log_survival))
         factor = np.divide(at_mean, on_average, out=np.ones_like(at_mean), where=on_average > NO_HAZARD)
         corrected[:, arm] = np.exp(-np.cumsum(factor * _steps(curves[:, arm]), axis=-1))

@@ -60,19 +60,21 @@ def _weighted_curves(
                 top_frailty[c, q] = max(top_frailty[c, q], frailties[c, q, d])
     state, hazard, mixed, mass = np.empty(draws), np.empty(draws), np.empty(draws), np.empty(draws)
     risk, top_risk = np.empty((periods, nodes, draws)), np.empty(periods)
-    alive, cause_of = np.empty((causes, nodes, draws)), np.arange(periods) // (periods // causes)
+    alive, periods_per_cause = np.empty((causes, nodes, draws)), periods // causes
     for i in range(risks.shape[1]):
         for d in range(draws):
             state[d] = 0.0 if correcting else 1.0
         for p in range(periods):
-            top_risk[p] = risks[p, i].max()
+            c, top_risk[p] = p // periods_per_cause, 0.0
+            for d in range(draws):  # NumPy's own maximum would take Numba a second to compile
+                top_risk[p] = max(top_risk[p], risks[p, i, d])
             for q in range(nodes):
                 for d in range(draws):
-                    risk[p, q, d] = risks[p, i, d] * frailties[cause_of[p], q, d]
-                    alive[cause_of[p], q, d] = node_weights[q]
+                    risk[p, q, d] = risks[p, i, d] * frailties[c, q, d]
+                    alive[c, q, d] = node_weights[q]
         for k in range(size):
             p = period[k]
-            c = cause_of[p]
+            c = p // periods_per_cause
             for q in range(nodes):
                 if logit:
                     for d in range(draws):

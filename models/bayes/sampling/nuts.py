@@ -17,7 +17,7 @@ import numpy as np
 from bayes_rmst.models.bayes.bayes_options import BayesOptions
 from bayes_rmst.models.bayes.libraries import one_blas_thread, quiet_import
 from bayes_rmst.models.bayes.sampling.approximation import Kernel, NormalApproximation
-from bayes_rmst.models.support.arrays import Floats
+from bayes_rmst.models.support.arrays import Bools, Floats
 from bayes_rmst.models.support.errors import InputError, flag
 from bayes_rmst.models.support.execution import Execution
 from bayes_rmst.models.support.messages import Message, warning
@@ -27,7 +27,7 @@ from bayes_rmst.models.support.seeds import stream
 if TYPE_CHECKING:
     import pymc as pm
 
-# After a divergence the chains are run again with smaller steps.
+# A chain with a divergence is run again with smaller steps.
 ACCEPTANCE_RATES = (0.8, 0.9, 0.97, 0.995)
 # nutpie's names for the statistics that are kept, and ArviZ's, which are also PyMC's.
 STATISTICS = {
@@ -41,9 +41,9 @@ STATISTICS = {
 }
 
 Arrays = dict[str, np.ndarray]
-# One run of all the chains, from a seed, an acceptance rate and a function that advances the progress bar
+# One run, from a number of chains, a seed, an acceptance rate and a function that advances the progress bar
 # to the draws and the statistics.
-Run = Callable[[int, float, Callable[[int], None]], tuple[Arrays, Arrays]]
+Run = Callable[[int, int, float, Callable[[int], None]], tuple[Arrays, Arrays]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -119,21 +119,26 @@ class Nuts:
         density, size = partial(kernel, approximation.centre, approximation.root), len(approximation.centre)
         from_function = quiet_import("nutpie.compiled_pyfunc").from_pyfunc
 
-        def run(seed: int, acceptance: float, advance: Callable[[int], None]) -> tuple[Arrays, Arrays]:
+        def run(
+            chains: int, seed: int, acceptance: float, advance: Callable[[int], None]
+        ) -> tuple[Arrays, Arrays]:
             compiled = from_function(
                 ndim=size,
                 make_logp_fn=lambda: density,
-                make_expand_fn=lambda *seeds: _Recorder(self.options.tune + self.options.draws, advance),
+                make_expand_fn=lambda *seeds: _Recorder(self._steps, advance),
                 expanded_dtypes=[np.dtype("float64")],
                 expanded_shapes=[(size,)],
                 expanded_names=["position"],
                 make_initial_point_fn=approximation.start,
             )
             # Labelling the trace would take nutpie longer than a short chain does.
-            trace = self._nutpie(compiled, seed, acceptance, parallel=parallel, raw=True)
+            trace = self._nutpie(compiled, chains, seed, acceptance, parallel=parallel, raw=True)
             draws, statistics = trace.get_arrow_trace()
-            positions = self._column(draws, "position").flatten().to_numpy().reshape(-1, size)
-            kept = {ours: np.array(self._column(statistics, theirs)) for theirs, ours in STATISTICS.items()}
+            positions = self._column(draws, chains, "position").flatten().to_numpy().reshape(-1, size)
+            kept = {
+                ours: np.array(self._column(statistics, chains, theirs))
+                for theirs, ours in STATISTICS.items()
+            }
             return variables(approximation.points(positions)), kept
 
         return run
@@ -143,10 +148,12 @@ class Nuts:
         with quiet_libraries():
             compiled = quiet_import("nutpie").compile_pymc_model(model, var_names=names)
 
-        def run(seed: int, acceptance: float, advance: Callable[[int], None]) -> tuple[Arrays, Arrays]:
-            trace = self._nutpie(compiled, seed, acceptance, parallel=True, raw=False)
-            advance(self._steps)
-            return self._stacked(trace, names, STATISTICS)
+        def run(
+            chains: int, seed: int, acceptance: float, advance: Callable[[int], None]
+        ) -> tuple[Arrays, Arrays]:
+            trace = self._nutpie(compiled, chains, seed, acceptance, parallel=True, raw=False)
+            advance(chains * self._steps)
+            return self._stacked(trace, chains, names, STATISTICS)
 
         return run
 
@@ -154,12 +161,14 @@ class Nuts:
         """Runs of `pm.sample`, which need nothing but PyMC's public interface."""
         pymc, options = quiet_import("pymc"), self.options
 
-        def run(seed: int, acceptance: float, advance: Callable[[int], None]) -> tuple[Arrays, Arrays]:
+        def run(
+            chains: int, seed: int, acceptance: float, advance: Callable[[int], None]
+        ) -> tuple[Arrays, Arrays]:
             with quiet_libraries():
                 trace = pymc.sample(
                     options.draws,
                     tune=options.tune,
-                    chains=options.chains,
+                    chains=chains,
                     cores=1,  # a worker of a simulation cannot start processes
                     random_seed=seed,
                     nuts_sampler="pymc",
@@ -170,37 +179,45 @@ class Nuts:
                     progressbar=False,
                     compute_convergence_checks=False,
                 )
-            return self._stacked(trace, names, {name: name for name in STATISTICS.values()})
+            return self._stacked(trace, chains, names, {name: name for name in STATISTICS.values()})
 
         return run
 
     @property
     def _steps(self) -> int:
-        return self.options.chains * (self.options.tune + self.options.draws)
+        """The length of one chain, with its warm-up."""
+        return self.options.tune + self.options.draws
 
     def _until_no_divergence(self, prepare: Callable[[], Run]) -> Chains:
         first = self.options.target_accept or ACCEPTANCE_RATES[1 if self.cautious else 0]
         rng, title = stream(self.execution.seed, self.name), f"Sampling the {self.shown_as or self.name}"
+        chains, draws = self.options.chains, self.options.draws
         with one_blas_thread():
             run, started = prepare(), time.perf_counter()
-            with progress_bar(title, self._steps, self.execution.progress) as advance:
-                for acceptance in (first, *(rate for rate in ACCEPTANCE_RATES if rate > first)):
-                    if acceptance > first:
-                        advance(-self._steps)
-                    values, statistics = run(int(rng.integers(2**31)), acceptance, advance)
-                    if not statistics["diverging"].any():
+            with progress_bar(title, chains * self._steps, self.execution.progress) as advance:
+                values, statistics = run(chains, int(rng.integers(2**31)), first, advance)
+                for acceptance in (rate for rate in ACCEPTANCE_RATES if rate > first):
+                    diverged = statistics["diverging"].reshape(chains, draws).any(axis=1)
+                    if not (count := int(diverged.sum())):
                         break
+                    advance(-count * self._steps)
+                    new_values, new_statistics = run(count, int(rng.integers(2**31)), acceptance, advance)
+                    rows = np.repeat(diverged, draws)
+                    values = _replaced(values, rows, new_values)
+                    statistics = _replaced(statistics, rows, new_statistics)
         return Chains(values, statistics, time.perf_counter() - started)
 
-    def _nutpie(self, compiled: Any, seed: int, acceptance: float, *, parallel: bool, raw: bool) -> Any:
+    def _nutpie(
+        self, compiled: Any, chains: int, seed: int, acceptance: float, *, parallel: bool, raw: bool
+    ) -> Any:
         options, cores = self.options, self.execution.jobs or os.cpu_count() or 1
         # A blocking call would answer Ctrl-C with a shortened trace.
         sampler = quiet_import("nutpie").sample(
             compiled,
             draws=options.draws,
             tune=options.tune,
-            chains=options.chains,
-            cores=min(options.chains, cores) if parallel else 1,
+            chains=chains,
+            cores=min(chains, cores) if parallel else 1,
             seed=seed,
             target_accept=acceptance,
             return_raw_trace=raw,
@@ -214,20 +231,20 @@ class Nuts:
             sampler.cancel()
             raise
 
-    def _column(self, chains: Sequence[Any], name: str) -> Any:
+    def _column(self, batches: Sequence[Any], chains: int, name: str) -> Any:
         """One column of nutpie's raw trace after warm-up, chain after chain, as an Arrow array."""
         import pyarrow  # slow to import
 
-        parts = [pyarrow.array(chain.column(name))[self.options.tune :] for chain in chains]
-        if [len(part) for part in parts] != [self.options.draws] * self.options.chains:
+        parts = [pyarrow.array(batch.column(name))[self.options.tune :] for batch in batches]
+        if [len(part) for part in parts] != [self.options.draws] * chains:
             raise RuntimeError("nutpie's trace has an unexpected length.")
         return pyarrow.concat_arrays(parts)
 
     def _stacked(
-        self, trace: Any, names: Sequence[str], statistics: Mapping[str, str]
+        self, trace: Any, chains: int, names: Sequence[str], statistics: Mapping[str, str]
     ) -> tuple[Arrays, Arrays]:
         """The draws and the statistics in ArviZ's container, chain after chain."""
-        shape = self.options.chains, self.options.draws
+        shape = chains, self.options.draws
 
         def stacked(group: str, name: str) -> np.ndarray:
             values = np.asarray(trace[group][name])
@@ -239,6 +256,14 @@ class Nuts:
             {name: stacked("posterior", name) for name in names},
             {ours: stacked("sample_stats", theirs) for theirs, ours in statistics.items()},
         )
+
+
+def _replaced(arrays: Arrays, rows: Bools, new: Arrays) -> Arrays:
+    """Copies of the arrays, with those rows taken from the new ones."""
+    copies = {name: np.array(values) for name, values in arrays.items()}
+    for name, values in copies.items():
+        values[rows] = new[name]
+    return copies
 
 
 @dataclass

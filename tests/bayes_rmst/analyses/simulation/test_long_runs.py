@@ -43,7 +43,10 @@ def shared(tmp_path_factory):
     """A scheduler with one worker, which has its own folder and another statsmodels."""
     folder = tmp_path_factory.mktemp("worker")
     with_distribution(folder, "statsmodels", "0.0.1")
-    with scheduler_process(folder) as scheduler, worker_process(scheduler.address, folder, [folder, *WITH_HELPERS]):
+    with (
+        scheduler_process(folder) as scheduler,
+        worker_process(scheduler.address, folder, [folder, *WITH_HELPERS]),
+    ):
         scheduler.folder = folder
         yield scheduler
 

@@ -76,7 +76,8 @@ def _with_mean_hazards(
         for first in range(0, len(some), DRAWS_PER_BLOCK):
             block = some.take(slice(first, first + DRAWS_PER_BLOCK))
             mean_log_survival += block.mean_log_survival(arm, subjects) * (len(block) / len(some))
-            survival = block.summed_survival(arm, subjects, np.repeat(share[:, None], len(block), axis=1))
+            weights = np.repeat(share[:, None], len(block), axis=1)
+            survival = block.summed_survival(arm, subjects, weights, condense=False)
             on_average += _steps(survival).sum(axis=0) / len(some)
         at_mean = _steps(share @ np.exp(mean_log_survival))
         factor = np.divide(at_mean, on_average, out=np.ones_like(at_mean), where=on_average > NO_HAZARD)

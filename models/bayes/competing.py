@@ -116,8 +116,8 @@ class CompetingDraws(HazardPosterior):
             frailties=np.concatenate([part.frailties for part in clustered]),
         )
 
-    def summed_survival(self, arm: int, subjects: Ints, weights: Floats) -> Floats:
-        return self.factored(arm, subjects).summed_survival(weights)
+    def summed_survival(self, arm: int, subjects: Ints, weights: Floats, *, condense: bool = True) -> Floats:
+        return self.factored(arm, subjects).summed_survival(weights, condense=condense)
 
     def summed_residuals(
         self, arm: int, subjects: Ints, weights: Floats, inverse_uncensored: Floats

@@ -189,8 +189,8 @@ class HazardDraws(HazardPosterior):
     def _at_mean(self) -> "HazardDraws":
         return HazardDraws(self.model, self.coefficient.mean(axis=0)[None], self.log_scale.mean(axis=0)[None])
 
-    def summed_survival(self, arm: int, subjects: Ints, weights: Floats) -> Floats:
-        return self.factored(arm, subjects).summed_survival(weights)
+    def summed_survival(self, arm: int, subjects: Ints, weights: Floats, *, condense: bool = True) -> Floats:
+        return self.factored(arm, subjects).summed_survival(weights, condense=condense)
 
     def summed_residuals(
         self, arm: int, subjects: Ints, weights: Floats, inverse_uncensored: Floats

@@ -154,8 +154,11 @@ class HazardPosterior(ABC):
             ]
         return -np.cumsum(np.exp(np.vstack(log_steps)), axis=-1)
 
-    def summed_survival(self, arm: int, subjects: Ints, weights: Floats) -> Floats:
-        """sum_i w_i S(k | arm, x_i) for weights of shape (subjects, draws); shape (draws, K + 1)."""
+    def summed_survival(self, arm: int, subjects: Ints, weights: Floats, *, condense: bool = True) -> Floats:
+        """sum_i w_i S(k | arm, x_i) for weights of shape (subjects, draws); shape (draws, K + 1).
+
+        With `condense`, a model may interpolate between subjects, to 1e-7.
+        """
         total = np.zeros((len(self), self.sample.grid.size))
         for part in self._parts(subjects):
             total += np.einsum("id,dik->dk", weights[part], np.exp(self.log_survival(arm, subjects[part])))

@@ -137,7 +137,7 @@ class UserDraws(HazardPosterior):
 
     # As in the base class, but in blocks of draws, so that the blocks of rows can be the same every time.
 
-    def summed_survival(self, arm: int, subjects: Ints, weights: Floats) -> Floats:
+    def summed_survival(self, arm: int, subjects: Ints, weights: Floats, *, condense: bool = True) -> Floats:
         from bayes_rmst.models.bayes.user.kernels import add_survival  # Numba is slow to import
 
         total = np.zeros((len(self), self.sample.grid.size))

@@ -37,7 +37,7 @@ def test_the_commands_for_a_cluster(tmp_path):
             # Fewer repetitions than a real run would want.
             short = re.sub(r"(--replicates|--bootstrap) \d+", r"\1 20", command)
             arguments = short.replace("tcp://HOST:8786", scheduler.address).split()[1:]
-            assert "RMST difference" in run_python(tmp_path, "-m", "bayes_rmst", *arguments)
+            assert "95% " in run_python(tmp_path, "-m", "bayes_rmst", *arguments)
 
 
 def test_every_script_is_linked_from_a_page():

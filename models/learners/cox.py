@@ -92,8 +92,9 @@ class CoxFit:
         self._risk = relative_risk(self._x, found.point)
         self._total, self._mean = self._moments(self._risk)
         self.breslow, self.copies = self._events / self._total, np.maximum(copies, 1.0)
-        leaving = np.bincount(self._slots, (self._event_weight * self._risk)[self._rows], len(copies))
-        share = np.minimum(ratio(leaving, self._total), 1.0)
+        self._event_risk = (self._event_weight * self._risk)[self._rows]
+        self._leaving = np.bincount(self._slots, self._event_risk, len(copies))
+        share = np.minimum(ratio(self._leaving, self._total), 1.0)
         if product_limit:
             self._take_product_limit(np.minimum(share, 1 - SMALLEST_USABLE))
         else:
@@ -160,13 +161,9 @@ class CoxFit:
         event's relative risk; and per event time, the events' covariates, averaged by their risk.
         """
         gain = np.where(self.copies > 1, self._jump_gain - ratio(self.jumps, self.breslow), 0.0)
-        risk, times = self._risk[self._rows], len(self.jumps)
-        weighted = self._event_weight[self._rows] * risk
-        leaving = np.bincount(self._slots, weighted, times)
-        events_mean = ratio(
-            sum_by(self._slots, self._x[self._rows] * weighted[:, None], times), leaving[:, None]
-        )
-        relative = risk * ratio(self._events, leaving)[self._slots]
+        sums = sum_by(self._slots, self._x[self._rows] * self._event_risk[:, None], len(self.jumps))
+        events_mean = ratio(sums, self._leaving[:, None])
+        relative = self._risk[self._rows] * ratio(self._events, self._leaving)[self._slots]
         return by_jump * (gain / self._total)[:, None], relative, events_mean
 
 

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.commands import DEMO
-from benchmarks.measuring import ROOT, Figure, require_agreement
+from benchmarks.measuring import ROOT, Figure, quickest_in_turns, require_agreement
 from benchmarks.release import command_in, release_checkout
 
 SIMULATION = "simulate diaz-a-informative --estimators bayes,bayes_dr,tmle --jobs 1 --replicates 40 --seed 1"
@@ -74,14 +74,10 @@ def figures():
                 for side, folder in (("now", ROOT), ("then", release))
             ]
 
-        def quickest_of(repeats, arguments):
-            """Each side's quickest run. They take turns, so that both meet the same disturbances."""
-            pairs = [both(arguments) for _ in range(repeats)]
-            return [min(runs, key=lambda each: each.seconds) for runs in zip(*pairs, strict=True)]
-
         yield compared("the demo, with an empty compile cache", *both(DEMO), 2)
-        yield compared("the demo, run again", *quickest_of(3, DEMO), 2)
-        yield compared("`simulate`, 40 trials", *quickest_of(2, SIMULATION), 2, has_draws=False)
+        yield compared("the demo, run again", *quickest_in_turns(lambda: both(DEMO), 3), 2)
+        simulations = quickest_in_turns(lambda: both(SIMULATION), 2)
+        yield compared("`simulate`, 40 trials", *simulations, 2, has_draws=False)
         yield compared("`bayes` and `bayes_dr`, 30,000 subjects", *both(large_analysis(30_000, scratch)), 3)
 
 

@@ -73,6 +73,12 @@ def quickest(*arguments, repeats=5):
     return min((run(*arguments) for _ in range(repeats)), key=lambda each: each.seconds)
 
 
+def quickest_in_turns(one_of_each, repeats):
+    """Each side's quickest run. They take turns, so that all meet the same disturbances."""
+    rounds = [one_of_each() for _ in range(repeats)]
+    return [min(runs, key=lambda each: each.seconds) for runs in zip(*rounds, strict=True)]
+
+
 def call(function, *arguments, environment=ONE_THREAD):
     """Run a function of this package in a new process. Its return value comes back as JSON."""
     script = (

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from benchmarks.commands import COLON, DEMO
-from benchmarks.measuring import ROOT, Figure, run
+from benchmarks.measuring import ROOT, Figure, quickest_in_turns, run
 
 RELEASE = "b46cc58"
 
@@ -28,9 +28,8 @@ def command_in(folder, arguments, **environment):
 
 
 def side_by_side(release, arguments, repeats):
-    """The quickest run here and the release's. They take turns, so that both meet the same disturbances."""
-    pairs = [[command_in(folder, arguments) for folder in (ROOT, release)] for _ in range(repeats)]
-    return [min(runs, key=lambda each: each.seconds) for runs in zip(*pairs, strict=True)]
+    """The quickest run here and the release's."""
+    return quickest_in_turns(lambda: [command_in(folder, arguments) for folder in (ROOT, release)], repeats)
 
 
 def speed_figure(job, now, then, target):

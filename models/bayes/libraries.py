@@ -6,12 +6,14 @@ import os
 import shutil
 import sys
 import tempfile
+import threading
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cache
 from importlib import import_module
 from pathlib import Path
+from types import ModuleType
 from typing import Any
 
 
@@ -22,6 +24,34 @@ def quiet_import(name: str) -> Any:
     with warnings.catch_warnings(), _writable_home(), _no_collection():
         warnings.filterwarnings("ignore", r"\s*ArviZ is undergoing", FutureWarning)
         return import_module(name)
+
+
+def import_nutpie() -> Any:
+    """nutpie, without the second that its import of ArviZ takes. It uses ArviZ only to label a trace."""
+    # Another thread might import ArviZ meanwhile, and must not be given the stand-in.
+    if "nutpie" in sys.modules or "arviz" in sys.modules or threading.active_count() > 1:
+        return quiet_import("nutpie")
+    sys.modules["arviz"] = stand_in = _Postponed("arviz")
+    vars(stand_in)["InferenceData"] = object  # for nutpie's annotations
+    try:
+        return quiet_import("nutpie")
+    finally:
+        del vars(stand_in)["InferenceData"]
+        stand_in.step_aside()
+
+
+class _Postponed(ModuleType):
+    """Stands for the module of its name, and imports it when an attribute is first asked for."""
+
+    def __getattr__(self, attribute: str) -> Any:
+        if attribute.startswith("__") and attribute != "__version__":  # as `inspect` asks of every module
+            raise AttributeError(attribute)
+        self.step_aside()
+        return getattr(quiet_import(self.__name__), attribute)
+
+    def step_aside(self) -> None:
+        if sys.modules.get(self.__name__) is self:
+            del sys.modules[self.__name__]
 
 
 def one_blas_thread() -> Any:

@@ -11,16 +11,26 @@ import numba
 
 def cached_kernel(function: Callable[..., Any], **options: Any) -> Any:
     """The function under Numba, cached on disk wherever there is a folder to write to."""
+    return numba.njit(cache=_has_sound_cache(function), nogil=True, **options)(function)
+
+
+def cached_callback(function: Callable[..., Any], signature: Any, **options: Any) -> Any:
+    """The same as a C function, which is compiled or loaded at once."""
+    return numba.cfunc(signature, cache=_has_sound_cache(function), **options)(function)
+
+
+def _has_sound_cache(function: Callable[..., Any]) -> bool:
+    """Whether there is a folder for the function's machine code. Damaged files in it are removed."""
     try:
-        kernel = numba.njit(cache=True, nogil=True, **options)(function)
+        folder = Path(numba.njit(cache=True)(function).stats.cache_path)
     except RuntimeError:
-        return numba.njit(nogil=True, **options)(function)
+        return False
     # Numba stops at a file that a full disk or a crash has cut short. Without the file it compiles again.
-    for path in Path(kernel.stats.cache_path).glob(f"*.{function.__name__}-*.nb[ic]"):
+    for path in folder.glob(f"*.{function.__name__}-*.nb[ic]"):
         with suppress(OSError):  # another process may be at the same work
             if not _is_whole(path):
                 path.unlink()
-    return kernel
+    return True
 
 
 def _is_whole(path: Path) -> bool:

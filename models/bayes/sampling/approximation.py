@@ -5,16 +5,15 @@ They steer the sampler only. A poor approximation costs time, and does not chang
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 
 from bayes_rmst.models.support.arrays import Floats
 
-# From (centre, root, position) to the log density and its gradient by the position.
-Kernel = Callable[[Floats, Floats, Floats], tuple[float, Floats]]
 # From a point to the log density and its gradient.
 Density = Callable[[Floats], tuple[float, Floats]]
+# From a centre and a root to the density as a function of the position.
+Kernel = Callable[[Floats, Floats], Density]
 
 NEWTON_STEPS = 30
 HALVINGS = 30
@@ -67,7 +66,7 @@ class NormalApproximation:
 
 def point_density(kernel: Kernel, size: int) -> Density:
     """The kernel as a function of the point itself."""
-    return partial(kernel, np.zeros(size), np.zeros((0, 0)))
+    return kernel(np.zeros(size), np.zeros((0, 0)))
 
 
 def _curvature(density: Density, point: Floats, slope: Floats, dense: int) -> Floats:

@@ -7,6 +7,7 @@ import numpy as np
 from bayes_rmst.models.bayes.model import BayesHazardModel
 from bayes_rmst.models.bayes.sampling import kernels
 from bayes_rmst.models.bayes.sampling.approximation import Kernel
+from bayes_rmst.models.bayes.sampling.native import NativeDensity
 from bayes_rmst.models.bayes.transitions import LOG_SD_PRIOR, TransitionModel
 from bayes_rmst.models.support.arrays import Floats, Ints
 
@@ -19,7 +20,7 @@ LANES = 32
 def hazard_kernel(model: BayesHazardModel) -> Kernel:
     """The compiled density of `model.pymc()`."""
     logit = True if model.terms.link == "logit" else None
-    return partial(kernels.hazard_density, _prior(model), _rows(model), logit, _tilt(model))
+    return partial(NativeDensity, kernels.hazard_density, (_prior(model), _rows(model), logit, _tilt(model)))
 
 
 def hazard_variables(model: BayesHazardModel, points: Floats) -> dict[str, Floats]:
@@ -34,7 +35,8 @@ def transition_kernel(model: TransitionModel) -> Kernel:
     """The compiled density of `model.pymc()`."""
     mean = np.append(np.zeros(len(model.names)), LOG_SD_PRIOR[0])
     arrays = *model.sufficient_statistics, mean, np.append(model.coefficient_sd, LOG_SD_PRIOR[1])
-    return partial(kernels.transition_density, kernels.Regression(model.binary, *map(_floats, arrays)))
+    data = kernels.Regression(model.binary, *map(_floats, arrays))
+    return partial(NativeDensity, kernels.transition_density, data)
 
 
 def _floats(values: np.ndarray) -> Floats:

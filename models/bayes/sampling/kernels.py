@@ -1,23 +1,25 @@
 """The log densities of the PyMC models with their gradients, as plain loops for Numba.
 
 The data are arguments, so one compilation serves every study. Numba notices changes to this file alone, so
-everything that the kernels call stays here. A name that begins with `by_` is a derivative of the log density.
+all the arithmetic stays here. A name that begins with `by_` is a derivative of the log density.
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numba import carray
 from numba.extending import register_jitable
 
+from bayes_rmst.models.bayes.sampling.native import OPTIONS, unpacked
 from bayes_rmst.models.support.arrays import Bools, Floats, Ints
-from bayes_rmst.models.support.compiling import cached_kernel
 
-_OPTIONS = {"error_model": "numpy", "fastmath": {"reassoc", "contract"}}
-_part = register_jitable(**_OPTIONS)
+_part = register_jitable(**OPTIONS)
 
 HALF_LOG_2PI = math.log(2 * math.pi) / 2
 LOG_2 = math.log(2)
+# Two of the answers that nutpie takes from a C function. The second ends a trajectory as a divergence.
+FINE, NOT_FINITE = 0, 3
 # Below this intensity the series in `_cloglog_failures` are good to 1e-12.
 SMALL = 0.5
 
@@ -85,7 +87,7 @@ class Regression(NamedTuple):
     prior_sd: Floats
 
 
-@register_jitable(forceinline=True, **_OPTIONS)
+@register_jitable(forceinline=True, **OPTIONS)
 def _exp(x: float) -> float:
     """exp(x) to 14 digits. Unlike the C library's, it runs on vector units, and several times as fast."""
     x = min(max(x, -700.0), 700.0)
@@ -125,6 +127,7 @@ def _by_position(root: Floats, by_point: Floats) -> Floats:
     return gradient
 
 
+@_part
 def _hazard_density(
     prior: Prior,
     rows: Rows,
@@ -403,6 +406,7 @@ def _difference_factor(
     return total
 
 
+@_part
 def _transition_density(
     model: Regression, centre: Floats, root: Floats, position: Floats
 ) -> tuple[float, Floats]:
@@ -436,5 +440,27 @@ def _transition_density(
     return total, _by_position(root, by_point)
 
 
-hazard_density = cached_kernel(_hazard_density, **_OPTIONS)
-transition_density = cached_kernel(_transition_density, **_OPTIONS)
+@_part
+def _answer(height: float, slope: Floats, log_density: Any, gradient: Any) -> int:
+    """Writes a density's values where the two pointers lead."""
+    log_density[0], finite = height, math.isfinite(height)
+    for j in range(len(slope)):
+        gradient[j] = slope[j]
+        finite &= math.isfinite(slope[j])
+    return FINE if finite else NOT_FINITE
+
+
+def hazard_density(size: int, position: Any, gradient: Any, log_density: Any, data: Any) -> int:
+    """`_hazard_density`, as the function of a `NativeDensity`."""
+    log_density[0] = math.nan  # a C function cannot raise, so this stays if memory runs out
+    (prior, rows, logit, tilt), centre, root = unpacked(data)
+    height, slope = _hazard_density(prior, rows, logit, tilt, centre, root, carray(position, size))
+    return _answer(height, slope, log_density, gradient)
+
+
+def transition_density(size: int, position: Any, gradient: Any, log_density: Any, data: Any) -> int:
+    """The same of `_transition_density`."""
+    log_density[0] = math.nan
+    model, centre, root = unpacked(data)
+    height, slope = _transition_density(model, centre, root, carray(position, size))
+    return _answer(height, slope, log_density, gradient)

@@ -1,13 +1,12 @@
 """NUTS by either sampler, with smaller steps after a divergence, and by PyMC's if nutpie's fails."""
 
-import ctypes
 import logging
+import math
 import os
-import threading
 import time
 import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import TYPE_CHECKING, Any
@@ -15,7 +14,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from bayes_rmst.models.bayes.bayes_options import BayesOptions
-from bayes_rmst.models.bayes.libraries import one_blas_thread, quiet_import
+from bayes_rmst.models.bayes.libraries import import_nutpie, one_blas_thread, quiet_import
 from bayes_rmst.models.bayes.sampling.approximation import Kernel, NormalApproximation
 from bayes_rmst.models.support.arrays import Bools, Floats
 from bayes_rmst.models.support.errors import InputError, flag
@@ -29,6 +28,7 @@ if TYPE_CHECKING:
 
 # A chain with a divergence is run again with smaller steps.
 ACCEPTANCE_RATES = (0.8, 0.9, 0.97, 0.995)
+SECONDS_BETWEEN_LOOKS = 0.2
 # nutpie's names for the statistics that are kept, and ArviZ's, which are also PyMC's.
 STATISTICS = {
     "diverging": "diverging",
@@ -105,40 +105,28 @@ class Nuts:
         return replace(self._until_no_divergence(by_pymc), messages=(warning("sampler_fallback", text),))
 
     def nutpie_on_kernel(
-        self,
-        kernel: Kernel,
-        approximation: NormalApproximation,
-        variables: Callable[[Floats], Arrays],
-        *,
-        parallel: bool,
+        self, kernel: Kernel, approximation: NormalApproximation, variables: Callable[[Floats], Arrays]
     ) -> Run:
-        """Runs on a compiled density, whose points `variables` turns into the draws.
+        """Runs on a compiled density, whose points `variables` turns into the draws."""
+        # In here, so that PyMC's sampler neither waits for Numba nor fails with it.
+        from bayes_rmst.models.bayes.sampling.handover import hand_over, trace_column
 
-        nutpie calls the density through Python, so chains gain from running in `parallel` only if it is slow.
-        """
-        density, size = partial(kernel, approximation.centre, approximation.root), len(approximation.centre)
-        from_function = quiet_import("nutpie.compiled_pyfunc").from_pyfunc
+        import_nutpie()
 
         def run(
             chains: int, seed: int, acceptance: float, advance: Callable[[int], None]
         ) -> tuple[Arrays, Arrays]:
-            compiled = from_function(
-                ndim=size,
-                make_logp_fn=lambda: density,
-                make_expand_fn=lambda *seeds: _Recorder(self._steps, advance),
-                expanded_dtypes=[np.dtype("float64")],
-                expanded_shapes=[(size,)],
-                expanded_names=["position"],
-                make_initial_point_fn=approximation.start,
-            )
+            density = kernel(approximation.centre, approximation.root)
+            handover = hand_over(density, approximation, self._steps)
             # Labelling the trace would take nutpie longer than a short chain does.
-            trace = self._nutpie(compiled, chains, seed, acceptance, parallel=parallel, raw=True)
+            sampler = self._started(handover.model, chains, seed, acceptance, handover.parallel, raw=True)
+            trace = _awaited(sampler, handover.draws_made, chains * self._steps, advance)
             draws, statistics = trace.get_arrow_trace()
-            positions = self._column(draws, chains, "position").flatten().to_numpy().reshape(-1, size)
-            kept = {
-                ours: np.array(self._column(statistics, chains, theirs))
-                for theirs, ours in STATISTICS.items()
-            }
+            column = partial(trace_column, chains=chains, tune=self.options.tune, draws=self.options.draws)
+            positions = column(draws, "position")
+            kept = {ours: column(statistics, theirs) for theirs, ours in STATISTICS.items()}
+            if not math.isclose(density(positions[-1])[0], kept["lp"][-1], rel_tol=1e-9, abs_tol=1e-9):
+                raise RuntimeError("nutpie's log density is not the model's.")
             return variables(approximation.points(positions)), kept
 
         return run
@@ -151,8 +139,8 @@ class Nuts:
         def run(
             chains: int, seed: int, acceptance: float, advance: Callable[[int], None]
         ) -> tuple[Arrays, Arrays]:
-            trace = self._nutpie(compiled, chains, seed, acceptance, parallel=True, raw=False)
-            advance(chains * self._steps)
+            sampler = self._started(compiled, chains, seed, acceptance, parallel=True, raw=False)
+            trace = _awaited(sampler, lambda: 0, chains * self._steps, advance)
             return self._stacked(trace, chains, names, STATISTICS)
 
         return run
@@ -207,12 +195,13 @@ class Nuts:
                     statistics = _replaced(statistics, rows, new_statistics)
         return Chains(values, statistics, time.perf_counter() - started)
 
-    def _nutpie(
-        self, compiled: Any, chains: int, seed: int, acceptance: float, *, parallel: bool, raw: bool
+    def _started(
+        self, compiled: Any, chains: int, seed: int, acceptance: float, parallel: bool, *, raw: bool
     ) -> Any:
+        """nutpie's sampler, at work in the background."""
         options, cores = self.options, self.execution.jobs or os.cpu_count() or 1
         # A blocking call would answer Ctrl-C with a shortened trace.
-        sampler = quiet_import("nutpie").sample(
+        return quiet_import("nutpie").sample(
             compiled,
             draws=options.draws,
             tune=options.tune,
@@ -224,21 +213,6 @@ class Nuts:
             blocking=False,
             progress_bar=False,
         )
-        try:
-            with quiet_libraries():
-                return sampler.wait()
-        except KeyboardInterrupt:
-            sampler.cancel()
-            raise
-
-    def _column(self, batches: Sequence[Any], chains: int, name: str) -> Any:
-        """One column of nutpie's raw trace after warm-up, chain after chain, as an Arrow array."""
-        import pyarrow  # slow to import
-
-        parts = [pyarrow.array(batch.column(name))[self.options.tune :] for batch in batches]
-        if [len(part) for part in parts] != [self.options.draws] * chains:
-            raise RuntimeError("nutpie's trace has an unexpected length.")
-        return pyarrow.concat_arrays(parts)
 
     def _stacked(
         self, trace: Any, chains: int, names: Sequence[str], statistics: Mapping[str, str]
@@ -266,27 +240,20 @@ def _replaced(arrays: Arrays, rows: Bools, new: Arrays) -> Arrays:
     return copies
 
 
-@dataclass
-class _Recorder:
-    """What nutpie calls after each draw of one chain, from that chain's thread.
-
-    Python builds and discards its state for a foreign thread on every call from it, which costs more than a
-    gradient. So that state is held from the first draw to the last, by CPython's documented pair of calls.
-    """
-
-    draws_left: int
-    advance: Callable[[int], None]
-    thread: int | None = None
-    state: int = 0
-
-    def __call__(self, position: Floats) -> Arrays:
-        if self.thread is None:
-            self.thread, self.state = threading.get_ident(), ctypes.pythonapi.PyGILState_Ensure()
-        self.draws_left -= 1
-        if self.draws_left == 0 and self.thread == threading.get_ident():
-            ctypes.pythonapi.PyGILState_Release(self.state)
-        self.advance(1)
-        return {"position": position}
+def _awaited(sampler: Any, draws_made: Callable[[], int], total: int, advance: Callable[[int], None]) -> Any:
+    """The trace of nutpie's sampler, whose progress is shown meanwhile."""
+    trace, shown = None, 0
+    try:
+        while trace is None:
+            with quiet_libraries(), suppress(TimeoutError):
+                trace = sampler.wait(timeout=SECONDS_BETWEEN_LOOKS)
+            made = draws_made() if trace is None else total
+            advance(made - shown)
+            shown = made
+    except KeyboardInterrupt:
+        sampler.cancel()
+        raise
+    return trace
 
 
 @contextmanager

@@ -17,8 +17,6 @@ VARIABLES = ("coefficient", "log_scale")
 FAILURES_PER_TERM = 1
 # Up to this many terms, the approximation also covers the random terms.
 MOST_DENSE_TERMS = 200
-# From about this many numbers in the likelihood, a gradient outlasts the wait for Python's lock.
-WORTH_THREADS = 10_000
 
 
 def sample_hazard(model: BayesHazardModel, options: BayesOptions, execution: Execution) -> HazardDraws:
@@ -49,11 +47,7 @@ def _fast_hazard(nuts: Nuts, model: BayesHazardModel) -> Run:
     reach = np.append(np.full(count, 2.0), np.ones(scales))
     dense = count if count <= MOST_DENSE_TERMS else terms.slopes.stop
     approximation = NormalApproximation.of(kernel, guess, dense, reach)
-    spells, columns = model.outcomes.x.shape
-    work = spells * (len(terms.crude) if terms.link == "logit" else 4 + columns)
-    return nuts.nutpie_on_kernel(
-        kernel, approximation, partial(hazard_variables, model), parallel=work > WORTH_THREADS
-    )
+    return nuts.nutpie_on_kernel(kernel, approximation, partial(hazard_variables, model))
 
 
 def sample_transition(model: TransitionModel, options: BayesOptions, execution: Execution) -> Chains:
@@ -73,5 +67,4 @@ def _fast_transition(nuts: Nuts, model: TransitionModel) -> Run:
         kernel,
         approximation,
         lambda points: {"coefficient": points[:, :-1], "log_scale": points[:, -1:]},
-        parallel=model.binary and model.predictors.size > WORTH_THREADS,
     )

@@ -1,6 +1,6 @@
 """MCMC on a user's model, by either sampler."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from functools import partial
 
@@ -66,7 +66,7 @@ def _by_nutpie(nuts: Nuts, model: pm.Model) -> Run:
         shaped = {v.name: c.reshape(-1, *start[v.name].shape) for v, c in zip(ordered, columns, strict=True)}
         return constrained(model, shaped)
 
-    return nuts.nutpie_on_kernel(kernel, approximation, variables, parallel=False)
+    return nuts.nutpie_on_kernel(kernel, approximation, variables)
 
 
 def _compiled_density(model: pm.Model, start: Mapping[str, Floats], ordered: Sequence[Tensor]) -> Density:
@@ -76,13 +76,16 @@ def _compiled_density(model: pm.Model, start: Mapping[str, Floats], ordered: Seq
         return model.compile_fn([log_density, pt.grad(log_density, point)], inputs=[point], point_fn=False)
 
 
-def _in_coordinates(
-    density: Callable, centre: Floats, root: Floats, position: Floats
-) -> tuple[float, Floats]:
+def _in_coordinates(density: Density, centre: Floats, root: Floats) -> Density:
     """The density as a `Kernel`."""
-    dense, point = len(root), centre + position
-    point[:dense] = centre[:dense] + position[:dense] @ root
-    with np.errstate(all="ignore"):
-        height, slope = density(point)
-        slope[:dense] = root @ slope[:dense]
-    return float(height), slope
+    dense = len(root)
+
+    def at_position(position: Floats) -> tuple[float, Floats]:
+        point = centre + position
+        point[:dense] = centre[:dense] + position[:dense] @ root
+        with np.errstate(all="ignore"):
+            height, slope = density(point)
+            slope[:dense] = root @ slope[:dense]
+        return float(height), slope
+
+    return at_position

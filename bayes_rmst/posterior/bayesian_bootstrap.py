@@ -57,8 +57,13 @@ class BayesianBootstrap:
 
     def map(self, function: Callable[[slice], Floats]) -> Floats:
         """The function's results on every block, joined along their first axis, which is the draws'."""
+
+        def in_order_of_draws(block: slice) -> Floats:
+            """The kernels leave the draws innermost, which would slow all later work on the curves."""
+            return np.ascontiguousarray(function(block))
+
         threads = min(self.execution.jobs or cpu_count() or 1, MOST_THREADS)
         if threads == 1:
-            return np.concatenate([function(block) for block in self.blocks()])
+            return np.concatenate([in_order_of_draws(block) for block in self.blocks()])
         with one_blas_thread(), ThreadPoolExecutor(threads) as pool:
-            return np.concatenate(list(pool.map(function, self.blocks())))
+            return np.concatenate(list(pool.map(in_order_of_draws, self.blocks())))

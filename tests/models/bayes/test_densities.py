@@ -121,7 +121,7 @@ def test_the_approximation_makes_the_posterior_nearly_standard_normal():
     normal = NormalApproximation.of(kernel, guess, count, np.ones(len(guess)))
     positions = 0.5 * np.eye(count, len(guess))
     for position, point in zip(positions, normal.points(positions), strict=True):
-        density, gradient = kernel(normal.centre, normal.root, position)
+        density, gradient = kernel(normal.centre, normal.root)(position)
         plain, by_point = point_density(kernel, len(guess))(point)
         assert density == pytest.approx(plain)
         np.testing.assert_allclose(

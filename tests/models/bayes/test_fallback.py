@@ -8,6 +8,7 @@ import pytest
 import bayes_rmst as br
 from bayes_rmst.models.bayes.bayes_options import BayesOptions
 from bayes_rmst.models.bayes.libraries import quiet_import
+from bayes_rmst.models.bayes.sampling import handover
 from bayes_rmst.models.bayes.sampling.nuts import Nuts
 from bayes_rmst.models.support.execution import Execution
 from bayes_rmst.report.bayesian_methods import Bibliography, bayesian_methods
@@ -18,6 +19,10 @@ SMALL = QUICK | {"baseline": "constant", "draws": 600}
 
 def broken(*arguments, **keywords):
     raise AttributeError("no such thing")
+
+
+def standard_normal(position):
+    return -position @ position / 2, -position
 
 
 @pytest.fixture(scope="module")
@@ -52,7 +57,7 @@ def test_pymc_takes_over_with_a_warning(study, by_pymc, monkeypatch):
     assert result.row("rmst_difference").estimate == by_pymc.row("rmst_difference").estimate
 
 
-@pytest.mark.parametrize("fault", ["import", "kernel"])
+@pytest.mark.parametrize("fault", ["import", "kernel", "density"])
 def test_every_part_of_the_fast_path_may_fail(study, monkeypatch, fault):
     class TakenOver(BaseException):
         pass
@@ -62,9 +67,13 @@ def test_every_part_of_the_fast_path_may_fail(study, monkeypatch, fault):
 
     monkeypatch.setattr(quiet_import("pymc"), "sample", take_over)
     if fault == "import":
-        monkeypatch.setitem(sys.modules, "nutpie.compiled_pyfunc", None)
-    else:
+        monkeypatch.setitem(sys.modules, "nutpie.compile_pymc", None)
+    elif fault == "kernel":
         monkeypatch.setattr("bayes_rmst.models.bayes.sampling.kernels.hazard_density", broken)
+    else:
+        # As if nutpie called the C function in another way, and so sampled something else.
+        handed = handover.hand_over
+        monkeypatch.setattr(handover, "hand_over", lambda _, *rest: handed(standard_normal, *rest))
     with pytest.raises(TakenOver):
         analysed(study, ["bayes"])
 

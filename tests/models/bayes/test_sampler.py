@@ -2,11 +2,13 @@
 
 import subprocess
 import sys
+import textwrap
 
 import numpy as np
 import pytest
 
 from bayes_rmst.models.bayes.bayes_options import BayesOptions
+from bayes_rmst.models.bayes.sampling.nuts import Nuts
 from bayes_rmst.models.bayes.sampling.sampler import sample_hazard
 from bayes_rmst.models.support.execution import Execution
 from helpers.bayes import random_draws, study_of, trial
@@ -57,13 +59,56 @@ def test_without_drop_outs_the_censoring_hazard_is_zero():
     assert not draws.hazards(0).any()
 
 
+def run_elsewhere(program):
+    """The exit status of a new process, which has imported nothing yet."""
+    start = f"import sys; sys.path[:0] = {sys.path!r}\nfrom helpers.bayes import *\n"
+    return subprocess.run([sys.executable, "-c", start + textwrap.dedent(program)], check=False).returncode
+
+
 def test_a_second_process_does_not_compile():
     sampled(random_draws(study_of(trial(40))).model, 20)
-    program = (
-        f"import sys; sys.path[:0] = {sys.path!r}\n"
-        "from helpers.bayes import *\n"
-        "from bayes_rmst.models.bayes.sampling.kernels import hazard_density\n"
-        "analysed(study_of(trial(70), covariates=['x'], step=4), ['bayes'], draws=20, tune=20)\n"
-        "sys.exit('pymc' in sys.modules or bool(hazard_density.stats.cache_misses))"
-    )
-    assert subprocess.run([sys.executable, "-c", program], check=False).returncode == 0
+    program = """
+        from numba.core.event import install_recorder
+        from bayes_rmst.models.bayes.sampling.sampler import BayesOptions, Execution, sample_hazard
+        model = random_draws(study_of(trial(70), covariates=["x"], step=4)).model
+        with install_recorder("numba:run_pass") as passes:
+            sample_hazard(model, BayesOptions(draws=20, tune=20), Execution(seed=1))
+        sys.exit("pymc" in sys.modules or bool(passes.buffer))
+    """
+    assert run_elsewhere(program) == 0
+
+
+@pytest.mark.quick
+def test_arviz_is_imported_only_once_nutpie_needs_it():
+    program = """
+        analysed(study_of(trial(70)), ["bayes"], draws=20, tune=20)
+        assert "nutpie" in sys.modules and "arviz" not in sys.modules
+        of_nutpie = sys.modules["nutpie.sample"].arviz.from_dict
+        import arviz
+        assert of_nutpie is arviz.from_dict and arviz.__file__
+    """
+    assert run_elsewhere(program) == 0
+
+
+def test_only_chains_that_diverged_are_run_again():
+    # For each run, its chains that diverge. A draw's value is the acceptance rate of its run.
+    diverging, calls = iter([[False, True, False, True], [False, True], [False]]), []
+
+    def run(chains, seed, acceptance, advance):
+        calls.append((chains, acceptance, seed))
+        at_last_draw = np.outer(next(diverging), np.arange(10) == 9).ravel()
+        return {"x": np.full((10 * chains, 2), acceptance)}, {"diverging": at_last_draw}
+
+    chains = Nuts(BayesOptions(draws=10, chains=4), Execution(seed=1), "model").either(lambda: run, None)
+    assert [call[:2] for call in calls] == [(4, 0.8), (2, 0.9), (1, 0.97)]
+    assert len({call[2] for call in calls}) == 3
+    np.testing.assert_array_equal(chains.values["x"][:, 1], np.repeat([0.8, 0.9, 0.8, 0.97], 10))
+    assert not chains.statistics["diverging"].any()
+
+
+def test_divergences_that_remain_are_kept():
+    def run(chains, seed, acceptance, advance):
+        return {"x": np.zeros(10 * chains)}, {"diverging": np.arange(10 * chains) == 0}
+
+    chains = Nuts(BayesOptions(draws=10, chains=4), Execution(seed=1), "model").either(lambda: run, None)
+    assert np.flatnonzero(chains.statistics["diverging"]).tolist() == [0]

@@ -1,10 +1,11 @@
 """Competing causes beside one cause, and beside riskRegression, in processor time on one core."""
 
 import tempfile
+from functools import partial
 from pathlib import Path
 
 import bayes_rmst as br
-from benchmarks.measuring import ONE_THREAD, Figure, call, fastest, require_agreement, run
+from benchmarks.measuring import ONE_THREAD, Figure, call, fastest, fastest_in_turns, require_agreement, run
 from benchmarks.peers import compared, has_r_package
 
 SUBJECTS, TAU = 2000, 104
@@ -32,7 +33,7 @@ def analysis(estimators, causes):
 
 def figures():
     for estimators in ("km", "aiptw_aipcw", "tmle", "bayes", "bayes,bayes_dr,tmle,km"):
-        one, two = (call(analysis, estimators, causes) for causes in (1, 2))
+        one, two = fastest_in_turns(*(partial(call, analysis, estimators, causes) for causes in (1, 2)))
         require_agreement(f"{estimators}, free of any cause", two.value[3], one.value[3], one.value[4] / 2)
         ratio, measured = two.value[0] / one.value[0], f"{two.value[0]:.3g} s; {one.value[0]:.3g} s"
         job = f"`{estimators}`, two causes; one"
@@ -44,10 +45,12 @@ def _against_risk_regression():
     job = "`aiptw_aipcw`, two causes; `riskRegression::ate`"
     if not has_r_package("riskRegression"):
         return Figure(job, "R with riskRegression is not installed", "", "10", None)
-    ours = call(analysis, "aiptw_aipcw", 2)
     with tempfile.TemporaryDirectory() as folder:
         trial().to_csv(file := Path(folder) / "trial.csv", index=False)
-        theirs = run("Rscript", "benchmarks/causes.R", str(file), str(TAU), environment=ONE_THREAD)
+        ours, theirs = fastest_in_turns(
+            partial(call, analysis, "aiptw_aipcw", 2),
+            partial(run, "Rscript", "benchmarks/causes.R", str(file), str(TAU), environment=ONE_THREAD),
+        )
     require_agreement(job, ours.value[1], theirs.value[1], ours.value[2] / 2)
     require_agreement(f"{job}, standard error", ours.value[2], theirs.value[2], 0.1 * ours.value[2])
     return compared(f"{job} ({ours.value[1]:.4g} and {theirs.value[1]:.4g})", ours, theirs, 10)

@@ -2,12 +2,23 @@
 
 import shutil
 import subprocess
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
 import bayes_rmst as br
-from benchmarks.measuring import DATA, ONE_THREAD, STROKE, Figure, call, fastest, require_agreement, run
+from benchmarks.measuring import (
+    DATA,
+    ONE_THREAD,
+    STROKE,
+    Figure,
+    call,
+    fastest,
+    fastest_in_turns,
+    require_agreement,
+    run,
+)
 
 
 def estimate(file, estimator, estimand):
@@ -49,8 +60,10 @@ def figures():
         if not has_r_package(package):
             yield Figure(job, f"R with {package} is not installed", "", f"{target}", None)
             continue
-        ours = call(estimate, "stroke2000.csv", estimator, estimand)
-        theirs = run("Rscript", "benchmarks/peers.R", package, environment=ONE_THREAD)
+        ours, theirs = fastest_in_turns(
+            partial(call, estimate, "stroke2000.csv", estimator, estimand),
+            partial(run, "Rscript", "benchmarks/peers.R", package, environment=ONE_THREAD),
+        )
         # The working models differ, so the estimates agree only to a fraction of a standard error.
         require_agreement(job, ours.value[1], theirs.value[1], ours.value[2])
         if package == "riskRegression":  # mets' estimator is a less efficient one, with a larger error

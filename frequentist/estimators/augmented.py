@@ -63,11 +63,11 @@ def plug_in_variance(inputs: Inputs) -> Floats | None:
     return inputs.once(key, lambda: _plug_in_variance(inputs) if _has_uneven_weights(inputs) else None)
 
 
-def _chances_of_being_seen(inputs: Inputs, arm: int) -> Iterator[tuple[Ints, Floats]]:
-    """Blocks of the study's subjects, each with P(arm | W) G(k- | arm, W)."""
+def _chances_of_being_seen(inputs: Inputs, arm: int, first: int = 0) -> Iterator[tuple[Ints, Floats]]:
+    """Blocks of the study's subjects, each with P(arm | W) G(k- | arm, W) from the grid index `first` on."""
     own, censoring = np.flatnonzero(inputs.sample.observed), inputs.censoring
     for rows in blocks(own, inputs.sample.grid.size):
-        staying = np.maximum(censoring.uncensored(arm, rows), censoring.floor)
+        staying = np.maximum(censoring.uncensored(arm, rows)[:, first:], censoring.floor)
         seen = inputs.treatment.probabilities[rows, arm, None] * staying
         yield rows, np.maximum(seen, FEWEST_SEEN / len(own))
 
@@ -76,7 +76,7 @@ def _has_uneven_weights(inputs: Inputs) -> bool:
     """Whether the weights at tau, in some arm, are expected to raise a variance by more than EVEN_WEIGHTS."""
     share = inputs.sample.weight / inputs.sample.weight.sum()
     for arm in range(inputs.sample.n_arms):
-        seen = np.concatenate([chances[:, -1].copy() for _, chances in _chances_of_being_seen(inputs, arm)])
+        seen = np.concatenate([at_tau[:, 0] for _, at_tau in _chances_of_being_seen(inputs, arm, first=-1)])
         own = slice(len(seen))
         if (share[own] @ (inputs.treatment.ratio[own] ** 2 / seen)) * (share[own] @ seen) > EVEN_WEIGHTS:
             return True

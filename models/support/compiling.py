@@ -22,7 +22,7 @@ def cached_callback(function: Callable[..., Any], signature: Any, **options: Any
 def _has_sound_cache(function: Callable[..., Any]) -> bool:
     """Whether there is a folder for the function's machine code. Damaged files in it are removed."""
     try:
-        folder = Path(numba.njit(cache=True)(function).stats.cache_path)
+        folder = Path(str(numba.njit(cache=True)(function).stats.cache_path))
     except RuntimeError:
         return False
     # Numba stops at a file that a full disk or a crash has cut short. Without the file it compiles again.

@@ -108,13 +108,11 @@ def rule_messages(
         if monitor.entries[name].has_draws:
             text = (
                 "A posterior keeps the type I error only as far as it behaves like the TMLE, which an "
-                "informative prior or borrowing prevents."
+                "informative prior or borrowing prevents. A simulation of the design shows how far."
                 if plan.threshold is None
                 else "A threshold does not control the type I error until it is calibrated by simulation."
             )
-            messages.append(
-                note("posterior_rule", f"{text} A simulation of the design shows how far.").about(name)
-            )
+            messages.append(note("posterior_rule", text).about(name))
         if (verdict.upper < 0) if monitor.options.reporting.direction > 0 else (verdict.lower > 0):
             text = "The latest repeated interval lies wholly on the side of harm. No boundary stops for that."
             messages.append(warning("harm", text).about(name))

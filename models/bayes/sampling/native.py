@@ -20,6 +20,7 @@ from bayes_rmst.models.support.compiling import cached_callback
 
 OPTIONS = {"error_model": "numpy", "fastmath": {"reassoc", "contract"}}
 DOUBLES = types.CPointer(types.float64)
+TUPLES = (types.Tuple, types.UniTuple, types.NamedTuple, types.NamedUniTuple)
 # The arguments are the size, the position, the gradient, the log density and the data, as nutpie passes them.
 _FROM_PYTHON = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_uint64, *[ctypes.c_void_p] * 4)
 
@@ -65,8 +66,7 @@ def _words(value: Any) -> Iterator[int]:
         yield int(value)
 
 
-@intrinsic
-def unpacked(typing_context: Any, pointer: Any) -> tuple[Any, Callable[..., Any]]:
+def _unpacked(typing_context: Any, pointer: Any) -> tuple[Any, Callable[..., Any]]:
     """In compiled code, the data that were `packed`. Their type is the one that the pointer declares."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
@@ -77,7 +77,7 @@ def unpacked(typing_context: Any, pointer: Any) -> tuple[Any, Callable[..., Any]
             return builder.load(builder.gep(words, [context.get_constant(types.int64, next(places))]))
 
         def read(kind: Any) -> Any:
-            if isinstance(kind, types.BaseTuple):
+            if isinstance(kind, TUPLES):
                 return context.make_tuple(builder, kind, [read(part) for part in kind])
             if isinstance(kind, types.Array):
                 array = context.make_array(kind)(context, builder)
@@ -98,3 +98,6 @@ def unpacked(typing_context: Any, pointer: Any) -> tuple[Any, Callable[..., Any]
         return read(pointer.dtype)
 
     return pointer.dtype(pointer), generate
+
+
+unpacked: Any = intrinsic(_unpacked)

@@ -98,7 +98,7 @@ def fastest(work, repeats=5):
     return min(times), value
 
 
-def fastest_in_turns(*sides, rounds=3):
+def fastest_in_turns(*sides, rounds=5):
     """Of each side, the run whose value begins with the least time. The machine's speed drifts meanwhile."""
     runs = [[side() for side in sides] for _ in range(rounds)]
     return [min(own, key=lambda each: each.value[0]) for own in zip(*runs, strict=True)]

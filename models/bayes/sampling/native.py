@@ -62,8 +62,10 @@ def _words(value: Any) -> Iterator[int]:
         yield from (value.ctypes.data, *value.shape, *value.strides)
     elif isinstance(value, float):
         yield int(np.float64(value).view(np.int64))
-    elif value is not None:
+    elif isinstance(value, int | np.integer | np.bool_):
         yield int(value)
+    elif value is not None:
+        raise TypeError(f"A {type(value).__name__} cannot be packed.")
 
 
 def _unpacked(typing_context: Any, pointer: Any) -> tuple[Any, Callable[..., Any]]:

@@ -244,12 +244,13 @@ def _awaited(sampler: Any, draws_made: Callable[[], int], total: int, advance: C
     """The trace of nutpie's sampler, whose progress is shown meanwhile."""
     trace, shown = None, 0
     try:
-        while trace is None:
-            with quiet_libraries(), suppress(TimeoutError):
-                trace = sampler.wait(timeout=SECONDS_BETWEEN_LOOKS)
-            made = draws_made() if trace is None else total
-            advance(made - shown)
-            shown = made
+        with quiet_libraries():
+            while trace is None:
+                with suppress(TimeoutError):
+                    trace = sampler.wait(timeout=SECONDS_BETWEEN_LOOKS)
+                made = draws_made() if trace is None else total
+                advance(made - shown)
+                shown = made
     except KeyboardInterrupt:
         sampler.cancel()
         raise

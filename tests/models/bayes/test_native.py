@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from bayes_rmst.models.bayes.sampling.kernels import FINE, NOT_FINITE, Regression, transition_density
-from bayes_rmst.models.bayes.sampling.native import NativeDensity, unpacked
+from bayes_rmst.models.bayes.sampling.native import NativeDensity, packed, unpacked
 
 pytestmark = pytest.mark.quick
 
@@ -27,6 +27,11 @@ def test_every_kind_of_value_arrives():
     gc.collect()
     height, gradient = density(np.full(6, 100))
     assert (height, gradient.tolist()) == (135, [1, -7, 0.1, 3, 13, 7])
+
+
+def test_another_kind_of_value_is_refused():
+    with pytest.raises(TypeError, match="float32"):
+        packed((1, np.float32(0.5)))
 
 
 def normal_regression():

@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN = $(VENV)/bin
 SOURCES = bayes_rmst frequentist models tests examples benchmarks setup.py
 
-.PHONY: demo test test-slow test-quick lint docs release-manual bench clean
+.PHONY: demo test test-slow test-quick test-lowest lint docs release-manual bench clean
 
 demo: $(VENV)/.has-package
 	$(BIN)/bayes-rmst analyze examples/data/colon.csv --time time --event status --arm rx --reference Obs \
@@ -18,6 +18,12 @@ test-slow: $(VENV)/.has-test
 
 test-quick: $(VENV)/.has-test
 	$(BIN)/python -m pytest -q -n auto --maxprocesses 4 -m quick
+
+test-lowest:
+	$(PYTHON) -m venv --clear .venv-lowest
+	.venv-lowest/bin/python -m pip install --quiet uv
+	.venv-lowest/bin/uv pip install --quiet --python .venv-lowest --resolution lowest-direct --editable ".[test]"
+	.venv-lowest/bin/python -m pytest -q -n auto --maxprocesses 4 --dist worksteal -m "not manual"
 
 lint: $(VENV)/.has-dev
 	$(BIN)/ruff check $(SOURCES)

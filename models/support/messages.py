@@ -52,6 +52,10 @@ class Message:
         """The same message, concerning these estimators."""
         return replace(self, estimators=estimators)
 
+    def concerns_any_of(self, estimators: Iterable[str]) -> bool:
+        """Whether it is about one of these estimators, or about the study and so all of them."""
+        return not self.estimators or not set(self.estimators).isdisjoint(estimators)
+
     def within(self, place: str) -> "Message":
         """The same message, led by where it applies, such as "In subgroup 'F'"."""
         return replace(self, text=f"{place}: {self.text}")

@@ -139,10 +139,12 @@ def simulate_design(
     if met:
         tables["trial_warnings"] = met
     settings = experiment.settings(scenario.n)
+    # A simulation also runs estimators to measure the others against, which a design does not show.
+    notes = [each for each in experiment.messages(found) if each.concerns_any_of(experiment.estimators)]
     return Simulated(
         tables,
         {key: settings[key] for key in ("seed", "estimators", "options")},
-        [*experiment.messages(found), *warnings, *_departures(tables["simulation"], options)],
+        [*notes, *warnings, *_departures(tables["simulation"], options)],
     )
 
 

@@ -31,7 +31,7 @@ def messages_of_looks(
     messages = [message for message in study.messages if message.code not in said_of_cuts]
     for look, cut in zip(looks, cuts, strict=True):
         for message in look.messages:
-            if message.estimators and not set(message.estimators) & set(names):
+            if not message.concerns_any_of(names):
                 continue
             if message.severity != Severity.NOTE:
                 messages.append(message.within(f"At the cut {cut.label}"))

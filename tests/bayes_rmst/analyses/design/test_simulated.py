@@ -47,6 +47,11 @@ def test_simulated_trials_behave_as_the_formula_says():
     assert "In 100 simulated trials with the effect and as many without" in str(design)
 
 
+def test_a_design_says_nothing_of_estimators_that_it_does_not_show():
+    design = br.design(**SMALL, variance_explained=0.2, estimators="tmle", replicates=2, **RUN)
+    assert {name for message in design.messages for name in message.estimators} == {"tmle"}
+
+
 def test_a_checkpoint_adds_only_the_new_trials_and_refuses_other_looks(tmp_path, monkeypatch):
     run, analysed, analyse = RUN | {"checkpoint": tmp_path / "run.jsonl"}, [], MonitoredTrial.analyse
     at_once = br.design(**SMALL, replicates=4, **RUN)

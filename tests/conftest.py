@@ -13,3 +13,8 @@ settings.register_profile(
     "long", deadline=None, max_examples=2500, derandomize=False, phases=[Phase.explicit, Phase.generate]
 )
 settings.load_profile("seeded")
+
+
+def pytest_make_parametrize_id(val, argname):
+    """A zipped file holds the time of its making, and every worker must give a test the same name."""
+    return argname if isinstance(val, bytes) and len(val) > 100 else None

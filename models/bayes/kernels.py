@@ -60,12 +60,14 @@ def _weighted_curves(
                 top_frailty[c, q] = max(top_frailty[c, q], frailties[c, q, d])
     state, hazard, mixed, mass = np.empty(draws), np.empty(draws), np.empty(draws), np.empty(draws)
     risk, top_risk = np.empty((periods, nodes, draws)), np.empty(periods)
-    alive, periods_per_cause = np.empty((causes, nodes, draws)), periods // causes
+    alive, cause = np.empty((causes, nodes, draws)), np.empty(periods, np.int64)
+    for p in range(periods):
+        cause[p] = p // (periods // causes)
     for i in range(risks.shape[1]):
         for d in range(draws):
-            state[d] = 0.0 if correcting else 1.0
+            state[d] = 0.0 if correcting else weights[i, d]
         for p in range(periods):
-            c, top_risk[p] = p // periods_per_cause, 0.0
+            c, top_risk[p] = cause[p], 0.0
             for d in range(draws):  # NumPy's own maximum would take Numba a second to compile
                 top_risk[p] = max(top_risk[p], risks[p, i, d])
             for q in range(nodes):
@@ -74,7 +76,15 @@ def _weighted_curves(
                     alive[c, q, d] = node_weights[q]
         for k in range(size):
             p = period[k]
-            c = p // periods_per_cause
+            c = cause[p]
+            inverse = inverse_uncensored[i, k] if correcting and k <= last[i] else 0.0
+            small = top_risk[p] * top_frailty[c, 0] * top_rate[k] < SMALL
+            if small and inverse == 0.0 and nodes == 1 and not logit:
+                # Most cells are of this kind, and need one short pass over the draws in place of two.
+                for d in range(draws):
+                    state[d] *= 1 - series(risk[p, 0, d] * rates[k, d])
+                    total[k, d] += state[d]
+                continue
             for q in range(nodes):
                 if logit:
                     for d in range(draws):
@@ -95,11 +105,10 @@ def _weighted_curves(
             if nodes > 1:
                 for d in range(draws):
                     hazard[d] = mixed[d] / mass[d]
-            inverse = inverse_uncensored[i, k] if correcting and k <= last[i] else 0.0
-            jump = inverse if correcting and k == last[i] and died[i] else 0.0
+            jump = inverse if k == last[i] and died[i] else 0.0
             for d in range(draws):
-                state[d] += hazard[d] * (inverse - state[d]) - jump
-                total[k, d] += weights[i, d] * state[d]
+                state[d] += hazard[d] * (inverse * weights[i, d] - state[d]) - jump * weights[i, d]
+                total[k, d] += state[d]
     return total
 
 

@@ -22,8 +22,10 @@ def analysis(estimators, causes):
     codes = {"event_value": 1, "competing": 2}
     if causes == 1:
         table, codes = table.assign(event=table["event"].clip(upper=1)), {}
+    # A quick job is repeated for as long as R works, so that both have the same chance of a quiet moment.
     seconds, result = fastest(
-        lambda: br.compare(br.Study(table, **COLUMNS, **codes), estimators, seed=1, jobs=1), repeats=3
+        lambda: br.compare(br.Study(table, **COLUMNS, **codes), estimators, seed=1, jobs=1),
+        repeats=3 if "bayes" in estimators else 30,
     )
     first = estimators.split(",")[0]
     free_of_any = result.row(estimator=first)

@@ -35,25 +35,34 @@ def _tilt(probabilities: Floats, covariate: Floats, size: float) -> None:
 
 @_kernel
 def _clever_covariates(
-    h: Floats, g: Floats, functional: Floats, scale: float, floor: float, bound: float, out: Floats, j: int
+    h: Floats,
+    g: Floats,
+    for_h: Floats,
+    for_g: Floats,
+    scale: float,
+    floor: float,
+    bound: float,
+    out: Floats,
+    j: int,
 ) -> float:
-    """For one subject, fill `out[:, j]` and return the subject's target.
+    """For one subject, fill `out[:, j]` and return the subject's target of the functional `for_h`.
 
     Its rows: Z (Díaz et al. 2019, eq. 12); Z with its inverse probability held to `bound`; and H
-    (eq. 17), held likewise.
+    (eq. 17) of the functional `for_g`, held likewise.
     """
-    size = len(functional)
+    size = len(for_h)
     z, bounded_z, clever_h = out[0, j], out[1, j], out[2, j]
-    ahead, staying = 0.0, 1.0
+    ahead, ahead_for_g, staying = 0.0, 0.0, 1.0
     for k in range(size):
-        # One loop runs both recursions, from opposite ends, so that neither waits for its own last step.
+        # One loop runs all recursions, from opposite ends, so that none waits for its own last step.
         back = size - 1 - k
-        clever_h[back] = ahead
-        ahead = (ahead + functional[back]) * (1.0 - h[back])
+        bounded_z[back], clever_h[back] = ahead, ahead_for_g
+        ahead = (ahead + for_h[back]) * (1.0 - h[back])
+        ahead_for_g = (ahead_for_g + for_g[back]) * (1.0 - h[back])
         z[k] = staying
         staying *= 1.0 - g[k]
     for k in range(size):
-        before, remaining = z[k], clever_h[k] + functional[k]
+        before, remaining = z[k], bounded_z[k] + for_h[k]
         inverse = scale / max(before, floor)
         z[k] = -remaining * inverse
         bounded_z[k] = -remaining * min(inverse, bound)
@@ -110,14 +119,11 @@ def fluctuate(
     Z is that of the functional `for_h`, and H that of `for_g`.
     """
     size = len(for_h)
-    clever, other = np.empty((3, 1, size)), np.empty((3, 1, size))
-    same = (for_h == for_g).all()
+    clever = np.empty((3, 1, size))
     for i in range(len(h)):
-        _clever_covariates(h[i], g[i], for_h, scale[i], floor, bound, clever, 0)
+        _clever_covariates(h[i], g[i], for_h, for_g, scale[i], floor, bound, clever, 0)
         if steps[1] != 0.0:
-            if not same:
-                _clever_covariates(h[i], g[i], for_g, scale[i], floor, bound, other, 0)
-            _tilt(g[i, :size], clever[2, 0] if same else other[2, 0], steps[1])
+            _tilt(g[i, :size], clever[2, 0], steps[1])
         _tilt(h[i, :size], clever[1, 0], steps[0])
 
 
@@ -147,7 +153,8 @@ def targeting_terms(
             _targets(h[i], functionals, clever[0, 0], targets[i])
             continue
         for j in range(count):
-            targets[i, j] = _clever_covariates(h[i], g[i], functionals[j], scale[i], floor, bound, clever, j)
+            own = functionals[j]
+            targets[i, j] = _clever_covariates(h[i], g[i], own, own, scale[i], floor, bound, clever, j)
         cells = min(last[i] + 1, size)
         event, left = died[i] and last[i] < size, censored[i] and last[i] < size
         _add_terms(sums[0], h[i], clever[0], clever[1], cells, event, weight[i], residuals[i])

@@ -73,10 +73,15 @@ def quickest(*arguments, repeats=5):
     return min((run(*arguments) for _ in range(repeats)), key=lambda each: each.seconds)
 
 
-def quickest_in_turns(one_of_each, repeats):
+def quickest_in_turns(one_of_each, repeats, seconds=lambda each: each.seconds):
     """Each side's quickest run. They take turns, so that all meet the same disturbances."""
     rounds = [one_of_each() for _ in range(repeats)]
-    return [min(runs, key=lambda each: each.seconds) for runs in zip(*rounds, strict=True)]
+    return [min(runs, key=seconds) for runs in zip(*rounds, strict=True)]
+
+
+def fastest_in_turns(*sides):
+    """The same for sides that time their own work, and give that time as their first value."""
+    return quickest_in_turns(lambda: [side() for side in sides], 5, seconds=lambda each: each.value[0])
 
 
 def call(function, *arguments, environment=ONE_THREAD):
@@ -96,12 +101,6 @@ def fastest(work, repeats=5):
         value = work()
         times.append(time.process_time() - started)
     return min(times), value
-
-
-def fastest_in_turns(*sides, rounds=5):
-    """Of each side, the run whose value begins with the least time. The machine's speed drifts meanwhile."""
-    runs = [[side() for side in sides] for _ in range(rounds)]
-    return [min(own, key=lambda each: each.value[0]) for own in zip(*runs, strict=True)]
 
 
 def require_agreement(what, ours, theirs, tolerance):

@@ -82,7 +82,7 @@ def test_a_second_process_does_not_compile():
 def test_arviz_is_imported_only_once_nutpie_needs_it():
     program = """
         analysed(study_of(trial(70)), ["bayes"], draws=20, tune=20)
-        assert "nutpie" in sys.modules and "arviz" not in sys.modules
+        assert "nutpie" in sys.modules and "arviz" not in sys.modules and "pymc" not in sys.modules
         of_nutpie = sys.modules["nutpie.sample"].arviz.from_dict
         import arviz
         assert of_nutpie is arviz.from_dict and arviz.__file__

@@ -5,9 +5,10 @@ from functools import partial
 import numpy as np
 
 from bayes_rmst.models.support.arrays import Bools, Floats, Ints
+from bayes_rmst.models.support.compiled_sums import dot, in_any_order
 from bayes_rmst.models.support.compiling import cached_kernel
 
-_kernel = partial(cached_kernel, fastmath={"reassoc", "contract", "arcp"}, error_model="numpy")
+_kernel = partial(cached_kernel, fastmath={"contract"}, error_model="numpy")
 
 
 @_kernel
@@ -86,21 +87,23 @@ def _add_terms(
     Each target's row of `sums` has its score, and then its part of the information's lower triangle.
     """
     for j in range(len(weighted)):
-        own, covariate = weighted[j], covariates[j]
-        score, information = 0.0, 0.0
-        for k in range(count):
-            expected = own[k] * p[k]
-            score -= expected
-            information += expected * covariate[k] * (1.0 - p[k])
-        score += own[count - 1] if happened and count else 0.0
-        scores[j] = weight * score
-        sums[j, 0] += weight * score
+        own = weighted[j]
+        expected, information = _moments(p, own, covariates[j], count)
+        scores[j] = weight * ((own[count - 1] if happened and count else 0.0) - expected)
+        sums[j, 0] += scores[j]
         sums[j, 1 + j] += weight * information
         for other in range(j):
-            covariate, information = covariates[other], 0.0
-            for k in range(count):
-                information += own[k] * p[k] * covariate[k] * (1.0 - p[k])
-            sums[j, 1 + other] += weight * information
+            sums[j, 1 + other] += weight * _moments(p, own, covariates[other], count)[1]
+
+
+@in_any_order
+def _moments(p: Floats, own: Floats, other: Floats, count: int) -> tuple[float, float]:
+    """The sums of own x p and of own x other x p (1 - p), over the first cells."""
+    expected, information = 0.0, 0.0
+    for k in range(count):
+        expected += own[k] * p[k]
+        information += own[k] * p[k] * other[k] * (1.0 - p[k])
+    return expected, information
 
 
 @_kernel
@@ -172,10 +175,7 @@ def _targets(h: Floats, functionals: Floats, curve: Floats, out: Floats) -> None
         surviving *= 1.0 - h[k]
         curve[k] = surviving
     for j in range(len(functionals)):
-        target = 0.0
-        for k in range(len(curve)):
-            target += functionals[j, k] * curve[k]
-        out[j] = target
+        out[j] = dot(curve, functionals[j])
 
 
 @_kernel

@@ -1,7 +1,7 @@
 """The log densities of the PyMC models with their gradients, as plain loops for Numba.
 
 The data are arguments, so one compilation serves every study. Numba notices changes to this file alone, so
-all the arithmetic stays here. A name that begins with `by_` is a derivative of the log density.
+the models' arithmetic stays here. A name that begins with `by_` is a derivative of the log density.
 """
 
 import math
@@ -13,6 +13,7 @@ from numba.extending import register_jitable
 
 from bayes_rmst.models.bayes.sampling.native import OPTIONS, unpacked
 from bayes_rmst.models.support.arrays import Bools, Floats, Ints
+from bayes_rmst.models.support.compiled_sums import dot, in_any_order
 
 _part = register_jitable(**OPTIONS)
 
@@ -120,10 +121,7 @@ def _by_position(root: Floats, by_point: Floats) -> Floats:
     for j in range(len(by_point)):
         gradient[j] = by_point[j]
     for j in range(len(root)):
-        total = 0.0
-        for i in range(len(root)):
-            total += root[j, i] * by_point[i]
-        gradient[j] = total
+        gradient[j] = dot(root[j], by_point)
     return gradient
 
 
@@ -182,10 +180,8 @@ def _hazard_density(
         total += _difference_factor(tilt, coefficient, scale, rate, by_coefficient, by_scale, by_shape)
 
     for link in range(len(rows.time_links)):
-        g, b, value = rows.time_links[link, 0], rows.time_links[link, 1], 0.0
-        for k in range(size):
-            value += by_shape[g, k] * rows.basis[b, k]
-        by_coefficient[rows.time_links[link, 2]] += value
+        g, b = rows.time_links[link, 0], rows.time_links[link, 1]
+        by_coefficient[rows.time_links[link, 2]] += dot(by_shape[g], rows.basis[b])
     by_log_sd = np.zeros(terms)
     for j in range(terms):
         if prior.learnt[j]:
@@ -230,7 +226,7 @@ def _likelihood(
             before[g, k + 1] = running
 
     linear, risk, by_linear, total = np.zeros(width), np.zeros(width), np.zeros(width), 0.0
-    intensity, by_log_intensity = np.zeros(width), np.zeros(width)
+    intensity, remainder, by_log_intensity = np.zeros(width), np.zeros(width), np.zeros(width)
     for b in range(len(rows.blocks)):
         g, fails = rows.blocks[b, 0], rows.blocks[b, 2]
         own = g * rows.periods + rows.blocks[b, 1]
@@ -270,20 +266,17 @@ def _likelihood(
             if logit is None:
                 for i in range(width):
                     intensity[i] = risk[i] * rate[g, rows.stop[b, i]]
-                total += _cloglog_failures(intensity, rows.weight[b], by_log_intensity)
+                _cloglog_failures(intensity, rows.weight[b], remainder, by_log_intensity)
             else:
                 for i in range(width):
                     by_log_intensity[i] = rows.weight[b, i]
             for i in range(width):
-                total += rows.weight[b, i] * (linear[i] + shape[g, rows.stop[b, i]])
+                total += rows.weight[b, i] * (linear[i] + shape[g, rows.stop[b, i]] + remainder[i])
                 by_linear[i] += by_log_intensity[i]
                 by_shape[g, rows.stop[b, i]] += by_log_intensity[i]
 
         for f in range(features):
-            value = 0.0
-            for i in range(width):
-                value += by_linear[i] * rows.features[b, f, i]
-            by_slopes[own, f] += value
+            by_slopes[own, f] += dot(by_linear, rows.features[b, f])
         for kind in range(rows.random_terms.shape[1]):
             for i in range(width):
                 by_coefficient[rows.random_terms[b, kind, i]] += by_linear[i]
@@ -300,15 +293,15 @@ def _likelihood(
 
 
 @_part
-def _cloglog_failures(intensity: Floats, weight: Floats, by_log_intensity: Floats) -> float:
-    """The weighted sum of log((1 - exp(-x)) / x), and the weighted derivatives of log(1 - exp(-x))."""
-    total, large = 0.0, 0
+def _cloglog_failures(intensity: Floats, weight: Floats, remainder: Floats, by_log_intensity: Floats) -> None:
+    """Fills in the remainder log((1 - exp(-x)) / x), and the weighted derivatives of log(1 - exp(-x))."""
+    large = 0
     for i in range(len(intensity)):
         x = intensity[i] if intensity[i] < SMALL else 0.0
         s = x * x
         value = s * (1 / 24 - s * (1 / 2880 - s * (1 / 181440 - s * (1 / 9676800 - s * (1 / 479001600)))))
         slope = s * (1 / 12 - s * (1 / 720 - s * (1 / 30240 - s * (1 / 1209600 - s * (1 / 47900160)))))
-        total += weight[i] * (value - x / 2)
+        remainder[i] = value - x / 2
         by_log_intensity[i] = weight[i] * (1 - x / 2 + slope)
         large += intensity[i] >= SMALL
     if large:
@@ -316,9 +309,8 @@ def _cloglog_failures(intensity: Floats, weight: Floats, by_log_intensity: Float
             x = intensity[i]
             if x >= SMALL:
                 survival = math.exp(-x)
-                total += weight[i] * math.log((1 - survival) / x)
+                remainder[i] = math.log((1 - survival) / x)
                 by_log_intensity[i] = weight[i] * x * survival / (1 - survival)
-    return total
 
 
 @_part
@@ -327,19 +319,29 @@ def _logit_steps(
 ) -> float:
     """The weighted sum of -log(1 + odds) over every grid time at which a block's rows are at risk."""
     g, fails, total = rows.blocks[b, 0], rows.blocks[b, 2], 0.0
+    own_rate, own_by_shape, hazard = rate[g], by_shape[g], np.zeros(rate.shape[1])
     for i in range(len(risk)):
         weight, own_risk = rows.weight[b, i], risk[i]
-        # One logarithm of a product for each row costs far less than one for each grid time.
-        product, expected = 1.0, 0.0
-        for k in range(np.uint64(rows.start[b, i]), np.uint64(rows.stop[b, i] + fails)):
-            odds = own_risk * rate[g, k]
-            product *= 1 + odds
-            hazard = weight * odds / (1 + odds)
-            expected += hazard
-            by_shape[g, k] -= hazard
+        times = range(np.uint64(rows.start[b, i]), np.uint64(rows.stop[b, i] + fails))
+        for k in times:
+            odds = own_risk * own_rate[k]
+            hazard[k] = weight * odds / (1 + odds)
+            own_by_shape[k] -= hazard[k]
+        product, expected = _logit_totals(times, own_risk, own_rate, hazard)
         by_linear[i] = -expected
+        # One logarithm of a product for each row costs far less than one for each grid time.
         total -= weight * math.log(product)
     return total
+
+
+@in_any_order
+def _logit_totals(times: range, risk: float, rate: Floats, hazard: Floats) -> tuple[float, float]:
+    """The product of 1 + odds, and the sum of the hazards."""
+    product, expected = 1.0, 0.0
+    for k in times:
+        product *= 1 + risk * rate[k]
+        expected += hazard[k]
+    return product, expected
 
 
 @_part
@@ -358,7 +360,7 @@ def _difference_factor(
     risk, rmst = np.zeros((arms, people)), np.zeros(arms)
     # The derivatives of each arm's RMST.
     per_linear, per_cumulative = np.zeros((arms, people)), np.zeros((arms, stretches))
-    cumulative = np.zeros(stretches)
+    cumulative, survival, piece = np.zeros(stretches), np.zeros(people), np.zeros(people)
     for a in range(arms):
         for i in range(people):
             linear = 0.0
@@ -373,14 +375,13 @@ def _difference_factor(
             for s in range(stretches):
                 cumulative[s] += rate[a, k] * tilt.stretch_reach[k, s]
         for s in range(stretches):
-            area, slope, reached = 0.0, 0.0, cumulative[s]
+            reached = cumulative[s]
             for i in range(people):
-                piece = tilt.stretch_weight[s, i] * _exp(-min(risk[a, i] * reached, 300.0))
-                area += piece
-                slope -= piece * risk[a, i]
-                per_linear[a, i] -= piece * risk[a, i] * reached
-            rmst[a] += area
-            per_cumulative[a, s] = slope
+                survival[i] = _exp(-min(risk[a, i] * reached, 300.0))
+                piece[i] = tilt.stretch_weight[s, i] * survival[i]
+                per_linear[a, i] -= piece[i] * risk[a, i] * reached
+            rmst[a] += dot(survival, tilt.stretch_weight[s])
+            per_cumulative[a, s] = -dot(piece, risk[a])
 
     total, by_rmst = 0.0, np.zeros(arms)
     for c in range(contrasts):
@@ -399,10 +400,7 @@ def _difference_factor(
             for s in range(len(scale)):
                 by_scale[s] += by_linear * tilt.population_noise[a * people + i, s]
         for k in range(size):
-            slope = 0.0
-            for s in range(stretches):
-                slope += per_cumulative[a, s] * tilt.stretch_reach[k, s]
-            by_shape[a, k] += by_rmst[a] * slope * rate[a, k]
+            by_shape[a, k] += by_rmst[a] * dot(per_cumulative[a], tilt.stretch_reach[k]) * rate[a, k]
     return total
 
 
@@ -422,9 +420,7 @@ def _transition_density(
         by_point[j] = -standard / model.prior_sd[j]
     precision = math.exp(-2 * point[terms])
     for i in range(len(model.response)):
-        mean, count = 0.0, model.weight[i]
-        for j in range(terms):
-            mean += model.predictors[i, j] * point[j]
+        mean, count = dot(model.predictors[i], point), model.weight[i]
         if model.binary:
             small = math.exp(-abs(mean))
             chance = 1 / (1 + small) if mean > 0 else small / (1 + small)

@@ -18,7 +18,7 @@ from numba.extending import intrinsic
 from bayes_rmst.models.support.arrays import Floats, Ints
 from bayes_rmst.models.support.compiling import cached_callback
 
-OPTIONS = {"error_model": "numpy", "fastmath": {"reassoc", "contract"}}
+OPTIONS = {"error_model": "numpy", "fastmath": {"contract"}}
 DOUBLES = types.CPointer(types.float64)
 TUPLES = (types.Tuple, types.UniTuple, types.NamedTuple, types.NamedUniTuple)
 # The arguments are the size, the position, the gradient, the log density and the data, as nutpie passes them.

@@ -12,7 +12,7 @@ import numpy as np
 
 from bayes_rmst.models.bayes import factored_dropout
 from bayes_rmst.models.bayes.draws import CERTAIN_RATE, HazardDraws
-from bayes_rmst.models.bayes.factored import FactoredHazards
+from bayes_rmst.models.bayes.factored import FactoredHazards, summed_survival_of_two
 from bayes_rmst.models.bayes.hazard_posterior import HazardPosterior
 from bayes_rmst.models.bayes.recursion import CERTAIN, dropping_chances, leaving_chances
 from bayes_rmst.models.follow_up.grid import Grid
@@ -117,7 +117,11 @@ class CompetingDraws(HazardPosterior):
         )
 
     def summed_survival(self, arm: int, subjects: Ints, weights: Floats, *, condense: bool = True) -> Floats:
-        return self.factored(arm, subjects).summed_survival(weights, condense=condense)
+        if condense and len(self.by_cause) == 2:
+            first, second = (draws.factored(arm, subjects) for draws in self.by_cause)
+            if (curves := summed_survival_of_two(first, second, weights)) is not None:
+                return curves
+        return self.factored(arm, subjects).summed_survival(weights)
 
     def summed_residuals(
         self, arm: int, subjects: Ints, weights: Floats, inverse_uncensored: Floats

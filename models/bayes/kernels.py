@@ -9,10 +9,13 @@ All that use the series are in this file, because Numba's cache does not notice 
 import numpy as np
 
 from bayes_rmst.models.support.arrays import Bools, Floats, Ints
+from bayes_rmst.models.support.compiled_sums import dot
 from bayes_rmst.models.support.compiling import cached_kernel
 
 # Below this exponent five terms of the series of 1 - exp(-x) are good to 1e-11.
 SMALL = 0.04
+# The polynomials of so many subjects stay in the fastest cache.
+SUBJECTS_IN_CACHE = 128
 
 
 def _series(x: float) -> float:
@@ -138,6 +141,36 @@ def _onto_lattice(position: Floats, weights: Floats, count: int) -> Floats:
 
 
 onto_lattice = cached_kernel(_onto_lattice)
+
+
+def _chebyshev_sums(x: Floats, y: Floats, weights: Floats, rows: int, columns: int) -> Floats:
+    """The weighted sums over subjects of T_j(x) T_k(y), for Chebyshev's polynomials T.
+
+    The arguments have shape (draws, subjects), and the result (draws, rows, columns). A smooth function's
+    coefficients fall with both degrees together, so the sums with j / rows + k / columns >= 1 are left at 0.
+    """
+    sums = np.zeros((len(weights), rows, columns))
+    of_x, of_y = np.empty((rows + 1, SUBJECTS_IN_CACHE)), np.empty((columns + 1, SUBJECTS_IN_CACHE))
+    for d in range(len(weights)):
+        for first in range(0, weights.shape[1], SUBJECTS_IN_CACHE):
+            part = slice(first, first + SUBJECTS_IN_CACHE)
+            own_x, own_y, weight = x[d, part], y[d, part], weights[d, part]
+            for i in range(len(weight)):
+                of_x[0, i], of_x[1, i] = weight[i], weight[i] * own_x[i]
+                of_y[0, i], of_y[1, i] = 1.0, own_y[i]
+            for j in range(2, rows):
+                for i in range(len(weight)):
+                    of_x[j, i] = 2 * own_x[i] * of_x[j - 1, i] - of_x[j - 2, i]
+            for k in range(2, columns):
+                for i in range(len(weight)):
+                    of_y[k, i] = 2 * own_y[i] * of_y[k - 1, i] - of_y[k - 2, i]
+            for j in range(rows):
+                for k in range(columns - j * columns // rows):
+                    sums[d, j, k] += dot(of_x[j, : len(weight)], of_y[k])
+    return sums
+
+
+chebyshev_sums = cached_kernel(_chebyshev_sums, fastmath={"contract"})
 
 
 def _from_steps(leaving: Floats, step: Floats, functionals: Floats, deltas: Floats) -> Floats:

@@ -26,6 +26,18 @@ def interleaved(by_cause: Sequence[Floats], axis: int = -1) -> Floats:
     return stacked.reshape(*stacked.shape[:axis], -1, *stacked.shape[axis + 2 :])
 
 
+def product_in_turns(by_cause: Sequence[Floats]) -> Floats:
+    """The curves over the turns, from each cause's product of 1 - q over the grid times."""
+    curves = interleaved(by_cause)
+    causes = len(by_cause)
+    for cause, own in enumerate(by_cause):
+        for turn in range(cause + 1, causes):
+            curves[..., turn::causes] *= own
+        for turn in range(cause):
+            curves[..., causes + turn :: causes] *= own[..., :-1]
+    return curves
+
+
 def in_every_turn(values: Floats, causes: int) -> Floats:
     """Values at the grid times, along the last axis, held through the turns of each."""
     return values if causes == 1 else np.repeat(values, causes, axis=-1)

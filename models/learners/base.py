@@ -6,7 +6,7 @@ from typing import Protocol
 import numpy as np
 
 from bayes_rmst.models.follow_up.risk_sets import RiskSets
-from bayes_rmst.models.follow_up.turns import interleaved
+from bayes_rmst.models.follow_up.turns import interleaved, product_in_turns
 from bayes_rmst.models.support.arrays import Floats
 from bayes_rmst.models.support.messages import Message
 
@@ -81,6 +81,9 @@ class CauseHazards:
 
     def survival(self, arm: int, x: Floats) -> Floats:
         """The curve of each row of covariates in an arm."""
+        proportional = [model for model in self.by_cause if isinstance(model, ProportionalHazards)]
+        if len(proportional) == len(self.by_cause):
+            return product_in_turns([model.survival(arm, x) for model in proportional])
         return np.cumprod(1.0 - self.hazard(arm, x), axis=1)
 
 

@@ -231,6 +231,14 @@ class CauseCoxHazards(CoxHazards):
         hazard[:, tied] = -np.expm1(np.outer(risk, -jumps[tied]))
         return hazard
 
+    def survival(self, arm: int, x: Floats) -> Floats:
+        """The product of 1 - hazard, for each row of covariates in an arm."""
+        risk, single = relative_risk(x, self.slopes[arm]), self.single_jumps[arm]
+        curves = ProportionalHazards(np.where(single > 0, 0.0, self.jumps), self.slopes).survival(arm, x)
+        staying = np.maximum(1.0 - np.outer(risk, np.append(0.0, single[single > 0])), 0.0)
+        curves *= np.cumprod(staying, axis=1).take(np.cumsum(single > 0), axis=1)
+        return curves
+
 
 @dataclass(frozen=True)
 class Cox:

@@ -11,6 +11,7 @@ from bayes_rmst.models.follow_up.sample import Sample
 from bayes_rmst.models.follow_up.visits import change_indices, check_visits
 from bayes_rmst.models.learners.base import (
     ALL_TIMES,
+    CauseHazards,
     FittedHazard,
     HazardLearner,
     ProportionalHazards,
@@ -104,7 +105,8 @@ class Hazards:
     def survival(self, arm: int, rows: Ints) -> Floats:
         """These subjects' curve, had they been in this arm. Shape (rows, K + 1)."""
         model = self.models[0]
-        if isinstance(model, ProportionalHazards) and self.fold is None and not self.time_varying:
+        plain = self.fold is None and not self.time_varying and not self.learner.flexible
+        if plain and isinstance(model, ProportionalHazards | CauseHazards):
             curves = model.survival(arm, self.sample.designs[self.process].matrix[rows])  # thrice as fast
             if self.ends is not None:
                 curves[:, self.ends[arm] :] = 0.0

@@ -9,6 +9,8 @@ import pytest
 import bayes_rmst as br
 from bayes_rmst.analyses.dropout.api import sensitivity_silently
 from bayes_rmst.catalogue import CATALOGUE
+from bayes_rmst.models.learners.learner_options import Learners
+from bayes_rmst.models.learners.nuisances import Nuisances
 from helpers.causes import FREQUENTIST_OF_CAUSES, TAU, causes_study, true_time_lost, two_causes
 from helpers.trials import ROOT, example, run, study_of
 
@@ -131,6 +133,19 @@ def test_one_right_model_finds_the_truth_under_informative_dropout(models, right
 
     assert max(distance(name, arm, cause) for name in right for arm in (0, 1) for cause in (1, 2)) < 3.5
     assert all(distance(name, 0, 1) > 5 for name in wrong)
+
+
+@pytest.mark.parametrize("learner", ["cox", "weibull"])
+def test_a_curve_of_three_causes_is_the_product_over_its_turns(learner):
+    table = two_causes(150)
+    alone = (table.index % 3 == 0) * np.random.default_rng(0).random(150)  # the other times stay tied
+    third = (table["event"] == 2) & (table.index % 5 < 2)
+    table = table.assign(time=table["time"] - alone, event=table["event"] + third)
+    sample = causes_study(table, covariates=["u", "noise"], competing=[2, 3]).sample
+    event, rows = Nuisances(sample, Learners(), seed=1).hazards("event", learner), np.arange(sample.n)
+    for arm in (0, 1):
+        expected = np.cumprod(1 - event.hazard(arm, rows), axis=1)
+        np.testing.assert_allclose(event.survival(arm, rows), expected, rtol=0, atol=1e-13)
 
 
 def test_copies_within_a_cluster_add_no_information():

@@ -109,7 +109,7 @@ def summed_survival_of_two(first: FactoredHazards, second: FactoredHazards, weig
     of_first, of_second = first.risk_scale(), second.risk_scale()
     if max(of_first.count, of_second.count) > MOST_NODES:
         return None
-    mass, curves = node_weights(of_first, of_second, weights), []
+    mass, curves = node_weights(of_first, of_second, weights, pruned=True), []
     first_nodes, second_nodes = of_first.nodes, of_second.nodes
     for draws in blocks(np.arange(len(mass)), (of_first.count + of_second.count) * len(first.rates)):
         through_first = first.survival_at(first_nodes, draws)

@@ -143,12 +143,13 @@ def _onto_lattice(position: Floats, weights: Floats, count: int) -> Floats:
 onto_lattice = cached_kernel(_onto_lattice)
 
 
-def _chebyshev_sums(x: Floats, y: Floats, weights: Floats, rows: int, columns: int) -> Floats:
+def _chebyshev_sums(x: Floats, y: Floats, weights: Floats, needed: Ints) -> Floats:
     """The weighted sums over subjects of T_j(x) T_k(y), for Chebyshev's polynomials T.
 
-    The arguments have shape (draws, subjects), and the result (draws, rows, columns). A smooth function's
-    coefficients fall with both degrees together, so the sums with j / rows + k / columns >= 1 are left at 0.
+    x, y and the weights have shape (draws, subjects), and the result (draws, j, k). It is left at 0 from
+    k = needed[j] on, and needed[0] is the largest.
     """
+    rows, columns = len(needed), needed[0]
     sums = np.zeros((len(weights), rows, columns))
     of_x, of_y = np.empty((rows + 1, SUBJECTS_IN_CACHE)), np.empty((columns + 1, SUBJECTS_IN_CACHE))
     for d in range(len(weights)):
@@ -165,7 +166,7 @@ def _chebyshev_sums(x: Floats, y: Floats, weights: Floats, rows: int, columns: i
                 for i in range(len(weight)):
                     of_y[k, i] = 2 * own_y[i] * of_y[k - 1, i] - of_y[k - 2, i]
             for j in range(rows):
-                for k in range(columns - j * columns // rows):
+                for k in range(needed[j]):
                     sums[d, j, k] += dot(of_x[j, : len(weight)], of_y[k])
     return sums
 

@@ -51,10 +51,16 @@ class RiskScale:
         return np.linalg.inv(chebvander(chebpts1(self.count), self.count - 1)).T
 
 
-def node_weights(first: RiskScale, second: RiskScale, weights: Floats) -> Floats:
-    """Weights of shape (subjects, draws), moved to the pairs of nodes; shape (draws, nodes, nodes)."""
+def node_weights(first: RiskScale, second: RiskScale, weights: Floats, *, pruned: bool = False) -> Floats:
+    """Weights of shape (subjects, draws), moved to the pairs of nodes; shape (draws, nodes, nodes).
+
+    A smooth function's coefficients fall with both degrees together. `pruned` leaves out the half of them
+    that are below the tolerance for that reason.
+    """
     from bayes_rmst.models.bayes.kernels import chebyshev_sums  # Numba is slow to import
 
-    by_draw = np.ascontiguousarray(weights.T)
-    sums = chebyshev_sums(first.position, second.position, by_draw, first.count, second.count)
+    needed = np.full(first.count, second.count)
+    if pruned:
+        needed -= np.arange(first.count) * second.count // first.count
+    sums = chebyshev_sums(first.position, second.position, np.ascontiguousarray(weights.T), needed)
     return first.to_nodes @ sums @ second.to_nodes.T

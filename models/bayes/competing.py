@@ -101,27 +101,31 @@ class CompetingDraws(HazardPosterior):
         return np.min(turns, axis=0)
 
     def factored(self, arm: int, subjects: Ints, ends: Ints | None = None) -> FactoredHazards:
-        """The hazards in the form that the compiled loops take. Each cause has periods of its own."""
-        parts = [draws.factored(arm, subjects) for draws in self.by_cause]
-        periods = max(len(part.risks) for part in parts)
-        rates = interleaved([part.rates for part in parts], axis=0)
+        """The hazards in the form that the compiled loops take."""
+        hazards = self._joined([draws.factored(arm, subjects) for draws in self.by_cause])
         if ends is not None:
-            rates[ends[arm] :] = CERTAIN_RATE
+            hazards.rates[ends[arm] :] = CERTAIN_RATE
+        return hazards
+
+    def _joined(self, parts: list[FactoredHazards]) -> FactoredHazards:
+        """The causes' hazards over their turns. Each cause has periods of its own."""
+        periods = max(len(part.risks) for part in parts)
         clustered = parts if self.has_random_intercepts else parts[:1]
         return replace(
             parts[0],
             risks=np.concatenate([part.risks.take(range(periods), axis=0, mode="clip") for part in parts]),
-            rates=rates,
+            rates=interleaved([part.rates for part in parts], axis=0),
             period=interleaved([part.period + cause * periods for cause, part in enumerate(parts)]),
             frailties=np.concatenate([part.frailties for part in clustered]),
         )
 
     def summed_survival(self, arm: int, subjects: Ints, weights: Floats, *, condense: bool = True) -> Floats:
-        if condense and len(self.by_cause) == 2:
-            first, second = (draws.factored(arm, subjects) for draws in self.by_cause)
-            if (curves := summed_survival_of_two(first, second, weights)) is not None:
+        parts = [draws.factored(arm, subjects) for draws in self.by_cause]
+        if condense and len(parts) == 2:
+            curves = summed_survival_of_two(parts[0], parts[1], weights)
+            if curves is not None:
                 return curves
-        return self.factored(arm, subjects).summed_survival(weights)
+        return self._joined(parts).summed_survival(weights)
 
     def summed_residuals(
         self, arm: int, subjects: Ints, weights: Floats, inverse_uncensored: Floats
